@@ -1,0 +1,82 @@
+import js from '@eslint/js';
+import { createNodeResolver, importX } from 'eslint-plugin-import-x';
+import { defineConfig } from 'eslint/config';
+import tseslint from 'typescript-eslint';
+
+/** From the core outward. A layer imports only from those before it. */
+const LAYERS = [
+  'common',
+  'wire',
+  'content',
+  'attributes',
+  'session',
+  'transport',
+  'store',
+  'settings',
+  'client',
+  'daemon',
+  'simulator',
+  'analysis',
+  'cli',
+];
+/** These do no I/O and read no clock, which is what lets the simulator run them. */
+const CORE = LAYERS.slice(0, LAYERS.indexOf('transport'));
+
+const layerRules = LAYERS.map((layer, index) => {
+  const outer = LAYERS.slice(index + 1).map((name) => `../${name}/*`);
+  const io = { regex: '^node:(?!buffer$|crypto$|util$)', message: 'The core does no I/O.' };
+  const patterns = [
+    { group: [...outer, '../index.js'], message: 'Imports point inward.' },
+    ...(CORE.includes(layer) ? [io] : []),
+  ];
+  return {
+    files: [`src/${layer}/**`],
+    rules: { 'no-restricted-imports': ['error', { patterns }] },
+  };
+});
+
+export default defineConfig(
+  { ignores: ['dist'] },
+  js.configs.recommended,
+  {
+    files: ['src/**/*.ts', 'statecharts/**/*.ts'],
+    extends: [tseslint.configs.recommendedTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    plugins: { 'import-x': importX },
+    settings: {
+      'import-x/extensions': ['.ts'],
+      'import-x/parsers': { '@typescript-eslint/parser': ['.ts'] },
+      'import-x/resolver-next': [createNodeResolver({ extensionAlias: { '.js': ['.ts', '.js'] } })],
+    },
+    rules: {
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      '@typescript-eslint/no-import-type-side-effects': 'error',
+      'import-x/no-cycle': ['error', { ignoreExternal: true }],
+      eqeqeq: 'error',
+    },
+  },
+  layerRules,
+  {
+    files: ['statecharts/**'],
+    rules: { 'no-restricted-imports': ['error', { patterns: ['../*', 'node:*'] }] },
+  },
+  {
+    files: ['statecharts/**', ...CORE.map((layer) => `src/${layer}/**`)],
+    rules: {
+      'no-restricted-globals': [
+        'error',
+        'Date',
+        'performance',
+        'process',
+        'setTimeout',
+        'setInterval',
+        'setImmediate',
+      ],
+    },
+  },
+  { files: ['test/**/*.ts'], extends: [tseslint.configs.recommended] },
+  {
+    files: ['**/*.js', '**/*.mjs'],
+    languageOptions: { globals: { console: 'readonly', process: 'readonly' } },
+  },
+);
