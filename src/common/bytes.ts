@@ -1,0 +1,44 @@
+import { createHash } from 'node:crypto';
+
+export const EMPTY: Buffer = Buffer.alloc(0);
+
+/** The unit in which files are read and written. */
+export const BLOCK_SIZE = 512 * 1024;
+
+export function viewOf(bytes: Uint8Array): DataView {
+  return new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+}
+
+export function asBuffer(bytes: Uint8Array): Buffer {
+  return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+}
+
+/** A short, stable name for a list of facts. */
+export function shortHash(...facts: unknown[]): string {
+  return createHash('sha256').update(JSON.stringify(facts)).digest('hex').slice(0, 20);
+}
+
+/** Working space for synchronous code: what it holds lasts until the next `take`. */
+export class Scratch {
+  #bytes = EMPTY;
+
+  take(size: number): Buffer {
+    if (this.#bytes.length < size) this.#bytes = Buffer.allocUnsafeSlow(size + (size >> 2));
+    return this.#bytes;
+  }
+}
+
+/** Large buffers are reused: allocating each afresh doubles the time of a transfer. */
+export class BufferPool {
+  readonly #free: Buffer[] = [];
+
+  constructor(readonly size: number) {}
+
+  take(): Buffer {
+    return this.#free.pop() ?? Buffer.allocUnsafeSlow(this.size);
+  }
+
+  give(buffer: Buffer): void {
+    if (buffer.length === this.size && this.#free.length < 32) this.#free.push(buffer);
+  }
+}

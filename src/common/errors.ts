@@ -1,0 +1,126 @@
+/** Each error's State of Transfer (Appendix IV), and whether trying again may help. */
+const KINDS = {
+  USAGE: [undefined, false],
+  INTERRUPTED: [undefined, true],
+  CANNOT_CONNECT: [undefined, true],
+  CANNOT_LISTEN: [undefined, false],
+  UNTRUSTED_PEER: [undefined, false],
+  CONNECTION_LOST: [undefined, true],
+  OUTCOME_UNKNOWN: [undefined, false],
+  PROTOCOL_ERROR: [undefined, false],
+  REFUSED: [0x1001, false],
+  UNACCEPTABLE_TERMS: [0x1002, false],
+  CANNOT_RESUME: [0x1002, true],
+  FILESTORE_ERROR: [0x1010, false],
+  NOT_FOUND: [0x1011, false],
+  ACCESS_DENIED: [0x1012, false],
+  FILE_EXISTS: [0x1012, false],
+  BAD_NAME: [0x1010, false],
+  WRONG_TYPE: [0x1013, false],
+  BAD_CONTENT: [0x1013, false],
+  UNAVAILABLE: [0x1014, true],
+  USER_UNKNOWN: [0x1015, false],
+  BAD_PASSWORD: [0x1016, false],
+  ACCOUNT_UNKNOWN: [0x1017, false],
+  BAD_ACCOUNT_PASSWORD: [0x1018, false],
+  NO_CREDIT: [0x1019, false],
+  TOO_BIG: [0x101a, false],
+  DEVICE_UNKNOWN: [0x101b, false],
+  DISK_FULL: [0x3001, true],
+  SOURCE_CHANGED: [0x3003, true],
+  VERIFY_FAILED: [0x3002, false],
+  STOPPED_EARLY: [0x3000, false],
+  PEER_FAILED: [0x2001, false],
+  TIMED_OUT: [0x3005, true],
+} as const satisfies Record<string, readonly [number | undefined, boolean]>;
+
+export type ErrorCode = keyof typeof KINDS;
+
+export const ERROR_CODES = Object.keys(KINDS) as ErrorCode[];
+
+export interface ErrorDetails {
+  state?: number | undefined;
+  retryable?: boolean;
+  cause?: unknown;
+}
+
+export class NiftpError extends Error {
+  override readonly name: string = 'NiftpError';
+  /** The State of Transfer that goes, or went, with it on the wire. */
+  readonly state: number | undefined;
+  readonly retryable: boolean;
+
+  constructor(
+    readonly code: ErrorCode,
+    message: string,
+    details: ErrorDetails = {},
+  ) {
+    super(message, { cause: details.cause });
+    const [state, retryable] = KINDS[code];
+    this.state = 'state' in details ? details.state : state;
+    this.retryable = details.retryable ?? retryable;
+  }
+
+  /** The same error with some of its details, or its words, changed. */
+  with({ message = this.message, ...details }: ErrorDetails & { message?: string }): NiftpError {
+    const { state, retryable } = this;
+    return new NiftpError(this.code, message, { state, retryable, cause: this, ...details });
+  }
+}
+
+/** The first code that stands for a State of Transfer. */
+export function codeForState(state: number): ErrorCode | undefined {
+  return ERROR_CODES.find((code) => KINDS[code][0] === state);
+}
+
+// The system's own messages hold local paths, which a peer must not see.
+const SYSTEM_ERRORS: Record<string, [ErrorCode, string]> = {
+  ENOENT: ['NOT_FOUND', 'there is no such file or directory'],
+  ENOTDIR: ['NOT_FOUND', 'part of the path is not a directory'],
+  EACCES: ['ACCESS_DENIED', 'permission is denied'],
+  EPERM: ['ACCESS_DENIED', 'permission is denied'],
+  EROFS: ['ACCESS_DENIED', 'the file system is read-only'],
+  ELOOP: ['ACCESS_DENIED', 'the name leads through too many links'],
+  EEXIST: ['FILE_EXISTS', 'the file already exists'],
+  EISDIR: ['WRONG_TYPE', 'it is a directory'],
+  ENXIO: ['WRONG_TYPE', 'it is not a regular file'],
+  ENAMETOOLONG: ['BAD_NAME', 'the name is too long'],
+  ENOSPC: ['DISK_FULL', 'the disk is full'],
+  EDQUOT: ['DISK_FULL', 'the disk quota is full'],
+  EFBIG: ['TOO_BIG', 'the file is larger than the system allows'],
+  EMFILE: ['UNAVAILABLE', 'too many files are open'],
+  ENFILE: ['UNAVAILABLE', 'too many files are open'],
+  EIO: ['FILESTORE_ERROR', 'the disk reported an input/output error'],
+};
+
+export function systemCode(error: unknown): string | undefined {
+  const code = (error as { code?: unknown } | undefined)?.code;
+  return typeof code === 'string' ? code : undefined;
+}
+
+/** Anything thrown, as an error fit for a user or a peer. */
+export function toNiftpError(error: unknown): NiftpError {
+  if (error instanceof NiftpError) return error;
+  const system = systemCode(error);
+  const reason = system ?? (error instanceof Error ? error.message : String(error));
+  const [code, message] = SYSTEM_ERRORS[system ?? ''] ?? [
+    'FILESTORE_ERROR',
+    `something unexpected went wrong (${reason})`,
+  ];
+  return new NiftpError(code, message, { cause: error });
+}
+
+/** Gives undefined in place of the named system errors. */
+export async function unless<T>(work: Promise<T>, ...codes: string[]): Promise<T | undefined> {
+  try {
+    return await work;
+  } catch (error) {
+    if (codes.includes(systemCode(error) ?? '')) return undefined;
+    throw error;
+  }
+}
+
+/** For tidying up, where a failure must not hide the result of the real work. */
+export function bestEffort<T>(work: Promise<T> | undefined): Promise<T | undefined> {
+  return Promise.resolve(work).catch(() => undefined);
+}

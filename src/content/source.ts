@@ -1,0 +1,104 @@
+import { EMPTY } from '../common/bytes.js';
+import { NiftpError } from '../common/errors.js';
+
+/** A place in the content, with the byte before it. */
+export interface Cut {
+  position: number;
+  previous: number;
+}
+
+/** Bytes to send. One read is in progress at a time. */
+export interface Source {
+  /** Undefined when it is only known at the end. */
+  readonly size: number | undefined;
+  /** What comes before this is gone, as after a destructive read. */
+  readonly first?: Cut | undefined;
+  /** Some bytes from `position` on, or none at the end. They last until the next read. */
+  read(position: number): Promise<Uint8Array>;
+  /** Nothing before `position` will be read again. */
+  release?(position: number): void;
+}
+
+export function memorySource(bytes: Uint8Array): Source {
+  return { size: bytes.length, read: (position) => Promise.resolve(bytes.subarray(position)) };
+}
+
+/** Reads a source from `start` to its end. */
+export async function* chunksOf(source: Source, start = 0): AsyncGenerator<Uint8Array> {
+  for (let position = start; ;) {
+    const chunk = await source.read(position);
+    if (chunk.length === 0) return;
+    position += chunk.length;
+    yield chunk;
+  }
+}
+
+/** A stream can only go forward, whatever position is asked for. */
+export function streamSource(stream: AsyncIterable<Uint8Array | string>): Source {
+  const iterator = stream[Symbol.asyncIterator]();
+  return {
+    size: undefined,
+    async read() {
+      for (;;) {
+        const next = await iterator.next();
+        if (next.done) return EMPTY;
+        if (next.value.length === 0) continue;
+        return typeof next.value === 'string' ? Buffer.from(next.value) : next.value;
+      }
+    },
+  };
+}
+
+/** Makes a forward-only source restartable, by keeping what has not yet been acknowledged. */
+export class ReplaySource implements Source {
+  readonly size = undefined;
+  readonly #source: Source;
+  readonly #chunks: { start: number; bytes: Uint8Array }[] = [];
+  #end = 0;
+  #ended = false;
+  // A read can outlive its connection, so the next connection joins it.
+  #reading: Promise<void> | undefined;
+
+  constructor(source: Source) {
+    this.#source = source;
+  }
+
+  /** How many bytes are being kept. */
+  get held(): number {
+    return this.#end - (this.#chunks[0]?.start ?? this.#end);
+  }
+
+  async read(position: number): Promise<Uint8Array> {
+    while (position >= this.#end && !this.#ended) await (this.#reading ??= this.#readMore());
+    if (position >= this.#end) return EMPTY;
+    const chunk = this.#chunks.findLast(({ start }) => start <= position);
+    if (!chunk) {
+      throw new NiftpError('SOURCE_CHANGED', 'the input cannot be read a second time', {
+        retryable: false,
+      });
+    }
+    return chunk.bytes.subarray(position - chunk.start);
+  }
+
+  release(position: number): void {
+    const kept = this.#chunks.findIndex(({ start, bytes }) => start + bytes.length > position);
+    this.#chunks.splice(0, kept < 0 ? this.#chunks.length : kept);
+  }
+
+  async #readMore(): Promise<void> {
+    const bytes = Buffer.from(await this.#source.read(this.#end));
+    this.#chunks.push({ start: this.#end, bytes });
+    this.#end += bytes.length;
+    this.#ended = bytes.length === 0;
+    this.#reading = undefined;
+  }
+}
+
+/** The tail of a file, at the positions that it had in the whole. */
+export function tailSource(tail: Source, first: Cut): Source {
+  return {
+    size: tail.size === undefined ? undefined : first.position + tail.size,
+    first,
+    read: (position) => tail.read(position - first.position),
+  };
+}
