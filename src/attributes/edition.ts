@@ -1,0 +1,89 @@
+import type { ErrorCode, NiftpError } from '../common/errors.js';
+import type { Code, CodePage, Form, Mapping, Parity } from '../content/form.js';
+import type { Parameter } from '../wire/level0.js';
+import type { Answer } from './answer.js';
+import type { AttributeTable, Values } from './table.js';
+
+export type EditionYear = 1977 | 1980;
+
+export const LAYOUT_NAMES = ['lines', 'fortran', 'crlf', 'lf', 'cr', 'nl'] as const;
+export type LayoutName = (typeof LAYOUT_NAMES)[number];
+
+/** The facilities that both editions number alike (§5.12). */
+export const Facility = {
+  compression: 0x01,
+  resume: 0x02,
+  restart: 0x04,
+  acknowledge: 0x08,
+  hold: 0x10,
+  goParameters: 0x20,
+} as const;
+
+/** The facilities that make a sender place marks. */
+export const MARK_FACILITIES = Facility.resume | Facility.restart | Facility.acknowledge;
+
+/** How P would like the content to travel. */
+export interface ContentWish {
+  code: Code;
+  parity: Parity;
+  /** Undefined leaves the choice to Q. */
+  layout: LayoutName | undefined;
+  mapping: Mapping;
+  recordSize: number | undefined;
+  utf8: boolean;
+  /** Some line would not fit in a record. */
+  longLines: boolean;
+}
+
+/** What Q knows of the content when it chooses among P's offers. */
+export interface ContentNeed {
+  sending: boolean;
+  /** UTF-8 is agreed, and the text may need it. */
+  utf8: boolean;
+  longLines: boolean;
+}
+
+/** What the attributes themselves do not say about a form. */
+export interface FormExtras {
+  codePage: CodePage;
+  utf8: boolean;
+}
+
+/** An edition of the protocol: its attribute table and the few rules that differ. */
+export interface Edition {
+  year: EditionYear;
+  table: AttributeTable;
+  /** Protocol Identification; only its high byte must match. */
+  protocol: number;
+  facilities: number;
+  binaryCompression: number;
+  /** Added to the mode of a resumed transfer. */
+  resumeBit: number;
+  /** The distance between marks, where the edition fixes it. */
+  markSpacing?: number;
+  longestRecord: number;
+  enforcesSizes: boolean;
+  /** The operator that goes with "no value" or "unknown" in a reply. */
+  valuelessOperator: 'EQ' | 'ANY';
+
+  offerContent(wish: ContentWish): Parameter[];
+  /** Last touches to any command of P's. Throws if the edition cannot say it. */
+  adapt(parameters: Parameter[]): Parameter[];
+  /** Q's first choice: text or not. `settleLayout` follows once the text has been surveyed. */
+  settleCodes(answer: Answer, need: Omit<ContentNeed, 'longLines'>): void;
+  settleLayout(answer: Answer, need: ContentNeed): void;
+  /** Throws if the values do not describe one way to read the data. */
+  form(values: Values, extras: FormExtras): Form;
+
+  /** The State of Transfer that tells the peer of an error. */
+  stateFor(error: NiftpError, phase: 'rejected' | 'aborted'): number;
+  meaningOf(state: number): StateMeaning;
+}
+
+export interface StateMeaning {
+  code: ErrorCode;
+  text: string;
+  retryable: boolean;
+}
+
+export const COMPLETE = 0x2000;

@@ -1,0 +1,74 @@
+import { ERROR_CODES, type ErrorCode } from '../common/errors.js';
+import { CODE_PAGES, type CodePage } from '../content/form.js';
+import type { Parameter } from '../wire/level0.js';
+import { Attribute, textIn } from './table.js';
+
+/** What two niftp ends tell each other in Special Options; docs/conformance.md has the format. */
+export interface Extension {
+  /** Names one command's transfer across all its attempts. */
+  id?: string | undefined;
+  /** The fingerprint of the sender's file. */
+  source?: string | undefined;
+  /** The exact size of the content. */
+  size?: number | undefined;
+  sha256?: string | undefined;
+  /** P asks for the digest, or Q promises to check it. */
+  verify?: boolean | undefined;
+  utf8?: boolean | undefined;
+  page?: CodePage | undefined;
+  /** How the text that P asks for is saved at Q. */
+  encoding?: string | undefined;
+  spacing?: number | undefined;
+  /** A listing should give sizes and times. */
+  long?: boolean | undefined;
+  /** In place of a transfer, P asks how the last one ended. */
+  outcome?: boolean | undefined;
+  /** Q is still preparing; P should send the same SFT again. */
+  wait?: boolean | undefined;
+  error?: ErrorCode | undefined;
+}
+
+export type Side = 'P' | 'Q';
+
+// The tags differ, so that a peer which merely echoes the attribute does not pass for one of ours.
+const TAGS = { P: 'niftp1p', Q: 'niftp1q' };
+
+const flag = (): boolean => true;
+const word = (text: string): string | undefined => (/^[\w-]{1,64}$/.test(text) ? text : undefined);
+const count = (text: string): number | undefined =>
+  /^\d{1,15}$/.test(text) ? Number(text) : undefined;
+
+const READERS: { [Key in keyof Required<Extension>]: (text: string) => Extension[Key] } = {
+  id: word,
+  source: word,
+  size: count,
+  sha256: word,
+  verify: flag,
+  utf8: flag,
+  page: (text) => CODE_PAGES.find((page) => page === text),
+  encoding: word,
+  spacing: count,
+  long: flag,
+  outcome: flag,
+  wait: flag,
+  error: (text) => ERROR_CODES.find((code) => code === text),
+};
+
+export function writeExtension(side: Side, extension: Extension): string {
+  const words = Object.entries(extension).flatMap(([key, value]: [string, unknown]) => {
+    if (value === true) return [key];
+    return typeof value === 'string' || typeof value === 'number' ? [`${key}=${value}`] : [];
+  });
+  return [TAGS[side], ...words].join(' ');
+}
+
+/** Undefined when that side is not niftp. Words that a later release may add are passed over. */
+export function readExtension(side: Side, parameters: Parameter[]): Extension | undefined {
+  const [tag, ...words] = textIn(parameters, Attribute.specialOptions)?.split(' ') ?? [];
+  if (tag !== TAGS[side]) return undefined;
+  const extension: Record<string, unknown> = {};
+  for (const [key = '', text = ''] of words.map((pair) => pair.split('='))) {
+    if (Object.hasOwn(READERS, key)) extension[key] = READERS[key as keyof Extension](text);
+  }
+  return extension;
+}

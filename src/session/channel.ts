@@ -1,0 +1,267 @@
+import type { Side } from '../attributes/extension.js';
+import { BLOCK_SIZE } from '../common/bytes.js';
+import { NiftpError, toNiftpError } from '../common/errors.js';
+import { RecordDecoder, type Decoded, type DecoderFormat } from '../wire/decoder.js';
+import { encodeLevel1, roomFor, writeBatch } from '../wire/encoder.js';
+import { encodeLevel0, parseLevel0, type Level0Command } from '../wire/level0.js';
+import type { Level1Command } from '../wire/level1.js';
+import { PLAIN_RECORDS, type Batch, type RecordFormat } from '../wire/records.js';
+import { sleep, type Clock, type Link } from './interfaces.js';
+import { Outbox } from './outbox.js';
+import { Witness, type Observer } from './witness.js';
+
+export type Message =
+  | Decoded
+  | { kind: 'level0'; command: Level0Command }
+  | { kind: 'reset' }
+  | { kind: 'closed'; error: NiftpError };
+
+export interface ChannelOptions extends Observer {
+  /** The longest Level 0 command accepted, in bytes. */
+  commandLimit?: number;
+}
+
+export const DEFAULT_COMMAND_LIMIT = 8192;
+
+/** A peer that makes us answer without ever reading is not heard beyond this backlog. */
+const DEAF_BACKLOG = 6 * BLOCK_SIZE;
+/** Messages handled before other connections get a turn. */
+const TURN = 512;
+/** How long a close waits for the other end to follow. */
+const LINGER = 2000;
+
+/** A link as the sessions see it: whole commands and batches, and one place to wait. */
+export class Channel {
+  readonly witness: Witness;
+  /** When the peer last sent bytes, or took data. */
+  lastProgress: number;
+  /** When it last sent bytes: a half-open connection still takes some. */
+  lastHeard: number;
+  /** Why the channel is no longer usable. */
+  closed: NiftpError | undefined;
+  onClosed: (() => void) | undefined;
+
+  readonly #link: Link;
+  readonly #peer: Side;
+  readonly #outbox: Outbox;
+  readonly #decoder = new RecordDecoder();
+  readonly #level0Format: DecoderFormat;
+  #command: Uint8Array[] = [];
+  #reading = false;
+  #wasReset = false;
+  #closing = false;
+  #steps = 0;
+  #wake: (() => void) | undefined;
+  #alarm: { at: number; cancel: () => void } | undefined;
+
+  constructor(
+    link: Link,
+    readonly clock: Clock,
+    readonly side: Side,
+    options: ChannelOptions = {},
+  ) {
+    this.#link = link;
+    this.#peer = side === 'P' ? 'Q' : 'P';
+    this.witness = new Witness(options);
+    this.lastHeard = this.lastProgress = clock.now();
+    this.#outbox = new Outbox(link, (hadData) => {
+      if (hadData) this.lastProgress = clock.now();
+      this.wake();
+    });
+    const recordLimit = options.commandLimit ?? DEFAULT_COMMAND_LIMIT;
+    this.#level0Format = { ...PLAIN_RECORDS, recordLimit, emptyRunHasByte: true, oneRecord: true };
+    this.enterLevel0();
+  }
+
+  get batchSize(): number {
+    return Math.min(this.#link.batchSize ?? Infinity, BLOCK_SIZE);
+  }
+
+  get writable(): boolean {
+    return this.#outbox.backlog < this.batchSize * 1.5;
+  }
+
+  get hasUnread(): boolean {
+    return this.#decoder.hasUnread && !this.#wasReset;
+  }
+
+  enterLevel0(): void {
+    this.expectData(this.#level0Format, true);
+  }
+
+  expectData(format: DecoderFormat, isNewRecord: boolean): void {
+    this.#decoder.format = format;
+    if (isNewRecord) this.#decoder.startRecord();
+  }
+
+  sendLevel0(command: Level0Command): void {
+    this.witness.traffic(this.side, { kind: 'level0', command });
+    this.witness.level0Bytes(this.side, command);
+    this.#send(encodeLevel0(command));
+  }
+
+  sendLevel1(command: Level1Command): void {
+    const bytes = encodeLevel1(command);
+    this.witness.traffic(this.side, { kind: 'level1', command });
+    this.witness.bytes(this.side, bytes);
+    this.#send(bytes);
+  }
+
+  sendData(batch: Batch, format: RecordFormat): void {
+    this.witness.data(this.side, batch);
+    const bytes = this.#outbox.add(roomFor(batch), true, (buffer, offset) =>
+      writeBatch(batch, format, buffer, offset),
+    );
+    this.witness.bytes(this.side, bytes);
+  }
+
+  #send(bytes: Uint8Array): void {
+    this.#outbox.add(bytes.length, false, (buffer, offset) => {
+      buffer.set(bytes, offset);
+      return offset + bytes.length;
+    });
+  }
+
+  flush(): void {
+    if (this.#wasReset || this.closed) this.#outbox.discard();
+    else this.#outbox.flush();
+  }
+
+  /** The next message, if one has arrived. */
+  poll(): Message | undefined {
+    if (this.closed) return { kind: 'closed', error: this.closed };
+    if (this.#wasReset) return this.#afterReset();
+    if (this.#reading || this.#outbox.backlog > DEAF_BACKLOG) return undefined;
+    for (let decoded; (decoded = this.#decoder.next());) {
+      const isLevel0 = decoded.kind === 'data' && this.#decoder.format === this.#level0Format;
+      const message = isLevel0 && decoded.kind === 'data' ? this.#assemble(decoded.batch) : decoded;
+      if (!message) continue;
+      if (message.kind === 'data') this.witness.data(this.#peer, message.batch);
+      else this.witness.traffic(this.#peer, message);
+      if (message.kind === 'malformed') this.#command = [];
+      return message;
+    }
+    this.#read();
+    return undefined;
+  }
+
+  /** The next message, or undefined if none has come by `deadline`. */
+  async next(deadline: number): Promise<Message | undefined> {
+    for (;;) {
+      if (this.hasHadItsTurn()) await this.yieldTurn();
+      if (this.clock.now() >= deadline && !this.closed) return undefined;
+      const message = this.poll();
+      if (message) return message;
+      await this.wait(deadline);
+    }
+  }
+
+  /** Sends what is gathered, then sleeps until something changes or, at the latest, `deadline`. */
+  wait(deadline: number): Promise<void> {
+    this.flush();
+    if (this.closed) return Promise.resolve();
+    // An alarm that rings too early does no harm, so one timer serves many waits.
+    if (deadline < (this.#alarm?.at ?? Infinity)) {
+      this.#alarm?.cancel();
+      const cancel = this.clock.after(Math.max(1, deadline - this.clock.now()), () => {
+        this.#alarm = undefined;
+        this.wake();
+      });
+      this.#alarm = { at: deadline, cancel };
+    }
+    return new Promise((resolve) => (this.#wake = resolve));
+  }
+
+  readonly wake = (): void => {
+    this.#wake?.();
+    this.#wake = undefined;
+  };
+
+  hasHadItsTurn(): boolean {
+    return ++this.#steps % TURN === 0;
+  }
+
+  yieldTurn(): Promise<void> {
+    this.flush();
+    return sleep(this.clock, 0);
+  }
+
+  /** Asks the transport for a reset, and says whether it has such a thing. */
+  requestReset(): boolean {
+    this.#link.reset?.();
+    return this.#link.reset !== undefined;
+  }
+
+  /** Sends what is left, and gives the peer a moment to read it and close its half. */
+  async close(): Promise<void> {
+    this.flush();
+    this.#closing = true;
+    if (!this.closed) this.#link.end();
+    const deadline = this.clock.now() + LINGER;
+    while (!this.closed && this.clock.now() < deadline) {
+      this.#decoder.resynchronise();
+      this.#read();
+      await this.wait(deadline);
+    }
+    this.abort(new NiftpError('CONNECTION_LOST', 'the connection was closed'));
+  }
+
+  abort(error: NiftpError): void {
+    this.closed ??= error;
+    this.#link.destroy();
+    this.#outbox.discard();
+    this.#alarm?.cancel();
+    this.onClosed?.();
+    this.wake();
+  }
+
+  #afterReset(): Message {
+    this.#wasReset = false;
+    this.#command = [];
+    this.#outbox.discard();
+    this.#decoder.resynchronise();
+    this.witness.event({ kind: 'link', text: 'transport service reset' });
+    this.witness.bytes(this.side, 'reset');
+    this.#read();
+    return { kind: 'reset' };
+  }
+
+  #assemble({
+    bytes,
+    ends,
+  }: Batch): Extract<Message, { kind: 'level0' | 'malformed' }> | undefined {
+    this.#command.push(Buffer.from(bytes));
+    if (ends.length === 0) return undefined;
+    try {
+      return { kind: 'level0', command: parseLevel0(Buffer.concat(this.#command.splice(0))) };
+    } catch (error) {
+      return { kind: 'malformed', problem: toNiftpError(error).message };
+    }
+  }
+
+  #read(): void {
+    if (this.#reading) return;
+    this.#reading = true;
+    this.#link.read().then(
+      (chunk) => {
+        this.#reading = false;
+        this.lastHeard = this.lastProgress = this.clock.now();
+        if (chunk === undefined) {
+          this.#lose(new NiftpError('CONNECTION_LOST', 'the other end closed the connection'));
+        } else if (chunk === 'reset') {
+          this.#wasReset = true;
+        } else {
+          this.witness.bytes(this.#peer, chunk);
+          this.#decoder.push(chunk);
+        }
+        this.wake();
+      },
+      (error: unknown) => this.#lose(toNiftpError(error)),
+    );
+  }
+
+  #lose(error: NiftpError): void {
+    if (!this.closed && !this.#closing) this.witness.event({ kind: 'link', text: error.message });
+    this.abort(error);
+  }
+}

@@ -1,0 +1,107 @@
+import type { Terms } from '../attributes/terms.js';
+import { NiftpError } from '../common/errors.js';
+import { formatBytes, plural } from '../common/format.js';
+import { Unpacker } from '../content/unpacker.js';
+import type { Batch } from '../wire/records.js';
+import type { Checkpoint, Sink } from './interfaces.js';
+import type { Meter } from './meter.js';
+
+export interface Receiving {
+  sink: Sink;
+  /** What a niftp sender said of the content. */
+  size?: number | undefined;
+  sha256?: string | undefined;
+}
+
+/** More marks than any window holds, kept for a sender that does not wait. */
+const MOST_MARKS_KEPT = 4096;
+
+/** The receiver's content: records into the sink, and the way back to each open mark. */
+export class Intake {
+  readonly unpacker: Unpacker;
+  readonly #marks = new Map<number, Checkpoint & { received: number }>();
+  #position: number;
+  /** Data bytes of this transfer before compression, without repeats (§5.7). */
+  #received = 0;
+
+  constructor(
+    private readonly work: Receiving,
+    private readonly terms: Terms,
+    private readonly meter: Meter,
+  ) {
+    const { start } = work.sink;
+    this.unpacker = new Unpacker(terms.form);
+    this.unpacker.state = start.state;
+    this.#position = meter.acknowledged = start.position;
+    meter.reach(start.mark, start.position);
+    this.#marks.set(start.mark, { ...start, received: 0 });
+  }
+
+  keep(batch: Batch): void {
+    const { transferLimit } = this.terms;
+    this.#received += batch.bytes.length - batch.gap * batch.ends.length;
+    if (this.#received > transferLimit) {
+      throw new NiftpError(
+        'TOO_BIG',
+        `more data came than the agreed ${formatBytes(transferLimit)}`,
+      );
+    }
+    this.#write(this.unpacker.unpack(batch));
+  }
+
+  mark(mark: number): void {
+    const checkpoint = {
+      mark,
+      position: this.#position,
+      state: this.unpacker.state,
+      received: this.#received,
+    };
+    this.#marks.set(mark, checkpoint);
+    this.#marks.delete(mark - MOST_MARKS_KEPT);
+    this.work.sink.mark(checkpoint);
+    this.meter.reach(mark, this.#position);
+  }
+
+  acknowledged(mark: number): void {
+    this.meter.acknowledge(this.#marks.get(mark)?.position ?? this.meter.acknowledged);
+  }
+
+  rewind(mark: number): void {
+    const checkpoint = this.#marks.get(mark);
+    if (!checkpoint)
+      throw new NiftpError('PROTOCOL_ERROR', 'the other end ran far beyond its window');
+    this.#position = checkpoint.position;
+    this.#received = checkpoint.received;
+    this.unpacker.state = checkpoint.state;
+    this.work.sink.rewind(checkpoint);
+    this.meter.reach(mark, this.#position);
+  }
+
+  async commit(): Promise<void> {
+    const { sink, size, sha256 } = this.work;
+    this.#write(this.unpacker.finish());
+    if (size !== undefined && this.#position !== size) throw wrongSize(this.#position, size);
+    await sink.commit(sha256);
+    this.meter.acknowledge(this.#position);
+  }
+
+  #write(unpacked: Uint8Array): void {
+    const from = this.#position;
+    const { size = Infinity } = this.work;
+    const excess = from + unpacked.length - size;
+    // The padding after packed words of under eight bits can read as more words.
+    if (excess > 0 && excess * this.terms.form.mapping.bits >= 8)
+      throw wrongSize(size + excess, size);
+    const bytes = excess > 0 ? unpacked.subarray(0, size - from) : unpacked;
+    this.work.sink.write(bytes);
+    this.#position += bytes.length;
+    this.meter.advance(from, this.#position);
+  }
+}
+
+function wrongSize(received: number, announced: number): NiftpError {
+  return new NiftpError(
+    'VERIFY_FAILED',
+    `${plural(received, 'byte')} came where ${announced} were announced`,
+  );
+}

@@ -1,0 +1,62 @@
+import { BLOCK_SIZE, BufferPool } from '../common/bytes.js';
+import type { Link } from './interfaces.js';
+
+const buffers = new BufferPool(BLOCK_SIZE + BLOCK_SIZE / 8);
+
+/** Writes this small are copied out, so that a quiet connection holds no large buffer. */
+const SMALL_WRITE = 8 * 1024;
+
+/** Gathers what a channel sends into few, large writes. */
+export class Outbox {
+  /** Bytes gathered or handed to the link, and not yet taken by it. */
+  backlog = 0;
+  #buffer: Buffer | undefined;
+  #length = 0;
+  #hasData = false;
+
+  /** `onTaken` says whether the bytes held data, since only that shows the peer to be reading. */
+  constructor(
+    private readonly link: Link,
+    private readonly onTaken: (hadData: boolean) => void,
+  ) {}
+
+  /** Lets `write` put up to `room` bytes in a buffer, and returns what it put. */
+  add(room: number, isData: boolean, write: (buffer: Buffer, offset: number) => number): Buffer {
+    if (this.#buffer && this.#length + room > this.#buffer.length) this.flush();
+    const buffer = (this.#buffer ??=
+      room > buffers.size ? Buffer.allocUnsafeSlow(room) : buffers.take());
+    const start = this.#length;
+    this.#length = write(buffer, start);
+    this.backlog += this.#length - start;
+    this.#hasData ||= isData;
+    return buffer.subarray(start, this.#length);
+  }
+
+  flush(): void {
+    const buffer = this.#buffer;
+    if (!buffer) return;
+    const length = this.#length;
+    const hadData = this.#hasData;
+    const isSmall = length <= SMALL_WRITE;
+    const bytes = isSmall ? Buffer.from(buffer.subarray(0, length)) : buffer.subarray(0, length);
+    this.#forget();
+    if (isSmall) buffers.give(buffer);
+    void this.link.write(bytes).then(() => {
+      if (!isSmall) buffers.give(buffer);
+      this.backlog -= length;
+      this.onTaken(hadData);
+    });
+  }
+
+  discard(): void {
+    if (this.#buffer) buffers.give(this.#buffer);
+    this.backlog -= this.#length;
+    this.#forget();
+  }
+
+  #forget(): void {
+    this.#buffer = undefined;
+    this.#length = 0;
+    this.#hasData = false;
+  }
+}

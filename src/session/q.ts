@@ -1,0 +1,227 @@
+import { level0Q, type QAction, type QEvent } from '../../statecharts/level0-q.js';
+import { COMPLETE, type Edition } from '../attributes/edition.js';
+import { editionOf } from '../attributes/editions.js';
+import { readExtension, writeExtension } from '../attributes/extension.js';
+import { Attribute, equal, numberIn } from '../attributes/table.js';
+import { termsAfterGo, type Terms } from '../attributes/terms.js';
+import { errorParameters, messageParameter } from '../attributes/verdict.js';
+import { NiftpError, toNiftpError } from '../common/errors.js';
+import type { Parameter } from '../wire/level0.js';
+import type { Channel, Message } from './channel.js';
+import { TransferControl } from './control.js';
+import { timedOut, type Outcome } from './data-phase.js';
+import { within } from './interfaces.js';
+import type { Meter } from './meter.js';
+import { unexpected } from './p.js';
+import { TracedChart } from './traced-chart.js';
+import { runLevel1, type Work } from './work.js';
+
+/** How a granted transfer ended, as far as Q saw. */
+export interface Ending {
+  outcome?: Outcome | undefined;
+  /** The parameters of P's STOP. */
+  stop?: Parameter[] | undefined;
+  /** What came in place of GO or STOP. */
+  error?: NiftpError | undefined;
+}
+
+/** A transfer that Q is willing to make. */
+export interface Grant {
+  reply: Parameter[];
+  terms: Terms;
+  meter: Meter;
+  /** Absent when the data is all there already. */
+  work: Work | undefined;
+  /** Called once, however the transfer ends. Gives the error, if there was one. */
+  finish(ending: Ending): Promise<NiftpError | undefined>;
+}
+
+export type Decision = { grant: Grant } | { refusal: Parameter[] };
+
+/** The filestore's side of Q. */
+export interface Responder {
+  decide(edition: Edition, sft: Parameter[]): Promise<Decision>;
+  /** Hears the parameters of GO and STOP, for the messages in them. */
+  hear(parameters: Parameter[]): void;
+}
+
+export interface CallSetting {
+  hadServiceName: boolean;
+  /** When the first SFT must have arrived. */
+  sftDeadline: number;
+  /** How long to wait for each later SFT, and for the STOP after a refusal. */
+  sftSeconds: number;
+  /** Close after one transfer, whoever calls. */
+  singleUse?: boolean | undefined;
+  control?: TransferControl | undefined;
+}
+
+/**
+ * Serves one call as process Q, for as many transfers as it carries. Gives what went wrong
+ * outside any transfer, if anything did.
+ */
+export function answerCall(
+  channel: Channel,
+  responder: Responder,
+  setting: CallSetting,
+): Promise<NiftpError | undefined> {
+  return new ProcessQ(channel, responder, setting).run();
+}
+
+class ProcessQ {
+  #chart!: TracedChart<typeof level0Q, QAction>;
+  /** The parameters for whichever command the next action sends. */
+  #parameters: Parameter[] = [];
+  /** Why the last transfer on this call failed, for a niftp P that asks. */
+  #lastError: NiftpError | undefined;
+  /** A decision that was not ready in time, kept until P repeats its SFT. */
+  #slow: { sft: string; decision: Promise<Decision> } | undefined;
+  #trouble: NiftpError | undefined;
+
+  constructor(
+    private readonly channel: Channel,
+    private readonly responder: Responder,
+    private readonly setting: CallSetting,
+  ) {}
+
+  async run(): Promise<NiftpError | undefined> {
+    let deadline = this.setting.sftDeadline;
+    while (await this.#serveOne(deadline)) deadline = this.#after(this.setting.sftSeconds);
+    await Promise.all([this.channel.close(), this.#dropSlow()]);
+    return this.#trouble;
+  }
+
+  /** Says whether the call stays open for another SFT. */
+  async #serveOne(deadline: number): Promise<boolean> {
+    const first = await this.channel.next(deadline);
+    const sft =
+      first?.kind === 'level0' && first.command.name === 'SFT'
+        ? first.command.parameters
+        : undefined;
+    const edition = editionOf(sft ?? [], this.setting.hadServiceName);
+    this.#chart = new TracedChart(level0Q, { edition: edition.year }, 'Q', this.channel.witness);
+    if (!sft) {
+      const error = this.#outOfTurn(first, this.setting.sftSeconds);
+      if (first?.kind !== 'closed') this.#trouble = error;
+      return false;
+    }
+    const isExtended = readExtension('P', sft) !== undefined;
+    const decision = await this.#decide(edition, sft);
+    const grant = 'grant' in decision ? decision.grant : undefined;
+    this.#parameters = 'grant' in decision ? decision.grant.reply : decision.refusal;
+    this.#raise(grant ? 'SFT OK' : 'SFT NOK');
+    const ending = await this.#untilStop(grant);
+    if (grant) this.#lastError = await grant.finish(ending);
+    if (!ending.stop) return false;
+    this.#parameters = this.#verdict(edition, ending.stop, grant !== undefined, isExtended);
+    this.#raise('STOP');
+    // CLOSE ends the transfer; between two niftp ends the link remains for the next (Appendix V 1).
+    return (isExtended || edition.year === 1980) && !this.setting.singleUse;
+  }
+
+  async #decide(edition: Edition, sft: Parameter[]): Promise<Decision> {
+    const extension = readExtension('P', sft);
+    if (!extension) return this.responder.decide(edition, sft);
+    if (extension.outcome) return { refusal: this.#lastOutcome(edition) };
+    const key = JSON.stringify(sft);
+    if (this.#slow?.sft !== key) await this.#dropSlow();
+    this.#slow ??= { sft: key, decision: this.responder.decide(edition, sft) };
+    // Level 0 has no keep-alive, so a long digest or check is answered with "ask again".
+    const patience = ((numberIn(sft, Attribute.timeout) || 600) * 1000) / 3;
+    const decision = await within(this.channel.clock, patience, this.#slow.decision);
+    if (decision) this.#slow = undefined;
+    const busy = new NiftpError('UNAVAILABLE', 'still preparing the file');
+    return (
+      decision ?? {
+        refusal: [
+          ...errorParameters(edition.stateFor(busy, 'rejected'), busy),
+          ...equal(Attribute.specialOptions, writeExtension('Q', { wait: true })),
+        ],
+      }
+    );
+  }
+
+  async #dropSlow(): Promise<void> {
+    const decision = await this.#slow?.decision;
+    this.#slow = undefined;
+    const error = new NiftpError('CONNECTION_LOST', 'the caller did not wait');
+    if (decision && 'grant' in decision) await decision.grant.finish({ error });
+  }
+
+  #lastOutcome(edition: Edition): Parameter[] {
+    const error = this.#lastError;
+    if (error) return errorParameters(edition.stateFor(error, 'rejected'), error, 'P');
+    return [
+      ...equal(Attribute.state, 0x1001),
+      ...messageParameter('the last transfer was complete'),
+      ...equal(Attribute.specialOptions, writeExtension('Q', {})),
+    ];
+  }
+
+  async #untilStop(grant: Grant | undefined): Promise<Ending> {
+    const seconds = grant?.terms.timeoutSeconds ?? this.setting.sftSeconds;
+    let outcome: Outcome | undefined;
+    let message = await this.channel.next(this.#after(seconds));
+    if (grant?.work && message?.kind === 'level0' && message.command.name === 'GO') {
+      outcome = await this.#transfer(grant, grant.work, message.command.parameters);
+      if (!outcome.exit) return { outcome };
+      this.#raise(outcome.exit);
+      // After our own abort the peer is silent or gone, and is not waited for a second time.
+      message = await this.channel.next(
+        this.#after(outcome.exit === 'ABs' ? Math.min(seconds, 1) : seconds),
+      );
+    }
+    if (message?.kind !== 'level0' || message.command.name !== 'STOP') {
+      return { outcome, error: this.#outOfTurn(message, seconds) };
+    }
+    if (grant) this.responder.hear(message.command.parameters);
+    return { outcome, stop: message.command.parameters };
+  }
+
+  #transfer({ terms, meter }: Grant, work: Work, go: Parameter[]): Promise<Outcome> {
+    this.#raise('GO');
+    this.responder.hear(go);
+    const setting = {
+      channel: this.channel,
+      meter,
+      control: this.setting.control ?? new TransferControl(),
+    };
+    try {
+      return runLevel1({ ...setting, terms: termsAfterGo(terms, go) }, work);
+    } catch (error) {
+      return runLevel1({ ...setting, terms, badGo: toNiftpError(error) }, work);
+    }
+  }
+
+  /** STOPACK repeats the code of STOP, unless P thinks that a failed transfer went well. */
+  #verdict(
+    edition: Edition,
+    stop: Parameter[],
+    wasGranted: boolean,
+    isExtended: boolean,
+  ): Parameter[] {
+    const error = wasGranted ? this.#lastError : undefined;
+    const stated = numberIn(stop, Attribute.state);
+    if (!error) return equal(Attribute.state, stated ?? (wasGranted ? COMPLETE : 0x1000));
+    const state = stated === COMPLETE ? 0x2001 : (stated ?? edition.stateFor(error, 'aborted'));
+    return errorParameters(state, error.with({}), isExtended ? 'P' : undefined);
+  }
+
+  /** Every event that is out of turn at Level 0 makes Q close. */
+  #outOfTurn(message: Message | undefined, seconds: number): NiftpError {
+    if (!message) this.#raise('Timed out');
+    else if (message.kind !== 'closed')
+      this.#raise(message.kind === 'reset' ? 'TS reset' : 'Inv Com');
+    return message ? unexpected(message) : timedOut(seconds);
+  }
+
+  #after(seconds: number): number {
+    return this.channel.clock.now() + seconds * 1000;
+  }
+
+  #raise(type: QEvent['type']): void {
+    this.#chart.run({ type }, ({ type: name }) => {
+      if (name !== 'CLOSE') this.channel.sendLevel0({ name, parameters: this.#parameters });
+    });
+  }
+}

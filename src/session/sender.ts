@@ -1,0 +1,188 @@
+import type { Performed } from '../../statecharts/chart.js';
+import { nextSenderEvent, type Upcoming } from '../../statecharts/rules.js';
+import { sender, type SenderAction, type SenderEvent } from '../../statecharts/sender.js';
+import { LARGEST_WINDOW } from '../attributes/table.js';
+import { has, recordFormat } from '../attributes/terms.js';
+import { NiftpError } from '../common/errors.js';
+import { formatBytes } from '../common/format.js';
+import { codingArgument } from '../content/form.js';
+import type { Packer } from '../content/packer.js';
+import { eventName, Status } from '../wire/level1.js';
+import type { RecordFormat } from '../wire/records.js';
+import type { Message } from './channel.js';
+import { DataPhase, SENDER_CODES, type Outcome, type PhaseSetting } from './data-phase.js';
+import { TracedChart } from './traced-chart.js';
+
+export interface Sending {
+  packer: Packer;
+  onAcknowledged?: (mark: number) => void;
+}
+
+const RECEIVER_COMMANDS = /^(MR|RR|QR\((OK|H|E|A)\)|ER\((OK|H|E)\))$/;
+
+/** What ES(A) adds to its status for each state that can time out (§6.4). */
+const AWAITED: Record<string, number> = { WAIT: 1, ESok: 2, ESe: 3 };
+
+/** Feeds the sender's machine, and carries out its actions. */
+export class Sender extends DataPhase {
+  protected readonly chart: TracedChart<typeof sender, SenderAction>;
+  readonly #work: Sending;
+  readonly #format: RecordFormat;
+  readonly #coding: number;
+  /** The argument of the last CS; SS counts as CS 0. */
+  #selected = 0;
+  #filling: Promise<void> | undefined;
+  #moved = 0;
+  #allSent = false;
+  /** The state in which a QR(OK) came. */
+  #quitIn: string | undefined;
+  #stateAtEvent = '';
+
+  constructor(setting: PhaseSetting, work: Sending) {
+    super(setting, SENDER_CODES);
+    const { terms, channel } = setting;
+    this.#work = work;
+    this.meter.acknowledged = work.packer.nominalPosition(terms.initialMark);
+    this.#format = recordFormat(terms, work.packer.coding.code, 'sender');
+    this.#coding = codingArgument(work.packer.coding);
+    const context = {
+      lastSent: terms.initialMark,
+      lastAcknowledged: terms.initialMark,
+      window: terms.window,
+      mayRestart: has(terms, 'restart'),
+      mayHold: has(terms, 'hold'),
+    };
+    this.chart = new TracedChart(sender, context, 'sender', channel.witness);
+  }
+
+  async run(): Promise<Outcome> {
+    const exit = await this.loop();
+    const error = this.error ?? this.#doubt();
+    if (!error) this.meter.acknowledge(this.meter.position);
+    return { exit, error, allSent: this.#allSent, peerStatus: this.peerStatus };
+  }
+
+  /** ER(OK) also follows QR(OK), and then does not prove that the file was kept. */
+  #doubt(): NiftpError | undefined {
+    if (!this.#quitIn) return undefined;
+    return this.#quitIn === 'WAIT' && this.#allSent
+      ? new NiftpError('CONNECTION_LOST', 'a reset left the end of the transfer in doubt', {
+          state: 0x3000,
+        })
+      : new NiftpError('STOPPED_EARLY', 'the other end stopped the transfer before the end');
+  }
+
+  protected readonly listening = true;
+
+  protected get awaitingPeer(): boolean {
+    return this.chart.state !== 'DATA' || !this.channel.writable;
+  }
+
+  protected receive(message: Message): void {
+    if (message.kind === 'reset') return this.#raise({ type: 'TS reset' });
+    if (message.kind !== 'level1') return this.raise('Inv Com');
+    const type = eventName(message.command);
+    if (!RECEIVER_COMMANDS.test(type)) return this.raise('Inv Com');
+    if (type === 'QR(OK)') this.#quitIn ??= this.chart.state;
+    this.#raise({ type: type as SenderEvent['type'], argument: message.command.argument });
+  }
+
+  protected act(): boolean {
+    if (this.control.takeRequests().reset) this.channel.requestReset();
+    const event = nextSenderEvent(this.chart, this.#upcoming());
+    if (event) this.#raise(event);
+    return event !== undefined;
+  }
+
+  #upcoming(): Upcoming {
+    if (this.chart.state !== 'DATA' || this.control.paused || this.#filling) return undefined;
+    const { packer } = this.#work;
+    const next = packer.upcoming();
+    if (next === 'more') {
+      this.#filling = this.inBackground(packer.fill(), () => (this.#filling = undefined));
+      return undefined;
+    }
+    if (next === 'end') return next;
+    if (this.#selected !== this.#coding) return 'code';
+    return this.channel.writable ? next : undefined;
+  }
+
+  protected keepAlive(): void {
+    if (this.chart.state === 'DATA' && this.channel.writable) this.#raise({ type: 'Set Code' });
+  }
+
+  protected timeOut(): void {
+    // The table has no time-out in DATA: with the link blocked, no ES(A) could get through.
+    if (this.chart.state === 'DATA' && this.error) this.channel.abort(this.error);
+    else this.#raise({ type: 'Timed out' });
+  }
+
+  protected raise(type: 'Inv Com' | 'GO NOK' | 'local error'): void {
+    this.#raise({ type: type === 'local error' ? 'S error' : type });
+  }
+
+  #raise(event: SenderEvent): void {
+    this.#stateAtEvent = this.chart.state;
+    if (event.type === 'Data End') this.#allSent = true;
+    this.chart.run(event, this.#perform);
+  }
+
+  readonly #perform = ({ type, cause }: Performed<SenderAction>): void => {
+    const { packer } = this.#work;
+    const { lastSent } = this.chart.context;
+    switch (type) {
+      case 'SS':
+        packer.seek(lastSent);
+        this.meter.reach(lastSent, packer.nominalPosition(lastSent));
+        this.#selected = 0;
+        return this.send('SS', lastSent);
+      case 'CS':
+        this.#selected = this.#coding;
+        return this.send('CS', this.#coding);
+      case 'MS':
+        packer.passMark();
+        this.meter.reach(lastSent, packer.position);
+        return this.send('MS', lastSent);
+      case 'DATA':
+        return this.#sendData();
+      case 'A-W':
+        return cause === 'MR' ? this.#advanceWindow() : undefined;
+      case 'ESok':
+        return this.send('ES', Status.ok);
+      case 'ESh':
+        return this.send('ES', Status.hold);
+      case 'ESe':
+        if (cause === 'Inv Com') this.noteInvalid();
+        return this.send('ES', this.errorStatus);
+      case 'ESa':
+        return this.send('ES', Status.abort + (AWAITED[this.#stateAtEvent] ?? 0));
+    }
+  };
+
+  #sendData(): void {
+    const { packer } = this.#work;
+    const { transferLimit, window } = this.terms;
+    const from = packer.position;
+    const batch = packer.take(this.channel.batchSize);
+    if (from >= this.meter.furthest)
+      this.#moved += batch.bytes.length - batch.gap * batch.ends.length;
+    if (this.#moved > transferLimit) {
+      throw new NiftpError('TOO_BIG', `it is larger than the agreed ${formatBytes(transferLimit)}`);
+    }
+    this.channel.sendData(batch, this.#format);
+    this.lastSpoke = this.channel.clock.now();
+    this.meter.advance(from, packer.position);
+    if (window < Infinity) return;
+    // With nothing acknowledged, only as many marks are kept as an RR could tell apart.
+    const { lastSent, mayRestart } = this.chart.context;
+    packer.release(mayRestart ? Math.max(0, lastSent - LARGEST_WINDOW) : Infinity);
+  }
+
+  #advanceWindow(): void {
+    const { packer, onAcknowledged } = this.#work;
+    const { lastAcknowledged } = this.chart.context;
+    packer.release(lastAcknowledged);
+    this.meter.acknowledge(packer.nominalPosition(lastAcknowledged));
+    onAcknowledged?.(lastAcknowledged);
+  }
+}
