@@ -1,0 +1,84 @@
+import { bestEffort } from '../common/errors.js';
+import type { Source } from '../session/interfaces.js';
+import { chunksOf } from '../content/source.js';
+import { blocks } from './file-source.js';
+import type { DiskFile } from './host.js';
+
+/** Blocks waiting for the disk before the writer counts as congested. */
+const MOST_WAITING = 2;
+
+/** Gathers bytes into blocks, and writes them in order beside the flow of data. */
+export class BlockWriter {
+  #block: Buffer | undefined;
+  #length = 0;
+  readonly #waiting: Promise<void>[] = [];
+  #last = Promise.resolve();
+  #failure: { error: unknown } | undefined;
+
+  constructor(
+    private readonly file: DiskFile,
+    /** Where the next byte goes. */
+    public position: number,
+  ) {}
+
+  write(bytes: Uint8Array): void {
+    if (this.#failure) throw this.#failure.error;
+    for (let done = 0; done < bytes.length;) {
+      const block = (this.#block ??= blocks.take());
+      const part = bytes.subarray(done, done + block.length - this.#length);
+      block.set(part, this.#length);
+      this.#length += part.length;
+      this.position += part.length;
+      done += part.length;
+      if (this.#length === block.length) this.#dispatch();
+    }
+  }
+
+  seek(position: number): void {
+    this.#dispatch();
+    this.position = position;
+  }
+
+  congestion(): Promise<void> | undefined {
+    return this.#waiting.length >= MOST_WAITING ? this.#waiting[0] : undefined;
+  }
+
+  /** Resolves when all that was written before the call has reached the system. */
+  async drain(): Promise<void> {
+    this.#dispatch();
+    await this.#last;
+    if (this.#failure) throw this.#failure.error;
+  }
+
+  async copy(source: Source, start = 0): Promise<void> {
+    try {
+      for await (const chunk of chunksOf(source, start)) {
+        this.write(chunk);
+        await this.congestion();
+      }
+    } catch (error) {
+      await bestEffort(this.drain());
+      throw error;
+    }
+    await this.drain();
+  }
+
+  #dispatch(): void {
+    const block = this.#block;
+    if (!block) return;
+    const bytes = block.subarray(0, this.#length);
+    const position = this.position - bytes.length;
+    this.#block = undefined;
+    this.#length = 0;
+    this.#last = this.#last.then(async () => {
+      try {
+        if (!this.#failure) await this.file.write(bytes, position);
+      } catch (error) {
+        this.#failure = { error };
+      }
+      blocks.give(block);
+      void this.#waiting.shift();
+    });
+    this.#waiting.push(this.#last);
+  }
+}

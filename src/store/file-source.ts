@@ -1,0 +1,93 @@
+import { BLOCK_SIZE, BufferPool, EMPTY, shortHash } from '../common/bytes.js';
+import { bestEffort, NiftpError } from '../common/errors.js';
+import type { Source } from '../session/interfaces.js';
+import type { Disk, DiskFile, FileFacts } from './host.js';
+
+export const blocks = new BufferPool(BLOCK_SIZE);
+
+/** Changes whenever the file does, even if its size and modification time are put back. */
+export function fingerprintOf({ size, identity, modified, changed }: FileFacts): string {
+  return shortHash(size, identity, String(modified), String(changed));
+}
+
+export function assertRegular({ kind }: FileFacts): void {
+  if (kind === 'file') return;
+  throw new NiftpError(
+    'WRONG_TYPE',
+    kind === 'directory' ? 'it is a directory' : 'it is not a regular file',
+  );
+}
+
+export function sourceChanged(): NiftpError {
+  return new NiftpError('SOURCE_CHANGED', 'the file changed while it was being sent');
+}
+
+/** A file to send, read one block ahead. It has no end unless it is still as it was when opened. */
+export class FileSource implements Source {
+  readonly size: number;
+  readonly #buffers: Buffer[] = [];
+  #turn = 0;
+  #ahead: { position: number; bytes: Promise<Uint8Array> } | undefined;
+  #closed = false;
+
+  private constructor(
+    private readonly file: DiskFile,
+    readonly facts: FileFacts,
+  ) {
+    this.size = facts.size;
+  }
+
+  static async open(disk: Disk, path: string): Promise<FileSource> {
+    const file = await disk.open(path, 'read');
+    try {
+      const facts = await file.facts();
+      assertRegular(facts);
+      return new FileSource(file, facts);
+    } catch (error) {
+      await file.close();
+      throw error;
+    }
+  }
+
+  async read(position: number): Promise<Uint8Array> {
+    const ahead = this.#ahead;
+    this.#ahead = undefined;
+    if (ahead && ahead.position !== position) await bestEffort(ahead.bytes);
+    if (position >= this.size) return this.#end();
+    const bytes = await (ahead?.position === position ? ahead.bytes : this.#readBlock(position));
+    if (bytes.length === 0) throw sourceChanged();
+    const next = position + bytes.length;
+    if (next < this.size) {
+      this.#ahead = { position: next, bytes: this.#readBlock(next) };
+      void bestEffort(this.#ahead.bytes);
+    }
+    return bytes;
+  }
+
+  async close(): Promise<void> {
+    this.#closed = true;
+    await this.file.close();
+    for (const buffer of this.#buffers.splice(0)) blocks.give(buffer);
+  }
+
+  async #readBlock(position: number): Promise<Uint8Array> {
+    if (this.#closed) throw new NiftpError('INTERRUPTED', 'the transfer is over');
+    const buffer = (this.#buffers[this.#turn] ??= blocks.take());
+    this.#turn ^= 1;
+    return buffer.subarray(
+      0,
+      await this.file.read(buffer.subarray(0, this.size - position), position),
+    );
+  }
+
+  async #end(): Promise<Uint8Array> {
+    const now = await this.file.facts();
+    // Losing its name, to a replacement say, does not change the file that we hold open.
+    const changed = now.links === 0 ? this.facts.changed : now.changed;
+    if (fingerprintOf({ ...now, changed }) !== fingerprintOf(this.facts)) throw sourceChanged();
+    if (this.size === 0 && (await this.file.read(Buffer.alloc(1), 0)) > 0) {
+      throw new NiftpError('WRONG_TYPE', 'it has content but no size, so send it through a pipe');
+    }
+    return EMPTY;
+  }
+}

@@ -1,0 +1,74 @@
+/** The last step of receiving: a flushed file takes its name, all at once. */
+import { dirname } from 'node:path';
+import { bestEffort, NiftpError, unless } from '../common/errors.js';
+import { BlockWriter } from './block-writer.js';
+import { assertRegular, FileSource, fingerprintOf } from './file-source.js';
+import { using, type Disk, type FileFacts, type Host } from './host.js';
+import { exclusively } from './lock.js';
+
+export interface Destination {
+  path: string;
+  /** `append` makes the file if there is none. */
+  how: 'make' | 'replace' | 'append';
+}
+
+/** `announce` is told which file is about to move, and must make that knowledge durable. */
+export async function install(
+  host: Host,
+  staged: string,
+  { path, how }: Destination,
+  announce: (moving: string) => Promise<void>,
+): Promise<void> {
+  const { disk } = host;
+  if (how === 'append') {
+    await exclusively(host, path, () => append(disk, staged, path, announce));
+  } else {
+    await announce(staged);
+    await (how === 'make' ? make(disk, staged, path) : disk.rename(staged, path));
+  }
+  await disk.flushDirectory(dirname(path));
+}
+
+/** A link fails if the name was taken meanwhile, where a rename would overwrite. */
+async function make(disk: Disk, staged: string, path: string): Promise<void> {
+  const linked = disk.link(staged, path).then(() => true);
+  if (await unless(linked, 'EPERM', 'ENOTSUP', 'ENOSYS'))
+    return void (await bestEffort(disk.remove(staged)));
+  if (await disk.facts(path)) throw new NiftpError('FILE_EXISTS', 'the file already exists');
+  await disk.rename(staged, path);
+}
+
+export function joinedName(staged: string): string {
+  return `${staged}-joined`;
+}
+
+/** Old and new are joined in a copy, since a crash in a real append would leave half of it. */
+async function append(
+  disk: Disk,
+  staged: string,
+  path: string,
+  announce: (moving: string) => Promise<void>,
+): Promise<void> {
+  const joined = joinedName(staged);
+  const old = await disk.facts(path);
+  if (old) assertRegular(old);
+  if (old) await concatenate(disk, [path, staged], joined, old);
+  await announce(old ? joined : staged);
+  const now = await disk.facts(path);
+  if ((old && fingerprintOf(old)) !== (now && fingerprintOf(now))) {
+    throw new NiftpError('UNAVAILABLE', 'something else changed the file during the append');
+  }
+  await disk.rename(old ? joined : staged, path);
+}
+
+function concatenate(disk: Disk, parts: string[], path: string, like: FileFacts): Promise<void> {
+  return using(disk.open(path, 'create', 0o600), async (file) => {
+    const writer = new BlockWriter(file, 0);
+    for (const part of parts) {
+      const source = await FileSource.open(disk, part);
+      await writer.copy(source).finally(() => source.close());
+    }
+    await file.inherit(like);
+    await file.flush();
+  });
+}

@@ -1,0 +1,196 @@
+import { randomBytes } from 'node:crypto';
+import fs, { constants, type BigIntStats } from 'node:fs';
+import { promisify } from 'node:util';
+import { systemCode, unless } from '../common/errors.js';
+import type { Clock } from '../session/interfaces.js';
+import type { Disk, DiskFile, FileFacts, Host } from './host.js';
+
+const read = promisify(fs.read);
+const write = promisify(fs.write);
+const fdatasync = promisify(fs.fdatasync);
+const fsync = promisify(fs.fsync);
+const ftruncate = promisify(fs.ftruncate);
+const rename = promisify(fs.rename);
+
+/** Look-ups and small transfers are quicker done at once than handed to a thread. */
+const SMALL_TRANSFER = 32 * 1024;
+
+function promptly<T>(work: () => T): Promise<T> {
+  return new Promise((resolve) => resolve(work()));
+}
+
+function factsOf(stats: BigIntStats): FileFacts {
+  const type = Number(stats.mode) & constants.S_IFMT;
+  return {
+    kind: KINDS[type] ?? 'other',
+    size: Number(stats.size),
+    mode: Number(stats.mode) & 0o777,
+    uid: Number(stats.uid),
+    gid: Number(stats.gid),
+    links: Number(stats.nlink),
+    identity: `${stats.dev}:${stats.ino}`,
+    modified: stats.mtimeNs,
+    changed: stats.ctimeNs,
+  };
+}
+
+const KINDS: Record<number, FileFacts['kind']> = {
+  [constants.S_IFREG]: 'file',
+  [constants.S_IFDIR]: 'directory',
+  [constants.S_IFLNK]: 'link',
+};
+
+class RealFile implements DiskFile {
+  #descriptor: number;
+  /** A descriptor must not be closed, and so reused, while a thread still has it. */
+  readonly #busy = new Set<Promise<unknown>>();
+
+  constructor(descriptor: number) {
+    this.#descriptor = descriptor;
+  }
+
+  async read(buffer: Uint8Array, position: number): Promise<number> {
+    const span = [this.#descriptor, buffer, 0, buffer.length, position] as const;
+    if (buffer.length <= SMALL_TRANSFER) return fs.readSync(...span);
+    return (await this.#track(read(...span))).bytesRead;
+  }
+
+  async write(bytes: Uint8Array, position: number): Promise<void> {
+    for (let done = 0; done < bytes.length;) {
+      const span = [this.#descriptor, bytes, done, bytes.length - done, position + done] as const;
+      if (bytes.length <= SMALL_TRANSFER) done += fs.writeSync(...span);
+      else done += (await this.#track(write(...span))).bytesWritten;
+    }
+  }
+
+  flush(): Promise<void> {
+    return this.#track(fdatasync(this.#descriptor));
+  }
+
+  truncate(size: number): Promise<void> {
+    return this.#track(ftruncate(this.#descriptor, size));
+  }
+
+  facts(): Promise<FileFacts> {
+    return promptly(() => factsOf(fs.fstatSync(this.#descriptor, { bigint: true })));
+  }
+
+  async inherit({ uid, gid, mode }: FileFacts): Promise<void> {
+    await unless(
+      promptly(() => fs.fchownSync(this.#descriptor, uid, gid)),
+      'EPERM',
+      'EINVAL',
+      'ENOTSUP',
+    );
+    await unless(
+      promptly(() => fs.fchmodSync(this.#descriptor, mode)),
+      'EPERM',
+      'ENOTSUP',
+    );
+  }
+
+  async close(): Promise<void> {
+    while (this.#busy.size > 0) await Promise.allSettled(this.#busy);
+    const descriptor = this.#descriptor;
+    this.#descriptor = -1;
+    if (descriptor >= 0) fs.closeSync(descriptor);
+  }
+
+  async #track<T>(work: Promise<T>): Promise<T> {
+    this.#busy.add(work);
+    try {
+      return await work;
+    } finally {
+      this.#busy.delete(work);
+    }
+  }
+}
+
+const OPEN_FLAGS = {
+  read: constants.O_RDONLY,
+  update: constants.O_RDWR,
+  create: constants.O_RDWR | constants.O_CREAT | constants.O_EXCL,
+};
+
+async function flushDirectoryNow(path: string): Promise<void> {
+  const descriptor = fs.openSync(path, 'r');
+  try {
+    await fsync(descriptor);
+  } finally {
+    fs.closeSync(descriptor);
+  }
+}
+
+/** For each directory, the flush in progress and the one that all later callers will share. */
+const directoryFlushes = new Map<string, { running: Promise<void>; next?: Promise<void> }>();
+
+function flushDirectory(path: string): Promise<void> {
+  const start = (): Promise<void> => {
+    // Some file systems cannot flush a directory, and a drop box cannot be opened.
+    const running = unless(flushDirectoryNow(path), 'EINVAL', 'ENOTSUP', 'EACCES').finally(() => {
+      if (!directoryFlushes.get(path)?.next) directoryFlushes.delete(path);
+    });
+    directoryFlushes.set(path, { running });
+    return running;
+  };
+  const flushes = directoryFlushes.get(path);
+  return flushes ? (flushes.next ??= flushes.running.then(start, start)) : start();
+}
+
+export const realDisk: Disk = {
+  open: (path, how, mode = 0o666) =>
+    promptly(() => {
+      const flags = OPEN_FLAGS[how] | constants.O_NOFOLLOW | constants.O_NONBLOCK;
+      return new RealFile(fs.openSync(path, flags, mode));
+    }),
+  facts: (path) =>
+    promptly(() => {
+      const stats = fs.lstatSync(path, { bigint: true, throwIfNoEntry: false });
+      return stats && factsOf(stats);
+    }),
+  realPath: (path) => promptly(() => fs.realpathSync.native(path)),
+  readLink: (path) => promptly(() => fs.readlinkSync(path)),
+  list: (directory) => fs.promises.readdir(directory),
+  makeDirectory: (path) =>
+    promptly(() => fs.mkdirSync(path, { recursive: true, mode: 0o700 }) !== undefined),
+  rename,
+  link: (from, to) => fs.promises.link(from, to),
+  remove: (path) => fs.promises.rm(path, { recursive: true, force: true }),
+  removeIfEmpty: (directory) =>
+    unless(fs.promises.rmdir(directory), 'ENOTEMPTY', 'EEXIST', 'ENOENT'),
+  flushDirectory,
+  freeSpace: (directory) =>
+    promptly(() => {
+      const { bavail, bsize, blocks } = fs.statfsSync(directory);
+      return blocks === 0 ? Infinity : bavail * bsize;
+    }),
+};
+
+/** The process number and, where the system tells it, the start time, since numbers are reused. */
+function processIdOf(pid: number): string | undefined {
+  try {
+    process.kill(pid, 0);
+  } catch (error) {
+    if (systemCode(error) !== 'EPERM') return undefined;
+  }
+  try {
+    const fields = fs
+      .readFileSync(`/proc/${pid}/stat`, 'latin1')
+      .replace(/^.*\) /s, '')
+      .split(' ');
+    return fields[0] === 'Z' ? undefined : `${pid}x${fields[19] ?? ''}`;
+  } catch {
+    return `${pid}x`;
+  }
+}
+
+export function realHost(clock: Clock): Host {
+  return {
+    disk: realDisk,
+    clock,
+    userId: process.getuid?.() ?? 0,
+    processId: processIdOf(process.pid) ?? '',
+    isRunning: (id) => parseInt(id) > 0 && processIdOf(parseInt(id)) === id,
+    random: () => randomBytes(8).toString('hex'),
+  };
+}

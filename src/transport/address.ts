@@ -1,0 +1,91 @@
+import { NiftpError } from '../common/errors.js';
+
+export const DEFAULT_PORT = 4747;
+
+export type Endpoint =
+  | { kind: 'tcp' | 'tls' | 'yellow-book'; host: string; port: number }
+  | { kind: 'unix'; path: string };
+
+export interface Location {
+  endpoint: Endpoint;
+  user: string | undefined;
+  /** Without the leading slash. Empty, or ending in a slash, for a directory. */
+  path: string;
+}
+
+const SCHEMES = {
+  tcp: 'niftp',
+  tls: 'niftps',
+  'yellow-book': 'niftp+yb',
+  unix: 'niftp+unix',
+} as const;
+
+function usage(message: string): NiftpError {
+  return new NiftpError('USAGE', message);
+}
+
+/** People type `100%.txt` as well as `100%25.txt`; what is not validly escaped stands as it is. */
+function unescape(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}
+
+/** Read by hand, because a file name may hold `#`, `?` or a space, and must keep its `..`. */
+export function parseLocation(url: string): Location {
+  const [, scheme = '', authority = '', path = ''] =
+    /^([a-z+]+):\/\/([^/]*)\/?(.*)$/is.exec(url) ?? [];
+  const kinds = Object.keys(SCHEMES) as Endpoint['kind'][];
+  const kind = kinds.find((one) => SCHEMES[one] === scheme.toLowerCase());
+  const at = authority.lastIndexOf('@');
+  const user = at > 0 ? authority.slice(0, at) : undefined;
+  if (user?.includes(':')) {
+    throw usage('a password does not belong in a URL; use NIFTP_PASSWORD or --password-file');
+  }
+  if (!kind) throw usage(`${url} is not a NIFTP URL, which looks like niftp://host/path`);
+  const place = unescape(authority.slice(at + 1));
+  return {
+    endpoint:
+      kind === 'unix' ? { kind, path: place } : { kind, ...parseHostPort(place, 'localhost') },
+    user: user && unescape(user),
+    path: unescape(path),
+  };
+}
+
+function parseHostPort(text: string, defaultHost: string): { host: string; port: number } {
+  const match = /^(?:\[([^\]]+)\]|([^:[\]\s]*))(?::(\d+))?$/.exec(text);
+  const port = Number(match?.[3] ?? DEFAULT_PORT);
+  if (!match || port > 0xffff) {
+    throw usage(
+      `${text} is not HOST:PORT, with a port up to 65535 and an IPv6 address in brackets`,
+    );
+  }
+  return { host: match[1] ?? (match[2] || defaultHost), port };
+}
+
+/** `HOST:PORT`, `PORT`, `tls:HOST:PORT`, `unix:PATH`, or a URL. */
+export function parseListener(text: string): Endpoint {
+  if (text.startsWith('unix:')) return { kind: 'unix', path: text.slice('unix:'.length) };
+  if (text.includes('://')) return parseLocation(text).endpoint;
+  const isTls = text.startsWith('tls:');
+  const place = text.slice(isTls ? 'tls:'.length : 0).replace(/^\d+$/, ':$&');
+  return { kind: isTls ? 'tls' : 'tcp', ...parseHostPort(place, '127.0.0.1') };
+}
+
+export function placeOf(endpoint: Endpoint): string {
+  if (endpoint.kind === 'unix') return endpoint.path;
+  return `${endpoint.host.includes(':') ? `[${endpoint.host}]` : endpoint.host}:${endpoint.port}`;
+}
+
+export function urlOf(endpoint: Endpoint): string {
+  const place = endpoint.kind === 'unix' ? encodeURIComponent(endpoint.path) : placeOf(endpoint);
+  return `${SCHEMES[endpoint.kind]}://${place}/`;
+}
+
+/** Whether what is sent there stays on this machine, or is encrypted. */
+export function isPrivate(endpoint: Endpoint): boolean {
+  if (endpoint.kind === 'unix' || endpoint.kind === 'tls') return true;
+  return /^(localhost|(::ffff:)?127(\.\d+){3}|::1)$/i.test(endpoint.host);
+}

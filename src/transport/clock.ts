@@ -1,0 +1,15 @@
+import type { Clock } from '../session/interfaces.js';
+
+const LONGEST_TIMER = 2 ** 31 - 1;
+
+export const realClock: Clock = {
+  now: () => performance.timeOrigin + performance.now(),
+  after(milliseconds, callback) {
+    if (milliseconds <= 0) {
+      const immediate = setImmediate(callback);
+      return () => clearImmediate(immediate);
+    }
+    const timer = setTimeout(callback, Math.min(milliseconds, LONGEST_TIMER));
+    return () => clearTimeout(timer);
+  },
+};

@@ -1,0 +1,98 @@
+import { once } from 'node:events';
+import { connect, isIP, type Socket } from 'node:net';
+import { NiftpError, systemCode } from '../common/errors.js';
+import type { Link } from '../session/interfaces.js';
+import { placeOf, type Endpoint } from './address.js';
+import { StreamLink } from './stream-link.js';
+
+export interface DialOptions {
+  /** Certificates to trust in place of the system's, as PEM. */
+  ca?: string | Buffer | undefined;
+  timeoutSeconds: number;
+  signal?: AbortSignal | undefined;
+}
+
+const REASONS: Record<string, string> = {
+  ECONNREFUSED: 'nothing is listening there',
+  ENOENT: 'there is no such socket',
+  ENOTFOUND: 'the host name is unknown',
+  EAI_AGAIN: 'the host name could not be looked up',
+  EHOSTUNREACH: 'the host cannot be reached',
+  ENETUNREACH: 'the network cannot be reached',
+  ETIMEDOUT: 'it did not answer in time',
+  EACCES: 'permission is denied',
+};
+
+export async function dialSocket(endpoint: Endpoint, options: DialOptions): Promise<Link> {
+  const socket = await openSocket(endpoint, options);
+  const timer = setTimeout(() => {
+    socket.destroy(Object.assign(new Error('timed out'), { code: 'ETIMEDOUT' }));
+  }, options.timeoutSeconds * 1000);
+  try {
+    const { signal } = options;
+    await once(socket, endpoint.kind === 'tls' ? 'secureConnect' : 'connect', signal && { signal });
+  } catch (error) {
+    socket.destroy();
+    throw dialError(endpoint, socket, error);
+  } finally {
+    clearTimeout(timer);
+  }
+  // With Nagle's algorithm, every acknowledgement would wait for the peer's delayed ACK.
+  socket.setNoDelay(true);
+  return new StreamLink(socket, socket);
+}
+
+async function openSocket(endpoint: Endpoint, { ca }: DialOptions): Promise<Socket> {
+  if (endpoint.kind === 'unix') return connect(endpoint.path);
+  const { host, port } = endpoint;
+  if (endpoint.kind !== 'tls') return connect({ host, port });
+  const tls = await import('node:tls');
+  return tls.connect({ host, port, ca, ...(!isIP(host) && { servername: host }) });
+}
+
+function dialError(endpoint: Endpoint, socket: Socket, cause: unknown): NiftpError {
+  const place = placeOf(endpoint);
+  const code = systemCode(cause) ?? '';
+  if ((socket as { authorizationError?: unknown }).authorizationError) {
+    const reason = (cause as Error).message.replace(/[;:].*/s, '');
+    return new NiftpError(
+      'UNTRUSTED_PEER',
+      `the certificate of ${place} is not trusted (${reason})`,
+      { cause },
+    );
+  }
+  if (endpoint.kind === 'tls' && /^(ERR_SSL|ECONNRESET|EPROTO)/.test(code)) {
+    return new NiftpError('CANNOT_CONNECT', `${place} did not answer with TLS`, { cause });
+  }
+  const reason = REASONS[code] ?? `the system said ${code}`;
+  return new NiftpError('CANNOT_CONNECT', `no connection to ${place}, as ${reason}`, { cause });
+}
+
+/** How long a command may go on after its pipes are closed, before it is told to stop. */
+const COMMAND_GRACE = 2000;
+
+/** Talks to a shell command's standard input and output. Its errors go to ours. */
+export async function dialCommand(command: string): Promise<Link> {
+  const { spawn } = await import('node:child_process');
+  const child = spawn(command, { shell: true, stdio: ['pipe', 'pipe', 'inherit'] });
+  await once(child, 'spawn');
+  const exited = new Promise<number | null>((resolve) => child.once('exit', resolve));
+  const link = new StreamLink(child.stdout, child.stdin);
+  let hasSpoken = false;
+  return {
+    async read() {
+      const chunk = await link.read();
+      hasSpoken ||= chunk !== undefined;
+      const status = hasSpoken ? 0 : await exited;
+      if (!status) return chunk;
+      throw new NiftpError('CANNOT_CONNECT', `the --via command ended with status ${status}`);
+    },
+    write: (bytes) => link.write(bytes),
+    end: () => link.end(),
+    destroy() {
+      link.destroy();
+      const timer = setTimeout(() => child.kill(), COMMAND_GRACE).unref();
+      void exited.then(() => clearTimeout(timer));
+    },
+  };
+}

@@ -1,0 +1,70 @@
+import { NiftpError } from '../common/errors.js';
+import type { Link } from '../session/interfaces.js';
+import { CONNECT_START, YellowBookLink } from './yellow-book.js';
+
+/** What a 1980 caller sends before its first SFT. */
+const SERVICE_NAME: Uint8Array = Buffer.from('ftp\0');
+
+const LONGEST_SERVICE_NAME = 255;
+
+/** Opens a call in the framing that its URL and edition ask for. */
+export function frameCall(link: Link, yellowBook: boolean, edition: number | undefined): Link {
+  if (yellowBook) return new YellowBookLink(link, 'caller');
+  if (edition === 1980) void link.write(SERVICE_NAME);
+  return link;
+}
+
+export type Framing =
+  { kind: 'bare' | 'yellow-book' } | { kind: 'service'; name: string; length: number };
+
+/** Tells the three framings apart by a call's first bytes. Undefined if more are needed. */
+export function recogniseFraming(head: Buffer): Framing | undefined {
+  const [first, second] = head;
+  if (first === undefined || (first === CONNECT_START[0] && second === undefined)) return undefined;
+  if (first === CONNECT_START[0] && second === CONNECT_START[1]) return { kind: 'yellow-book' };
+  // No Level 0 record starts with a letter, which would have the compression bit set.
+  if (!/[a-z\0]/i.test(String.fromCharCode(first))) return { kind: 'bare' };
+  const end = head.indexOf(0);
+  const name = head.toString('latin1', 0, end < 0 ? head.length : end);
+  if (name.length > LONGEST_SERVICE_NAME || /[^ -~]/.test(name)) return { kind: 'bare' };
+  return end < 0 ? undefined : { kind: 'service', name, length: end + 1 };
+}
+
+/** Reads the start of a call, and gives a link that carries only its records. */
+export async function acceptFraming(
+  link: Link,
+): Promise<{ link: Link; service: string | undefined }> {
+  let head = Buffer.alloc(0);
+  let framing: Framing | undefined;
+  while (!(framing = recogniseFraming(head))) {
+    const chunk = await link.read();
+    if (!(chunk instanceof Uint8Array)) {
+      throw new NiftpError('CONNECTION_LOST', 'the call ended before it began');
+    }
+    head = Buffer.concat([head, chunk]);
+  }
+  if (framing.kind === 'service') {
+    return { link: startingWith(head.subarray(framing.length), link), service: framing.name };
+  }
+  const whole = startingWith(head, link);
+  return {
+    link: framing.kind === 'bare' ? whole : new YellowBookLink(whole, 'called'),
+    service: undefined,
+  };
+}
+
+function startingWith(head: Uint8Array, link: Link): Link {
+  let unread = head.length > 0 ? head : undefined;
+  return {
+    read() {
+      const first = unread;
+      unread = undefined;
+      return first ? Promise.resolve(first) : link.read();
+    },
+    write: (bytes) => link.write(bytes),
+    end: () => link.end(),
+    destroy: () => link.destroy(),
+    reset: link.reset,
+    batchSize: link.batchSize,
+  };
+}

@@ -1,0 +1,102 @@
+import { once } from 'node:events';
+import { lstat, unlink } from 'node:fs/promises';
+import { connect, createServer, type AddressInfo, type Server, type Socket } from 'node:net';
+import { bestEffort, NiftpError, systemCode } from '../common/errors.js';
+import type { Link } from '../session/interfaces.js';
+import { placeOf, urlOf, type Endpoint } from './address.js';
+import { StreamLink } from './stream-link.js';
+
+export interface Listener {
+  url: string;
+  close(): void;
+}
+
+export interface ListenOptions {
+  /** A certificate chain and its key, as PEM. */
+  tls: { cert: Buffer; key: Buffer } | undefined;
+  /** Callers beyond this many are dropped unheard. */
+  mostSockets: number;
+  handshakeSeconds: number;
+  onCall(link: Link, caller: string): void;
+}
+
+const REASONS: Record<string, string> = {
+  EADDRINUSE: 'it is already in use; choose another with --listen',
+  EACCES: 'permission is denied; a port under 1024 needs root',
+  EADDRNOTAVAIL: 'this machine has no such address',
+  ENOTFOUND: 'the host name is unknown',
+  EAI_AGAIN: 'the host name could not be looked up',
+  ENOENT: 'its directory does not exist',
+};
+
+export async function listen(endpoint: Endpoint, options: ListenOptions): Promise<Listener> {
+  const server = await makeServer(endpoint, options);
+  server.maxConnections = options.mostSockets;
+  try {
+    if (endpoint.kind === 'unix') await removeStaleSocket(endpoint.path);
+    const place =
+      endpoint.kind === 'unix'
+        ? { path: endpoint.path }
+        : { host: endpoint.host, port: endpoint.port };
+    await once(server.listen({ ...place, backlog: options.mostSockets }), 'listening');
+  } catch (cause) {
+    const code = systemCode(cause) ?? '';
+    const reason =
+      REASONS[endpoint.kind === 'unix' && code === 'EACCES' ? '' : code] ??
+      `the system said ${code}`;
+    throw new NiftpError('CANNOT_LISTEN', `cannot listen on ${placeOf(endpoint)}: ${reason}`, {
+      cause,
+    });
+  }
+  // A failed accept, for want of file descriptors say, concerns that one caller only.
+  server.on('error', () => undefined);
+  const { port } = server.address() as AddressInfo;
+  return {
+    url: urlOf(endpoint.kind === 'unix' ? endpoint : { ...endpoint, port }),
+    close: () => void server.close(),
+  };
+}
+
+async function makeServer(endpoint: Endpoint, options: ListenOptions): Promise<Server> {
+  const onSocket = (socket: Socket): void => {
+    socket.setNoDelay(true);
+    options.onCall(new StreamLink(socket, socket), socket.remoteAddress ?? 'local');
+  };
+  if (endpoint.kind !== 'tls') return createServer({ allowHalfOpen: true }, onSocket);
+  if (!options.tls) {
+    throw new NiftpError(
+      'USAGE',
+      `listening with TLS on ${placeOf(endpoint)} needs --cert and --key`,
+    );
+  }
+  const tls = await import('node:tls');
+  try {
+    const settings = {
+      ...options.tls,
+      allowHalfOpen: true,
+      handshakeTimeout: options.handshakeSeconds * 1000,
+    };
+    return tls
+      .createServer(settings, onSocket)
+      .on('connection', (socket: Socket) => socket.unref())
+      .on('tlsClientError', (_, socket) => socket.destroy());
+  } catch (cause) {
+    throw new NiftpError(
+      'USAGE',
+      'the TLS certificate and key are not a matching pair of PEM files',
+      { cause },
+    );
+  }
+}
+
+/** A daemon that was killed leaves its socket behind. */
+async function removeStaleSocket(path: string): Promise<void> {
+  if (!(await bestEffort(lstat(path)))?.isSocket()) return;
+  const probe = connect(path);
+  try {
+    await once(probe, 'connect');
+  } catch (error) {
+    if (systemCode(error) === 'ECONNREFUSED') await unlink(path);
+  }
+  probe.destroy();
+}

@@ -1,0 +1,58 @@
+import type { Readable, Writable } from 'node:stream';
+import { NiftpError, systemCode } from '../common/errors.js';
+import type { Link } from '../session/interfaces.js';
+
+/** A link over a socket or a pair of pipes. The input pauses while nobody is reading. */
+export class StreamLink implements Link {
+  readonly #input: Readable;
+  readonly #output: Writable;
+  readonly #chunks: Uint8Array[] = [];
+  #ending: { error?: NiftpError } | undefined;
+  #wake: (() => void) | undefined;
+
+  constructor(input: Readable, output: Writable) {
+    this.#input = input;
+    this.#output = output;
+    const finish = (error?: unknown): void => {
+      const reason = `the connection broke (${systemCode(error) ?? 'an error'})`;
+      this.#ending ??= error
+        ? { error: new NiftpError('CONNECTION_LOST', reason, { cause: error }) }
+        : {};
+      this.#wake?.();
+    };
+    input.on('data', (chunk: Uint8Array) => {
+      this.#chunks.push(chunk);
+      if (this.#wake) this.#wake();
+      else input.pause();
+    });
+    input
+      .on('end', finish)
+      .on('error', finish)
+      .on('close', () => finish());
+    // What the peer sent before it went away is still worth reading.
+    output.on('error', () => undefined);
+  }
+
+  async read(): Promise<Uint8Array | undefined> {
+    while (this.#chunks.length === 0 && !this.#ending) {
+      this.#input.resume();
+      await new Promise<void>((resolve) => (this.#wake = resolve));
+      this.#wake = undefined;
+    }
+    if (this.#chunks.length === 0 && this.#ending?.error) throw this.#ending.error;
+    return this.#chunks.shift();
+  }
+
+  write(bytes: Uint8Array): Promise<void> {
+    return new Promise((resolve) => this.#output.write(bytes, () => resolve()));
+  }
+
+  end(): void {
+    this.#output.end();
+  }
+
+  destroy(): void {
+    this.#input.destroy();
+    this.#output.destroy();
+  }
+}
