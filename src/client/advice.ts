@@ -1,0 +1,44 @@
+import { toNiftpError, type ErrorCode, type NiftpError } from '../common/errors.js';
+import type { Call } from './call.js';
+
+const AGAIN = 'run the same command again to go on';
+
+const ADVICE: Partial<Record<ErrorCode, string>> = {
+  INTERRUPTED: AGAIN,
+  CONNECTION_LOST: AGAIN,
+  TIMED_OUT: `${AGAIN}, with a longer --timeout if need be`,
+  CANNOT_CONNECT: 'check the address, and that the daemon is running',
+  UNTRUSTED_PEER: 'name a private authority with --ca',
+  PROTOCOL_ERROR: '--trace shows the dialogue',
+  UNACCEPTABLE_TERMS: 'niftp probe shows what it supports',
+  NOT_FOUND: 'check the name',
+  FILE_EXISTS: 'choose another name, or a mode that replaces',
+  UNAVAILABLE: 'try again later',
+  USER_UNKNOWN: 'give one as in niftp://USER@host/',
+  BAD_PASSWORD: 'check the name in the URL, and NIFTP_PASSWORD or --password-file',
+  ACCOUNT_UNKNOWN: 'check --account',
+  BAD_ACCOUNT_PASSWORD: 'check NIFTP_ACCOUNT_PASSWORD',
+  DEVICE_UNKNOWN: 'choose one with --device',
+  DISK_FULL: 'make room and run the same command again',
+  SOURCE_CHANGED: 'try again when it has stopped changing',
+  VERIFY_FAILED: 'send it again',
+};
+
+/** One sentence: what could not be done, the cause, and the way out. */
+export function explain(thrown: unknown, action: string, call?: Call): NiftpError {
+  const error = toNiftpError(thrown);
+  let advice = error.message.includes('; ') ? undefined : ADVICE[error.code];
+  if (/file password/.test(error.message)) advice = 'give it in NIFTP_FILE_PASSWORD';
+  if (call && looksLike1980(call, error))
+    advice = 'if it is a host of the 1980s, try --edition 1980';
+  return error.with({
+    message: `cannot ${action}: ${error.message}${advice ? `; ${advice}` : ''}`,
+  });
+}
+
+/** Such a host takes the start of our SFT for a service name, and then closes, waits or refuses. */
+function looksLike1980(call: Call, { code, state = 0 }: NiftpError): boolean {
+  if (call.edition.year !== 1977 || !call.hasConnected || call.hasUnderstood) return false;
+  const wasRefusedOutright = call.hasHeardReply && state >= 0x1000 && state <= 0x1002;
+  return wasRefusedOutright || ['CONNECTION_LOST', 'TIMED_OUT', 'PROTOCOL_ERROR'].includes(code);
+}

@@ -1,0 +1,161 @@
+import { COMPLETE, type Edition } from '../attributes/edition.js';
+import { EDITIONS } from '../attributes/editions.js';
+import { readExtension, writeExtension } from '../attributes/extension.js';
+import { Attribute, numberIn, setTo } from '../attributes/table.js';
+import { messagesIn, reportedError } from '../attributes/verdict.js';
+import { NiftpError } from '../common/errors.js';
+import { Channel } from '../session/channel.js';
+import type { Link } from '../session/interfaces.js';
+import { initiate, type Conclusion, type Initiative } from '../session/p.js';
+import type { Host } from '../store/host.js';
+import type { Parameter } from '../wire/level0.js';
+import { DEFAULT_TIMEOUT, type CallOptions, type Notice } from './options.js';
+
+/** The way to one Q. */
+export interface Route {
+  host: Host;
+  /** Names the Q in resume notes. */
+  id: string;
+  user: string | undefined;
+  dial(): Promise<Link>;
+}
+
+export type Dialogue = Omit<Initiative, 'edition' | 'timeoutSeconds'> & {
+  /** Q has something to do after STOP, and P wants to hear that it did. */
+  confirm?: boolean;
+};
+
+export interface Exchange extends Conclusion {
+  /** Q is known to have heard the STOP. */
+  confirmed: boolean;
+}
+
+export function interrupted(): NiftpError {
+  return new NiftpError('INTERRUPTED', 'it was interrupted');
+}
+
+/** A connection to Q, made when needed and kept for as many transfers as Q will take on it. */
+export class Call {
+  readonly host: Host;
+  readonly user: string | undefined;
+  readonly edition: Edition;
+  readonly timeoutSeconds: number;
+  /** How far any attempt has got. */
+  hasConnected = false;
+  hasHeardReply = false;
+  /** Q has shown that it speaks our edition. */
+  hasUnderstood = false;
+  /** Q is niftp. */
+  isExtended = false;
+  #channel: Channel | undefined;
+
+  constructor(
+    readonly route: Route,
+    readonly options: CallOptions,
+  ) {
+    this.host = route.host;
+    this.user = route.user;
+    this.edition = EDITIONS[options.edition ?? 1977];
+    this.timeoutSeconds = options.timeout ?? DEFAULT_TIMEOUT;
+    options.signal?.addEventListener('abort', this.#interrupt);
+  }
+
+  notify(kind: Notice['kind'], text: string): void {
+    this.options.onNotice?.({ kind, text });
+  }
+
+  /** One transfer, with Q's own account of any failure where Q can give one. */
+  async exchange(dialogue: Dialogue): Promise<Exchange> {
+    const conclusion = await this.#initiate(dialogue);
+    const { outcome, verdict, reusable } = conclusion;
+    const hasQuestion =
+      outcome?.peerStatus !== undefined || (dialogue.confirm && !conclusion.error);
+    const account =
+      verdict ??
+      (hasQuestion && this.isExtended && reusable ? await this.#askOutcome() : undefined);
+    const error = account ? this.#weigh(conclusion, account) : conclusion.error;
+    return { ...conclusion, error, confirmed: account !== undefined };
+  }
+
+  async close(): Promise<void> {
+    await this.#hangUp(true);
+    this.options.signal?.removeEventListener('abort', this.#interrupt);
+  }
+
+  async #initiate(dialogue: Dialogue): Promise<Conclusion> {
+    const { edition, timeoutSeconds } = this;
+    const accept: Dialogue['accept'] = (reply) => {
+      for (const { kind, text } of messagesIn(reply)) this.notify(kind, text);
+      return dialogue.accept(reply);
+    };
+    for (;;) {
+      const wasIdle = this.#channel !== undefined;
+      const channel = (this.#channel ??= await this.#connect());
+      const conclusion = await initiate(channel, { ...dialogue, accept, edition, timeoutSeconds });
+      const { reply, error, reusable } = conclusion;
+      this.hasHeardReply ||= reply !== undefined;
+      const extension = readExtension('Q', reply?.parameters ?? []);
+      this.isExtended = extension !== undefined;
+      this.hasUnderstood ||= reply?.name === 'RPOS' || this.isExtended;
+      if (!reusable) await this.#hangUp(error?.code !== 'TIMED_OUT');
+      // Q may have closed a connection that lay idle, which is no failure of this transfer.
+      const wentStale = wasIdle && !reply && error?.code === 'CONNECTION_LOST';
+      if (!wentStale && !extension?.wait) return conclusion;
+    }
+  }
+
+  /** The 1977 edition has no STOPACK, so a niftp Q gives its account as the answer to an SFT. */
+  async #askOutcome(): Promise<Parameter[] | undefined> {
+    const { edition, timeoutSeconds } = this;
+    const offer = setTo(Attribute.specialOptions, writeExtension('P', { outcome: true }));
+    const accept = (): Promise<undefined> => Promise.resolve(undefined);
+    const answer =
+      this.#channel && (await initiate(this.#channel, { edition, timeoutSeconds, offer, accept }));
+    if (!answer?.reusable) await this.#hangUp(false);
+    return answer?.reply?.parameters;
+  }
+
+  #weigh(
+    { error, outcome, reply, verdict }: Conclusion,
+    account: Parameter[],
+  ): NiftpError | undefined {
+    const state = numberIn(account, Attribute.state) ?? COMPLETE;
+    const complains = verdict
+      ? state !== COMPLETE
+      : readExtension('Q', account)?.error !== undefined;
+    if (!complains || reply?.name !== 'RPOS' || (error && outcome?.peerStatus === undefined))
+      return error;
+    const said = reportedError(this.edition, account, 'Q');
+    if (error && messagesIn(account).length === 0) return error.with({ state });
+    return said.with({
+      message: `at the other end, ${said.message}`,
+      retryable: error?.retryable ?? false,
+      state: verdict ? state : (error?.state ?? 0x2001),
+    });
+  }
+
+  async #connect(): Promise<Channel> {
+    const { onTrace, onCapture, signal } = this.options;
+    if (signal?.aborted) throw interrupted();
+    const link = await this.route.dial();
+    this.hasConnected = true;
+    onCapture?.('P', 'call');
+    const channel = new Channel(link, this.host.clock, 'P', {
+      trace: onTrace,
+      capture: onCapture,
+      commandLimit: 0x10000,
+    });
+    if (signal?.aborted) channel.abort(interrupted());
+    return channel;
+  }
+
+  async #hangUp(politely: boolean): Promise<void> {
+    const channel = this.#channel;
+    if (politely) await channel?.close();
+    else channel?.abort(interrupted());
+    this.#channel = undefined;
+  }
+
+  /** The connection simply breaks, which is what lets every kind of Q keep its partial file. */
+  readonly #interrupt = (): void => this.#channel?.abort(interrupted());
+}

@@ -1,0 +1,291 @@
+import { MARK_FACILITIES } from '../attributes/edition.js';
+import type { Extension } from '../attributes/extension.js';
+import type { Mode } from '../attributes/modes.js';
+import {
+  ALL_THERE,
+  atMost,
+  Attribute,
+  equal,
+  kilobytes,
+  NO_LIMIT,
+  numberIn,
+  textIn,
+} from '../attributes/table.js';
+import { has, outgrowsMarks, shapeOf } from '../attributes/terms.js';
+import { TermsError } from '../attributes/verdict.js';
+import { shortHash } from '../common/bytes.js';
+import { NiftpError } from '../common/errors.js';
+import type { Acceptance } from '../session/p.js';
+import type { Heading } from '../store/journal.js';
+import { PRECIOUS } from '../store/ownership.js';
+import type { Parameter } from '../wire/level0.js';
+import { Status } from '../wire/level1.js';
+import type { Call, Exchange } from './call.js';
+import type { Earlier, Landing } from './landing.js';
+import { agree, buildOffer, encodingName, monitor, type Agreement } from './offer.js';
+import type { DeviceOption, GetOptions, Selector } from './options.js';
+import { StartAgain } from './retry.js';
+import { refusesResumption, Transfer } from './transfer.js';
+import { codeOf } from './validate.js';
+
+export interface DownloadOrder {
+  landing: Landing;
+  /** Undefined, or a directory, where Q is to choose. */
+  name: string | undefined;
+  mode: Mode;
+  options: GetOptions & DeviceOption;
+  /** Set for a directory listing. */
+  listing?: Pick<Extension, 'long'>;
+}
+
+const SELECTABLE = {
+  name: Attribute.filename,
+  kinship: Attribute.kinship,
+  size: Attribute.fileSize,
+};
+
+function selectorParameter({ attribute, operator, value }: Selector): Parameter {
+  // A size at Q is rounded up, so a ceiling must be rounded down.
+  const size = (bytes: number): number =>
+    kilobytes(operator === 'LE' ? bytes - (bytes % 1024) : bytes);
+  return {
+    attribute: SELECTABLE[attribute],
+    operator,
+    value: typeof value === 'number' ? size(value) : value,
+    monitor: attribute === 'name',
+  };
+}
+
+/** P fetches a file, job or listing, over as many attempts as it takes. */
+export class Download extends Transfer {
+  readonly #key: string;
+  readonly #id: string;
+  #transferId = 0;
+  /** Q would not go on from what we have. */
+  #afresh = false;
+  #withoutMarks = false;
+  #agreement: Agreement | undefined;
+
+  constructor(
+    call: Call,
+    private readonly order: DownloadOrder,
+  ) {
+    const { mode, name, options, landing } = order;
+    super(call, mode, name, options);
+    const { kinship, select, device, encoding } = options;
+    const key = shortHash(
+      call.route.id,
+      call.user,
+      call.edition.year,
+      mode,
+      name,
+      landing.path,
+      codeOf(options),
+      [kinship, select, device, encoding],
+    );
+    this.#key = mode === 'destructive-read' ? PRECIOUS + key : key;
+    this.#id = call.host.random();
+  }
+
+  protected get path(): string | undefined {
+    return this.order.landing.path;
+  }
+
+  protected async attempt(): Promise<void> {
+    const { landing } = this.order;
+    let keep = true;
+    try {
+      const recalled = await landing.recall(this.#key);
+      // A plain read leaves Q nothing to do, so its receipt is only litter.
+      const isStale = this.#afresh || (recalled.mark === ALL_THERE && this.mode === 'read');
+      const earlier =
+        isStale || recalled.mark === 0 ? { heading: undefined, mark: 0, held: 0 } : recalled;
+      const exchange = await this.#exchange(earlier);
+      const error =
+        earlier.mark === ALL_THERE ? this.#weighReminder(exchange) : this.#weigh(exchange, earlier);
+      const isSpoilt =
+        exchange.outcome && error && !error.retryable && error.code !== 'STOPPED_EARLY';
+      keep = error !== undefined && (!isSpoilt || this.mode === 'destructive-read');
+      if (error) throw error;
+    } finally {
+      await landing.release(keep);
+    }
+  }
+
+  protected tidyUp(): Promise<void> {
+    return Promise.resolve();
+  }
+
+  #exchange(earlier: Earlier): Promise<Exchange> {
+    const { call, mode, meter, order } = this;
+    const { options, listing } = order;
+    const { edition } = call;
+    const { heading, mark } = earlier;
+    const isChosenByQ = !listing && (order.name?.endsWith('/') ?? true);
+    const name = heading?.name ?? order.name;
+    const selectors = heading ? [] : (options.select ?? []).map(selectorParameter);
+    const selects = (attribute: number): boolean =>
+      selectors.some((one) => one.attribute === attribute);
+    const { maxSize } = options;
+    this.#transferId =
+      options.transferId ?? heading?.transferId ?? parseInt(call.host.random().slice(0, 4), 16);
+    const offer = buildOffer(call, options, {
+      mode,
+      name,
+      transferId: this.#transferId,
+      mark,
+      without: this.#withoutMarks ? MARK_FACILITIES : 0,
+      utf8: true,
+      longLines: false,
+      extension: {
+        ...listing,
+        source: heading?.source,
+        encoding: encodingName(options),
+        ...(mode !== 'read' && { id: this.#id }),
+      },
+      more: [
+        ...selectors,
+        ...(edition.enforcesSizes
+          ? atMost(
+              Attribute.transferSize,
+              maxSize === undefined ? NO_LIMIT : kilobytes(maxSize),
+              false,
+            )
+          : []),
+        ...(edition.enforcesSizes && !selects(Attribute.fileSize)
+          ? monitor(Attribute.fileSize, 0)
+          : []),
+        ...(name === undefined && !selects(Attribute.filename)
+          ? monitor(Attribute.filename, '')
+          : []),
+      ],
+    }).map((one) =>
+      one.attribute === Attribute.filename &&
+      (isChosenByQ || mode !== 'read') &&
+      edition.year === 1977
+        ? { ...one, monitor: true }
+        : one,
+    );
+    this.#agreement = undefined;
+    const accept = (reply: Parameter[]): Promise<Acceptance | undefined> =>
+      this.#accept(earlier, offer, reply);
+    return call.exchange({
+      offer,
+      meter,
+      control: options.control,
+      confirm: mode !== 'read',
+      accept,
+    });
+  }
+
+  async #accept(
+    earlier: Earlier,
+    offer: Parameter[],
+    reply: Parameter[],
+  ): Promise<Acceptance | undefined> {
+    const { call, meter, order } = this;
+    const agreement = (this.#agreement = agree(call, order.options, offer, reply));
+    const { terms, extension, go } = agreement;
+    if (order.listing && !extension && call.edition.year === 1980) {
+      throw new NiftpError('WRONG_TYPE', 'a 1980 host does not list directories');
+    }
+    const stated = textIn(reply, Attribute.filename);
+    const namesIt =
+      order.name === undefined || order.name.endsWith('/') || (extension && order.mode !== 'read');
+    this.name =
+      earlier.heading?.name ?? (namesIt && !order.listing ? stated : undefined) ?? order.name;
+    const heading: Heading = {
+      source: extension?.source,
+      shape: shapeOf(terms, order.options.markSpacing),
+      name: this.name,
+      transferId: this.#transferId,
+      kilobytes: numberIn(reply, Attribute.fileSize) || undefined,
+    };
+    const mark = terms.initialMark;
+    this.#checkMark(mark, earlier, heading, agreement);
+    meter.total = extension?.size ?? (mark === ALL_THERE ? earlier.held : undefined);
+    if (mark === ALL_THERE) return undefined;
+    if (mark === 0 && earlier.mark > 0)
+      call.notify(
+        'warning',
+        `${this.name ?? 'the file'} has changed or cannot be resumed, so it starts afresh`,
+      );
+    if (outgrowsMarks(call.edition, extension?.size)) this.warnOfNoMarks();
+    const sink = await order.landing.open(
+      mark > 0 && earlier.heading ? earlier.heading : heading,
+      mark,
+    );
+    this.#afresh = false;
+    meter.furthest = Math.max(meter.furthest, mark > 0 ? earlier.held : 0);
+    this.noteResumption(sink.start.position);
+    return { terms, go, work: { sink, size: extension?.size, sha256: extension?.sha256 } };
+  }
+
+  /** Throws unless the data from `mark` on would truly continue what we have. */
+  #checkMark(mark: number, earlier: Earlier, heading: Heading, { terms }: Agreement): void {
+    const { source, shape, kilobytes: size } = earlier.heading ?? {};
+    const mustGoOn =
+      earlier.mark === ALL_THERE || (earlier.mark > 0 && this.mode === 'destructive-read');
+    if (mark === 0 && !mustGoOn) return;
+    const isSameFile =
+      source === heading.source && (!size || !heading.kilobytes || size === heading.kilobytes);
+    const isSameWay = mark === ALL_THERE || (shape === heading.shape && has(terms, 'resume'));
+    const isReachable =
+      mark === earlier.mark ||
+      (mark > 0 &&
+        mark < earlier.mark &&
+        earlier.mark < ALL_THERE &&
+        this.order.landing.path !== undefined);
+    if (isSameFile && isSameWay && isReachable) return;
+    const code = earlier.mark > 0 ? 'CANNOT_RESUME' : 'UNACCEPTABLE_TERMS';
+    throw new TermsError(
+      `the other end wants to begin at mark ${mark}`,
+      equal(Attribute.initialMark, mark),
+      code,
+    );
+  }
+
+  /** Gives the error that ends this attempt, if there is one. */
+  #weigh(exchange: Exchange, earlier: Earlier): NiftpError | undefined {
+    const { error, outcome, confirmed } = exchange;
+    const { edition } = this.call;
+    if (earlier.mark > 0 && refusesResumption(exchange, edition.year)) {
+      if (this.mode === 'destructive-read') {
+        const message = `the other end cannot go on with it; what has been read so far is kept in ${this.order.landing.whereKept}`;
+        return new NiftpError('CANNOT_RESUME', message, { retryable: false });
+      }
+      this.#afresh = true;
+      throw new StartAgain();
+    }
+    // A 1980 host tells no exact size, so only its failure shows that its marks have run out.
+    const ranOut =
+      outcome?.peerStatus === Status.senderFoundProtocolError &&
+      outgrowsMarks(edition, this.meter.position + 4096);
+    if (ranOut && !this.#withoutMarks) {
+      this.#withoutMarks = this.#afresh = true;
+      this.warnOfNoMarks();
+      throw new StartAgain();
+    }
+    if (error || confirmed || this.mode === 'read' || !this.#canRemind) return error;
+    throw new StartAgain();
+  }
+
+  /** Whether Q can be told again that the file has arrived, so that it lets go of its copy. */
+  get #canRemind(): boolean {
+    const terms = this.#agreement?.terms;
+    return (
+      terms !== undefined &&
+      (terms.extended || (terms.edition.year === 1980 && has(terms, 'resume')))
+    );
+  }
+
+  /** If Q no longer has that file, it heard us the first time. */
+  #weighReminder({ error, confirmed }: Exchange): NiftpError | undefined {
+    if (error?.code === 'NOT_FOUND' || error?.code === 'CANNOT_RESUME' || (!error && confirmed))
+      return undefined;
+    const cause = error ?? new NiftpError('CONNECTION_LOST', 'the connection was lost');
+    return cause.with({
+      message: `it has arrived, but may still be at the other end (${cause.message})`,
+    });
+  }
+}

@@ -1,0 +1,79 @@
+import type { Terms } from '../attributes/terms.js';
+import { NiftpError } from '../common/errors.js';
+import { ReplaySource, streamSource, type Source } from '../content/source.js';
+import { contentIn, survey, type Survey, type SurveyRequest } from '../content/survey.js';
+import { FileSource, fingerprintOf } from '../store/file-source.js';
+import type { Disk } from '../store/host.js';
+
+/** One attempt's view of what is being sent. */
+export interface Reading {
+  fingerprint: string;
+  /** Undefined for a stream. */
+  fileSize: number | undefined;
+  found: Survey;
+  content(terms: Terms): Promise<Source>;
+  close(): Promise<void>;
+}
+
+/** What a put sends. It is opened afresh for each attempt. */
+export interface Origin {
+  /** Set if a later run of the command could read the same thing. */
+  path: string | undefined;
+  open(request: SurveyRequest): Promise<Reading>;
+}
+
+export function fileOrigin(disk: Disk, path: string): Origin {
+  let last: { fingerprint: string; found: Survey } | undefined;
+  return {
+    path,
+    async open(request) {
+      const file = await FileSource.open(disk, path);
+      const fingerprint = fingerprintOf(file.facts);
+      try {
+        if (last?.fingerprint !== fingerprint)
+          last = { fingerprint, found: await survey(file, request) };
+      } catch (error) {
+        await file.close();
+        throw error;
+      }
+      const { found } = last;
+      return {
+        fingerprint,
+        fileSize: file.size,
+        found,
+        content: ({ form, extended }) => contentIn(form, file, found, extended),
+        close: () => file.close(),
+      };
+    },
+  };
+}
+
+/** Only the unacknowledged part of a stream is kept, and all attempts share it. */
+export function streamOrigin(stream: AsyncIterable<Uint8Array | string>): Origin {
+  const source = streamSource(stream);
+  let begun: { form: string; replay: ReplaySource } | undefined;
+  return {
+    path: undefined,
+    async open(request) {
+      const found = await survey(source, request);
+      return {
+        fingerprint: 'stream',
+        fileSize: undefined,
+        found,
+        async content(terms) {
+          const form = JSON.stringify(terms.form);
+          begun ??= {
+            form,
+            replay: new ReplaySource(await contentIn(terms.form, source, found, false)),
+          };
+          if (begun.form === form) return begun.replay;
+          throw new NiftpError(
+            'UNACCEPTABLE_TERMS',
+            'the other end changed its terms, and the input cannot be read again',
+          );
+        },
+        close: () => Promise.resolve(),
+      };
+    },
+  };
+}

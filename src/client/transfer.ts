@@ -1,0 +1,88 @@
+import type { Mode } from '../attributes/modes.js';
+import { bestEffort, type NiftpError } from '../common/errors.js';
+import { formatBytes } from '../common/format.js';
+import { Meter } from '../session/meter.js';
+import type { Call, Exchange } from './call.js';
+import type { TransferOptions, TransferResult } from './options.js';
+import { persist } from './retry.js';
+
+/** What a put and a get have in common: attempts until one works, and the result. */
+export abstract class Transfer {
+  protected readonly meter: Meter;
+  protected resumedAt = 0;
+
+  constructor(
+    protected readonly call: Call,
+    protected readonly mode: Mode,
+    /** The name at Q, which Q may yet choose. */
+    protected name: string | undefined,
+    private readonly common: TransferOptions,
+  ) {
+    const { onProgress } = common;
+    this.meter = new Meter(
+      onProgress && ((progress) => onProgress({ ...progress, name: this.name ?? '' })),
+    );
+  }
+
+  protected abstract readonly path: string | undefined;
+  /** Resolves when the file has arrived. */
+  protected abstract attempt(): Promise<void>;
+  /** Runs once at the end, with the error if there was one. */
+  protected abstract tidyUp(error: NiftpError | undefined): Promise<void>;
+
+  async run(): Promise<TransferResult> {
+    const { call, meter } = this;
+    const started = call.host.clock.now();
+    const { attempts } = await persist(call, meter, () => this.attempt()).catch(
+      async (error: unknown) => {
+        await bestEffort(this.tidyUp(error as NiftpError));
+        throw error;
+      },
+    );
+    await bestEffort(this.tidyUp(undefined));
+    return {
+      mode: this.mode,
+      name: this.name ?? '',
+      path: this.path,
+      bytes: meter.total ?? meter.position,
+      resent: meter.resent,
+      resumedAt: this.resumedAt,
+      attempts,
+      seconds: (call.host.clock.now() - started) / 1000,
+      verified: this.common.verify ?? false,
+    };
+  }
+
+  protected noteResumption(position: number): void {
+    const { total } = this.meter;
+    this.resumedAt = position;
+    if (position === 0) return;
+    const whole = total === undefined ? '' : ` of ${formatBytes(total)}`;
+    this.call.notify('resuming', `resuming ${this.name ?? ''} at ${formatBytes(position)}${whole}`);
+  }
+
+  protected noteAlreadyThere(): void {
+    this.resumedAt = this.meter.total ?? 0;
+    this.call.notify(
+      'resuming',
+      `resuming ${this.name ?? ''} at its end: an earlier attempt had delivered it all`,
+    );
+  }
+
+  protected warnOfNoMarks(): void {
+    this.call.notify(
+      'warning',
+      `${this.name ?? 'the file'} is too large for the 1980 edition's marks, so it goes without resumption`,
+    );
+  }
+}
+
+/** Whether Q's answer to a resumed SFT, or P's to Q's reply, means "begin again". */
+export function refusesResumption({ error, reply }: Exchange, edition: number): boolean {
+  if (error?.code === 'CANNOT_RESUME') return true;
+  return (
+    edition === 1977 &&
+    reply?.name === 'RNEG' &&
+    ['REFUSED', 'UNACCEPTABLE_TERMS'].includes(error?.code ?? '')
+  );
+}

@@ -1,0 +1,289 @@
+import { Facility, MARK_FACILITIES } from '../attributes/edition.js';
+import { isJob, isRepeatable, type Mode } from '../attributes/modes.js';
+import {
+  ALL_THERE,
+  atMost,
+  Attribute,
+  equal,
+  fileSizeValue,
+  kilobytes,
+  NO_LIMIT,
+  setTo,
+  textIn,
+} from '../attributes/table.js';
+import {
+  has,
+  markSpacing,
+  outgrowsMarks,
+  shapeOf,
+  spacingUnder,
+  type Terms,
+} from '../attributes/terms.js';
+import { TermsError } from '../attributes/verdict.js';
+import { shortHash } from '../common/bytes.js';
+import { NiftpError } from '../common/errors.js';
+import { formatBytes } from '../common/format.js';
+import { Packer } from '../content/packer.js';
+import { packedSize } from '../content/words.js';
+import type { Acceptance } from '../session/p.js';
+import type { Parameter } from '../wire/level0.js';
+import type { Call, Exchange } from './call.js';
+import { agree, buildOffer, monitor } from './offer.js';
+import type { DeviceOption, PutOptions } from './options.js';
+import type { Origin, Reading } from './origin.js';
+import { StartAgain } from './retry.js';
+import { refusesResumption, Transfer } from './transfer.js';
+import { UploadNote } from './upload-note.js';
+import { wantsText } from './validate.js';
+
+export interface UploadOrder {
+  origin: Origin;
+  name: string | undefined;
+  mode: Mode;
+  notesDirectory: string;
+  options: PutOptions & DeviceOption;
+}
+
+/** P sends a file or job, over as many attempts as it takes. */
+export class Upload extends Transfer {
+  protected readonly path: string | undefined;
+  readonly #note: UploadNote;
+  /** The terms of the latest attempt that got as far as GO. */
+  #terms: Terms | undefined;
+  /** A foreign Q may have the whole file; or has said so, but not yet heard our STOP. */
+  #stage: 'unfinished' | 'all sent' | 'delivered' = 'unfinished';
+  #hasWarned = false;
+
+  constructor(
+    call: Call,
+    private readonly order: UploadOrder,
+  ) {
+    super(call, order.mode, order.name, order.options);
+    this.path = order.origin.path;
+    this.#note = new UploadNote(call);
+  }
+
+  protected async attempt(): Promise<void> {
+    const { edition } = this.call;
+    const { options, origin } = this.order;
+    const reading = await origin.open({
+      text: wantsText(options),
+      encoding: options.encoding,
+      lineLimit: options.recordSize ?? edition.longestRecord,
+      digest: options.verify ?? false,
+      signal: options.signal,
+    });
+    try {
+      await this.#send(reading);
+    } catch (error) {
+      // The file is there, and a STOP that cannot be repeated does not change that.
+      if (this.#stage !== 'delivered' || error instanceof StartAgain) throw error;
+    } finally {
+      await reading.close();
+    }
+  }
+
+  protected tidyUp(error: NiftpError | undefined): Promise<void> {
+    const note = this.#note;
+    const mayHaveLeftSomething = note.inherited || this.#terms !== undefined;
+    return error && mayHaveLeftSomething && error.code !== 'OUTCOME_UNKNOWN'
+      ? note.leave()
+      : note.remove();
+  }
+
+  async #send(reading: Reading): Promise<void> {
+    const { call, meter } = this;
+    const note = this.#note;
+    const isResumable = await this.#recall(reading);
+    meter.total = reading.found.size;
+    if (note.facts.deliveredAs !== undefined && !this.#terms) {
+      this.name = note.facts.deliveredAs;
+      return this.noteAlreadyThere();
+    }
+    const mark = this.#markToOffer();
+    const offer = this.#offer(reading, isResumable, mark);
+    const exchange = await call.exchange({
+      offer,
+      meter,
+      control: this.order.options.control,
+      accept: (reply) => this.#accept(reading, offer, reply, mark),
+      onComplete: async () => {
+        if (!isRepeatable(this.mode))
+          await note.save({ source: reading.fingerprint, deliveredAs: this.name ?? '' });
+      },
+    });
+    if (mark > 0 && this.#stage !== 'delivered' && refusesResumption(exchange, call.edition.year)) {
+      await this.#forgetProgress(reading);
+      throw new StartAgain();
+    }
+    this.#weigh(exchange);
+  }
+
+  /** Brings back what is known of earlier attempts. Says whether any attempt is worth noting. */
+  async #recall(reading: Reading): Promise<boolean> {
+    const { call, mode, order } = this;
+    const { options, origin, name } = order;
+    const { fileSize = Infinity, fingerprint } = reading;
+    const hasMarks = fileSize > markSpacing(call.edition, reading.fileSize, options.markSpacing);
+    if (!hasMarks && isRepeatable(mode)) return false;
+    if (origin.path) {
+      const key = shortHash(
+        call.route.id,
+        call.user,
+        call.edition.year,
+        mode,
+        name,
+        options.kinship,
+        options.device,
+        origin.path,
+      );
+      await this.#note.load(order.notesDirectory, key);
+    }
+    const { source = fingerprint } = this.#note.facts;
+    if (source !== fingerprint) await this.#forgetProgress(reading);
+    return true;
+  }
+
+  /** A new Transfer Identifier keeps a foreign Q from joining this attempt to the old ones. */
+  async #forgetProgress({ fingerprint }: Reading): Promise<void> {
+    const note = this.#note;
+    this.#stage = 'unfinished';
+    await note.save({
+      source: fingerprint,
+      mark: 0,
+      started: false,
+      deliveredAs: undefined,
+      transferId: note.newTransferId(),
+    });
+  }
+
+  #markToOffer(): number {
+    const { mark, started } = this.#note.facts;
+    if (this.call.edition.year === 1977) return mark;
+    // A 1980 Q answers FFFF with how far it really came, so nothing is stored twice.
+    const mayBeThere =
+      this.#stage !== 'unfinished' || (started && !this.#terms && !isRepeatable(this.mode));
+    return mayBeThere ? ALL_THERE : mark;
+  }
+
+  #offer({ found, fingerprint }: Reading, isResumable: boolean, mark: number): Parameter[] {
+    const { call, mode, order } = this;
+    const { edition } = call;
+    const { options } = order;
+    const { facts } = this.#note;
+    const { size, text, digest } = found;
+    const isTooLarge = outgrowsMarks(edition, size);
+    if (isTooLarge && !this.#hasWarned) this.warnOfNoMarks();
+    this.#hasWarned ||= isTooLarge;
+    const reserved = size === undefined ? options.reserve : Math.max(size, options.reserve ?? 0);
+    const needsId = isResumable || edition.year === 1980;
+    return buildOffer(call, options, {
+      mode,
+      name: order.name,
+      transferId: options.transferId ?? (needsId ? facts.transferId : undefined),
+      mark,
+      without: (isTooLarge ? MARK_FACILITIES : 0) | (isResumable ? 0 : Facility.resume),
+      utf8: text?.beyondIa5 ?? false,
+      longLines: size !== undefined && text?.longestLine === Infinity,
+      extension: {
+        size,
+        sha256: digest,
+        ...(isResumable && { id: facts.id, source: fingerprint }),
+      },
+      more: [
+        ...(edition.enforcesSizes ? this.#transferSize(size, text !== undefined) : []),
+        ...setTo(
+          Attribute.fileSize,
+          reserved === undefined ? undefined : fileSizeValue(edition.year, reserved),
+        ),
+        ...(isJob(mode) && !order.name && edition.year === 1977
+          ? monitor(Attribute.filename, '')
+          : []),
+      ],
+    });
+  }
+
+  #transferSize(size: number | undefined, isText: boolean): Parameter[] {
+    const { maxSize, wordSize = 8, aligned = false } = this.order.options;
+    if (maxSize !== undefined) return setTo(Attribute.transferSize, kilobytes(maxSize));
+    if (size === undefined) return atMost(Attribute.transferSize, NO_LIMIT, false);
+    // A layout can add a byte to each line.
+    if (isText) return atMost(Attribute.transferSize, kilobytes(size * 2), false);
+    return setTo(Attribute.transferSize, kilobytes(packedSize(size, { bits: wordSize, aligned })));
+  }
+
+  async #accept(
+    reading: Reading,
+    offer: Parameter[],
+    reply: Parameter[],
+    offered: number,
+  ): Promise<Acceptance | undefined> {
+    const { call } = this;
+    const { options } = this.order;
+    const { terms, go } = agree(call, options, offer, reply);
+    const mark = terms.initialMark;
+    const { size } = reading.found;
+    if (isJob(this.mode)) this.name = textIn(reply, Attribute.filename) ?? this.name;
+    if (mark === ALL_THERE && (terms.extended || offered === ALL_THERE)) {
+      if (this.#stage !== 'delivered') this.noteAlreadyThere();
+      return undefined;
+    }
+    if (packedSize(size ?? 0, terms.form.mapping) > terms.transferLimit) {
+      const limit = equal(Attribute.transferSize, terms.values.get(Attribute.transferSize));
+      throw new TermsError(
+        `it is larger than the agreed limit of ${formatBytes(terms.transferLimit)}`,
+        limit,
+      );
+    }
+    const packer = new Packer(
+      await reading.content(terms),
+      terms.form,
+      spacingUnder(terms, reading.fileSize, options.markSpacing),
+    );
+    const shape = shapeOf(terms, options.markSpacing);
+    // A 1980 Q may know of an acknowledgement that never reached us.
+    const isAsAsked = offered > 0 && (mark <= offered || call.edition.year === 1980);
+    const isSound =
+      terms.extended || (isAsAsked && has(terms, 'resume') && shape === this.#note.facts.shape);
+    if (mark > 0 && (!isSound || packer.nominalPosition(mark) > (size ?? Infinity))) {
+      throw new TermsError(
+        `the other end wants to begin at mark ${mark}`,
+        equal(Attribute.initialMark, mark),
+        offered > 0 ? 'CANNOT_RESUME' : 'UNACCEPTABLE_TERMS',
+      );
+    }
+    this.#terms = terms;
+    this.#stage = 'unfinished';
+    this.noteResumption(packer.nominalPosition(mark));
+    if (terms.extended || !has(terms, 'resume')) return { terms, go, work: { packer } };
+    await this.#note.save({ source: reading.fingerprint, shape, mark, started: true });
+    const onAcknowledged = (latest: number): void => {
+      if (latest < ALL_THERE && latest !== this.#note.facts.mark)
+        void this.#note.save({ mark: latest });
+    };
+    return { terms, go, work: { packer, onAcknowledged } };
+  }
+
+  /** Throws unless the transfer is over. A niftp Q keeps a receipt; with others P must take care. */
+  #weigh({ error, outcome, confirmed }: Exchange): void {
+    const terms = this.#terms;
+    const canAsk = terms?.edition.year === 1980 && has(terms, 'resume');
+    const isInDoubt = error && outcome?.allSent && outcome.exit !== 'ERe' && error.retryable;
+    if (outcome && terms && !terms.extended) {
+      if (canAsk && !error && !confirmed) {
+        this.#stage = 'delivered';
+        throw new StartAgain();
+      }
+      if (canAsk && isInDoubt) this.#stage = 'all sent';
+      else if (isInDoubt && !isRepeatable(this.mode)) {
+        throw new NiftpError(
+          'OUTCOME_UNKNOWN',
+          `${error.message} after all was sent, so it may have been stored; look before you send it again`,
+        );
+      }
+    }
+    // A STOPACK can take back an ER(OK).
+    if (error && outcome && !outcome.error) void this.#note.save({ deliveredAs: undefined });
+    if (error) throw error;
+  }
+}

@@ -1,0 +1,173 @@
+import type { Answer } from '../attributes/answer.js';
+import { MARK_FACILITIES } from '../attributes/edition.js';
+import { writeExtension, type Extension } from '../attributes/extension.js';
+import { modeNumbered, MODES, type Mode } from '../attributes/modes.js';
+import { Attribute, equal, LARGEST_WINDOW, NO_LIMIT } from '../attributes/table.js';
+import { termsOf, type Terms } from '../attributes/terms.js';
+import { TermsError } from '../attributes/verdict.js';
+import { shortHash } from '../common/bytes.js';
+import { bestEffort, NiftpError } from '../common/errors.js';
+import type { Work } from '../session/work.js';
+import type { Meter } from '../session/meter.js';
+import type { Filestore } from '../store/filestore.js';
+import { DEFAULT_DEVICE } from '../store/spool.js';
+import type { Caller } from './activities.js';
+import type { Identity, Limits, Site } from './site.js';
+
+/** An SFT from a caller who has been let in. */
+export interface Request {
+  site: Site;
+  caller: Caller;
+  identity: Identity;
+  filestore: Filestore;
+  answer: Answer;
+  mode: Mode;
+  /** Present when P is niftp. */
+  extension: Extension | undefined;
+  meter: Meter;
+  /** What to undo if the request is refused after all, or when its transfer is over. */
+  cleanups: Cleanups;
+}
+
+/** How a transfer ended, once both ends have had their say. */
+export interface Closing {
+  error: NiftpError | undefined;
+  /** P's STOP said that the transfer was complete. */
+  confirmed: boolean;
+  /** The peer's ES(E) or QR(E), if that was what ended it. */
+  peerStatus: number | undefined;
+}
+
+/** A request that Q can meet. */
+export interface Plan {
+  terms: Terms;
+  work: Work | undefined;
+  /** The name of the file or job, for the log. */
+  file: string;
+  conclude(closing: Closing): Promise<void>;
+}
+
+export class Cleanups {
+  readonly #steps: (() => unknown)[] = [];
+
+  add(step: () => unknown): void {
+    this.#steps.push(step);
+  }
+
+  /** Last in, first out. */
+  async run(): Promise<void> {
+    for (const step of this.#steps.splice(0).reverse())
+      await bestEffort(Promise.resolve().then(step));
+  }
+}
+
+/** Settles what does not depend on the file. Gives the mode, which is undefined for "no access". */
+export function settleBasics(answer: Answer, limits: Limits): Mode | undefined {
+  const { edition } = answer;
+  answer.validate();
+  answer.settle(
+    Attribute.protocol,
+    [edition.protocol],
+    (value) => value >> 8 === edition.protocol >> 8,
+  );
+  answer.lower(Attribute.timeout, 1, limits.timeoutSeconds);
+  answer.lower(Attribute.recordSize, 1, NO_LIMIT);
+  answer.lower(Attribute.transferSize, 0, NO_LIMIT);
+  answer.settle(Attribute.transferId, [], () => true);
+  answer.settle(Attribute.state, [0], (state) => state === 0);
+  const facilities = answer.narrow(Attribute.facilities, edition.facilities);
+  // The window is ignored where marks are not acknowledged (§5.9).
+  if (facilities & MARK_FACILITIES) answer.lower(Attribute.window, 1, LARGEST_WINDOW);
+  else if (answer.ceiling(Attribute.window) > 0)
+    answer.state(Attribute.window, Math.min(answer.ceiling(Attribute.window), LARGEST_WINDOW));
+  return settleMode(answer);
+}
+
+function settleMode(answer: Answer): Mode | undefined {
+  const offer = answer.offered(Attribute.mode);
+  if (!offer || (offer.operator === 'EQ' && offer.value === 0)) return undefined;
+  const { resumeBit } = answer.edition;
+  // Left a choice, Q takes only a mode that cannot destroy anything.
+  const wishes = [Number(offer.value), MODES.read, MODES.make];
+  const isWorkable = (value: number): boolean =>
+    wishes.includes(value) && modeNumbered(value & ~resumeBit) !== undefined;
+  return modeNumbered(answer.settle(Attribute.mode, wishes, isWorkable) & ~resumeBit);
+}
+
+export function agreedTerms({ answer, extension, site }: Request): Terms {
+  const extras = { codePage: extension?.page ?? site.codePage, utf8: extension?.utf8 ?? false };
+  return termsOf(answer.edition, answer.values, extras, extension !== undefined);
+}
+
+/** Answers a niftp P in kind. */
+export function answerExtension({ answer, extension }: Request, said: Extension): void {
+  if (!extension) return;
+  const { utf8, verify } = extension;
+  answer.quote(Attribute.specialOptions, writeExtension('Q', { utf8, verify, ...said }));
+}
+
+/** The mark from which P asks to go on, if it asks for a resumption at all. */
+export function askedMark({ answer }: Request): number | undefined {
+  const { operator, value } = answer.offered(Attribute.initialMark) ?? {};
+  const mark = operator === 'NE' || operator === 'ANY' ? 0 : Number(value ?? 0);
+  const { resumeBit } = answer.edition;
+  if (!resumeBit) return mark > 0 ? mark : undefined;
+  if (answer.values.number(Attribute.mode) & resumeBit) return mark;
+  if (mark > 0) throw answer.refusal(Attribute.initialMark, 0);
+  return undefined;
+}
+
+/** There is nothing to resume from. A 1977 P that allows a lower mark is given the beginning. */
+export function startAfresh({ answer }: Request): number {
+  if (answer.edition.year === 1977 && answer.allows(Attribute.initialMark, 0)) return 0;
+  const suggestion = answer.edition.year === 1977 ? equal(Attribute.initialMark, 0) : [];
+  throw new TermsError('there is nothing to resume from', suggestion, 'CANNOT_RESUME');
+}
+
+/** Other programs repeat their Transfer Identifiers, so one is trusted only with all the rest. */
+export function foreignKey(
+  { caller, identity, mode, answer }: Request,
+  ...facts: unknown[]
+): string {
+  return shortHash(
+    caller.address,
+    identity.user,
+    mode,
+    answer.values.get(Attribute.transferId),
+    ...facts,
+  );
+}
+
+/** Takes away the facilities that need marks, for a file that 16-bit marks cannot cover. */
+export function forgoMarks(answer: Answer): void {
+  answer.narrow(Attribute.facilities, answer.edition.facilities & ~MARK_FACILITIES);
+  answer.quote(
+    Attribute.monitorMessage,
+    'the file is too large for 16-bit marks, so it cannot be resumed',
+  );
+}
+
+/** The file name, with Kinship as its extension. */
+export function nameOf(answer: Answer): string | undefined {
+  const name = answer.given(Attribute.filename);
+  const kinship = answer.given(Attribute.kinship);
+  if (!name || !kinship || name.endsWith('/') || name.endsWith(`.${kinship}`)) return name;
+  return `${name}.${kinship}`;
+}
+
+export function deviceOf({ answer, site, mode }: Request): string {
+  // Handlers leave their output for the default device, whether or not files may be sent to it.
+  const hasDefault = mode === 'give-job-output' || site.devices.includes(DEFAULT_DEVICE);
+  const device = [...(hasDefault ? [DEFAULT_DEVICE] : []), ...site.devices].find(
+    (one) =>
+      answer.allows(Attribute.device, one) || answer.given(Attribute.device)?.toUpperCase() === one,
+  );
+  if (!device) {
+    throw new NiftpError(
+      'DEVICE_UNKNOWN',
+      `the output devices there are ${site.devices.join(', ') || 'none'}`,
+    );
+  }
+  answer.values.set(Attribute.device, device);
+  return device;
+}

@@ -1,0 +1,127 @@
+import { join } from 'node:path';
+import type { EditionYear } from '../attributes/edition.js';
+import type { Mode } from '../attributes/modes.js';
+import type { PeerMessage } from '../attributes/verdict.js';
+import type { NiftpError } from '../common/errors.js';
+import type { CodePage } from '../content/form.js';
+import { DAY, type Host } from '../store/host.js';
+import { NoteBook } from '../store/notes.js';
+import { PartialSpace } from '../store/partial-space.js';
+import { Spool } from '../store/spool.js';
+import { Activities, type Caller } from './activities.js';
+
+export interface Limits {
+  connections: number;
+  /** The longest Level 0 command, in bytes. */
+  commandSize: number;
+  /** The time allowed for an SFT to arrive. */
+  sftSeconds: number;
+  /** The longest time-out that a caller may ask for. */
+  timeoutSeconds: number;
+  fileSize: number;
+  /** What all partial files together may hold. */
+  partialSpace: number;
+  /** How long a partial file waits to be resumed. */
+  partialDays: number;
+}
+
+export const DEFAULT_LIMITS: Limits = {
+  connections: 1024,
+  commandSize: 8192,
+  sftSeconds: 30,
+  timeoutSeconds: 3600,
+  fileSize: Infinity,
+  partialSpace: Infinity,
+  partialDays: 7,
+};
+
+export interface Credentials {
+  user: string | undefined;
+  password: string | undefined;
+  account: string | undefined;
+  accountPassword: string | undefined;
+}
+
+/** A caller who has been let in. */
+export interface Identity {
+  user: string | undefined;
+  /** A real path. */
+  directory: string;
+  mayWrite: boolean;
+}
+
+/** Decides who may do what. Each method throws to refuse. */
+export interface Gate {
+  admit(credentials: Credentials, caller: Caller): Promise<Identity>;
+  unlock(path: string, filePassword: string | undefined, caller: Caller): Promise<void>;
+  isLocked(path: string): boolean;
+}
+
+export interface TransferRecord {
+  caller: string;
+  edition: EditionYear;
+  user: string | undefined;
+  account: string | undefined;
+  mode: Mode | undefined;
+  file: string | undefined;
+  transferId: number;
+  /** Content that crossed, and how much of that had crossed before. */
+  bytes: number;
+  resent: number;
+  seconds: number;
+  outcome: 'complete' | 'refused' | 'failed';
+  error: NiftpError | undefined;
+}
+
+export type DaemonEvent =
+  | ({ type: 'transfer' } & TransferRecord)
+  | ({ type: 'message'; caller: string } & PeerMessage)
+  | {
+      type: 'job';
+      user: string | undefined;
+      job: string;
+      seconds: number;
+      problem: string | undefined;
+    }
+  | { type: 'problem'; caller?: string; text: string };
+
+export interface SiteSetting {
+  host: Host;
+  gate: Gate;
+  limits: Limits;
+  /** Holds the spool, and notes of files being sent. */
+  stateDirectory: string;
+  /** Real paths that no caller may reach. */
+  ownFiles: string[];
+  codePage: CodePage;
+  /** For files that Q sends, where P does not say. By default it follows the file's size. */
+  markSpacing?: number | undefined;
+  devices: string[];
+  /** The devices that have a handler. Files for the others wait to be collected. */
+  handledDevices: string[];
+  report(event: DaemonEvent): void;
+  /** Something has joined a queue of the spool. */
+  onSpooled?: () => void;
+}
+
+/** What all the calls of one daemon share. */
+export interface Site extends SiteSetting {
+  spool: Spool;
+  notes: NoteBook;
+  space: PartialSpace;
+  activities: Activities;
+  /** In milliseconds. */
+  expiry: number;
+}
+
+export function createSite(setting: SiteSetting): Site {
+  const { host, stateDirectory, limits } = setting;
+  return {
+    ...setting,
+    spool: new Spool(host, stateDirectory),
+    notes: new NoteBook(host, join(stateDirectory, 'notes')),
+    space: new PartialSpace(limits.partialSpace),
+    activities: new Activities(host.clock),
+    expiry: limits.partialDays * DAY,
+  };
+}

@@ -1,0 +1,33 @@
+/** The public library. Everything exported here is a promise to keep; docs/library.md describes it. */
+
+export { put, putMany, submitJob, printJob } from './client/put.js';
+export type { Input, JobOptions, PutManyOptions } from './client/put.js';
+export { get, list, collectOutput, takeJob } from './client/get.js';
+export type { ListEntry, Output } from './client/get.js';
+export { probe, type ProbeResult } from './client/probe.js';
+export type {
+  CallOptions,
+  GetOptions,
+  Notice,
+  PutOptions,
+  Selector,
+  TransferOptions,
+  TransferResult,
+} from './client/options.js';
+export { TransferControl } from './session/control.js';
+export type { Progress } from './session/meter.js';
+export { traceLine, type TraceEvent } from './session/trace.js';
+export { NiftpError, type ErrorCode } from './common/errors.js';
+
+export { serve, type ServeOptions, type Server } from './daemon/serve.js';
+export type { DaemonEvent } from './daemon/site.js';
+
+export { RecordDecoder, type Decoded } from './wire/decoder.js';
+export { encodeLevel1, encodeRecord } from './wire/encoder.js';
+export { encodeLevel0, parseLevel0, type Level0Command, type Parameter } from './wire/level0.js';
+export type { Level1Command } from './wire/level1.js';
+
+export { level0P } from '../statecharts/level0-p.js';
+export { level0Q } from '../statecharts/level0-q.js';
+export { receiver } from '../statecharts/receiver.js';
+export { sender } from '../statecharts/sender.js';
