@@ -1,0 +1,99 @@
+import type { Mode } from '../attributes/modes.js';
+import type { Progress } from '../session/meter.js';
+import type { TraceEvent } from '../session/trace.js';
+import type { VirtualDisk } from './virtual-disk.js';
+
+export interface Stage {
+  mode: Mode;
+  window: number;
+  /** Whether the two ends will go on from an acknowledged mark after any fault. */
+  resumes: boolean;
+  source: { disk: VirtualDisk; path: string };
+  target: { disk: VirtualDisk; path: string };
+  /** What the target's name showed at the start. */
+  before: Buffer | undefined;
+}
+
+/** Watches a run from outside, and notes each broken promise. */
+export class Referee {
+  readonly violations: string[] = [];
+  /** What the target may hold at the end: one entry for each version of the source. */
+  readonly #wholes: Buffer[] = [];
+  #acknowledged = 0;
+
+  constructor(private readonly stage: Stage) {
+    stage.target.disk.onRename = () => this.checkName();
+  }
+
+  addVersion(content: Buffer): void {
+    const { mode, before } = this.stage;
+    this.#wholes.push(
+      mode.startsWith('append') && before ? Buffer.concat([before, content]) : content,
+    );
+  }
+
+  get hasArrived(): boolean {
+    const { disk, path } = this.stage.target;
+    return this.#isWhole(disk.read(path));
+  }
+
+  note(violation: string): void {
+    if (!this.violations.includes(violation)) this.violations.push(violation);
+  }
+
+  checkName(): void {
+    const { target, before, source } = this.stage;
+    const shown = target.disk.read(target.path);
+    const isOld = shown && before ? shown.equals(before) : shown === before;
+    if (!isOld && !this.#isWhole(shown))
+      this.note('the name shows neither the old content nor one whole new file');
+    if (!source.disk.read(source.path) && !this.#isWhole(target.disk.readAfterCrash(target.path))) {
+      this.note('the source was removed before its copy was safe');
+    }
+  }
+
+  checkSuccess(): void {
+    const { target, source, mode } = this.stage;
+    if (!this.#isWhole(target.disk.readAfterCrash(target.path))) {
+      this.note('success was reported, but the whole file is not safely on disk under its name');
+    }
+    const removes = mode === 'read-and-remove' || mode === 'destructive-read';
+    if (removes && source.disk.read(source.path))
+      this.note('success was reported, but the source is still there');
+  }
+
+  /** A receiver that begins below what it once acknowledged has lost data that it called safe. */
+  watchReceiver({ acknowledged }: Progress): void {
+    if (
+      acknowledged < this.#acknowledged &&
+      this.stage.resumes &&
+      this.#wholes.length === 1 &&
+      !this.hasArrived
+    ) {
+      this.note(
+        `${this.#acknowledged} bytes were acknowledged, but the transfer went on from ${acknowledged}`,
+      );
+    }
+    this.#acknowledged = acknowledged;
+  }
+
+  /** Gives a watcher for one call's sender, which counts the marks that it has outstanding. */
+  senderWatcher(): (event: TraceEvent) => void {
+    let lastAcknowledged: number | undefined;
+    return (event) => {
+      const [, name, argument] =
+        (event.kind === 'traffic' && /^(GO|SS|MS|MR)\b ?(\d*)/.exec(event.text)) || [];
+      const mark = Number(argument);
+      if (name === 'GO') lastAcknowledged = undefined;
+      if (name === 'SS') lastAcknowledged ??= mark;
+      if (name === 'MR') lastAcknowledged = mark;
+      if (name === 'MS' && ((mark - (lastAcknowledged ?? 0) - 1) & 0xff) >= this.stage.window) {
+        this.note('the sender ran beyond its window');
+      }
+    };
+  }
+
+  #isWhole(content: Buffer | undefined): boolean {
+    return content !== undefined && this.#wholes.some((whole) => whole.equals(content));
+  }
+}
