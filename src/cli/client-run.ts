@@ -1,0 +1,147 @@
+import { setMaxListeners } from 'node:events';
+import { closeSync, openSync, writeFileSync } from 'node:fs';
+import type { Notice, TransferOptions, TransferResult } from '../client/options.js';
+import { NiftpError, toNiftpError } from '../common/errors.js';
+import { formatBytes, formatSeconds } from '../common/format.js';
+import { captureLine } from '../session/capture.js';
+import { traceLine } from '../session/trace.js';
+import { parseLocation } from '../transport/address.js';
+import { errorAsJson, Exit, fail, jsonLine, say, warn } from './exit.js';
+import type { ProgressBar } from './progress-bar.js';
+import { askSecret, firstLine, readNamed } from './secrets.js';
+
+/** Commander's flags. Most have the name and type of a library option, and pass straight through. */
+export interface ClientFlags extends Omit<TransferOptions, 'ca'> {
+  trace?: boolean;
+  json?: boolean;
+  quiet?: boolean;
+  passwordFile?: string;
+  ca?: string;
+  special?: string;
+  capture?: string;
+}
+
+/** How a command of process P speaks to its user. */
+export class Reporter {
+  bar: ProgressBar | undefined;
+
+  /** With `dataOnStdout`, results go to standard error. */
+  constructor(
+    private readonly flags: ClientFlags,
+    private readonly dataOnStdout: boolean,
+  ) {}
+
+  readonly notice = ({ kind, text }: Notice): void => {
+    if (this.flags.quiet && kind !== 'warning') return;
+    this.bar?.clear();
+    const prefixes = {
+      warning: 'warning: ',
+      operator: 'operator message: ',
+      monitor: 'the other end says: ',
+    };
+    warn(kind in prefixes ? prefixes[kind as keyof typeof prefixes] + text : text);
+  };
+
+  json(value: object): void {
+    (this.dataOnStdout ? process.stderr : process.stdout).write(jsonLine(value));
+  }
+
+  done(verb: string, result: TransferResult): void {
+    const { bytes, seconds, resent, resumedAt, verified } = result;
+    this.bar?.clear();
+    if (this.flags.json) return this.json({ ok: true, ...result });
+    if (this.flags.quiet || this.dataOnStdout) return;
+    const moved = bytes - (result.attempts === 1 ? resumedAt : 0);
+    const details = [
+      `${formatBytes(bytes)} in ${formatSeconds(seconds)}`,
+      moved >= 1024 * 1024 && `${formatBytes(moved / seconds)}/s`,
+      resent > 0 && `${formatBytes(resent)} sent again`,
+      verified && 'SHA-256 verified',
+    ];
+    say(`${verb} ${result.name}: ${details.filter(Boolean).join(', ')}`);
+  }
+
+  failed(thrown: unknown, path?: string): void {
+    const error = toNiftpError(thrown);
+    this.bar?.clear();
+    // Whoever closed our output has had all they want.
+    if (error.code === 'STOPPED_EARLY' && this.dataOnStdout) return;
+    fail(error);
+    if (this.flags.json) this.json({ ...errorAsJson(error), path });
+  }
+}
+
+/** Turns flags into library options, runs `work`, and reports its failure. */
+export async function runClient<Flags extends ClientFlags>(
+  url: string,
+  flags: Flags,
+  streams: { stdin?: boolean; stdout?: boolean },
+  work: (options: Flags & TransferOptions, reporter: Reporter) => Promise<void>,
+): Promise<void> {
+  const reporter = new Reporter(flags, streams.stdout ?? false);
+  const interruption = new AbortController();
+  setMaxListeners(0, interruption.signal);
+  const interrupt = (): void => {
+    if (interruption.signal.aborted) process.exit(Exit.interrupted);
+    interruption.abort();
+  };
+  let capture: number | undefined;
+  try {
+    const secrets = await secretsFor(url, flags, !streams.stdin);
+    if (process.stderr.isTTY && !flags.quiet && !flags.json && !flags.trace) {
+      reporter.bar = new (await import('./progress-bar.js')).ProgressBar();
+    }
+    const file = (capture = openCapture(flags.capture));
+    process.on('SIGINT', interrupt).on('SIGTERM', interrupt);
+    const options: TransferOptions = {
+      ...secrets,
+      ca: flags.ca && (await readNamed(flags.ca, (bytes) => bytes)),
+      specialOptions: flags.special,
+      signal: interruption.signal,
+      onNotice: reporter.notice,
+      onProgress: reporter.bar && ((progress) => reporter.bar?.update(progress)),
+      onTrace: flags.trace ? (event) => process.stderr.write(`${traceLine(event)}\n`) : undefined,
+      onCapture:
+        file === undefined
+          ? undefined
+          : (from, bytes) => writeFileSync(file, captureLine(from, bytes)),
+    };
+    await work({ ...flags, ...options }, reporter);
+  } catch (error) {
+    reporter.failed(error);
+  } finally {
+    process.off('SIGINT', interrupt).off('SIGTERM', interrupt);
+    if (capture !== undefined) closeSync(capture);
+    if (streams.stdin) process.stdin.destroy();
+  }
+  // A blocked pipe would otherwise keep us waiting.
+  if (interruption.signal.aborted && process.exitCode) process.exit();
+}
+
+async function secretsFor(
+  url: string,
+  { passwordFile }: ClientFlags,
+  mayAsk: boolean,
+): Promise<TransferOptions> {
+  const { NIFTP_PASSWORD, NIFTP_ACCOUNT_PASSWORD, NIFTP_FILE_PASSWORD } = process.env;
+  const { user } = parseLocation(url);
+  let password = passwordFile ? await readNamed(passwordFile, firstLine) : NIFTP_PASSWORD;
+  if (password === undefined && user && mayAsk && process.stdin.isTTY) {
+    password = await askSecret(`Password for ${user}: `);
+  }
+  return {
+    password: password || undefined,
+    accountPassword: NIFTP_ACCOUNT_PASSWORD || undefined,
+    filePassword: NIFTP_FILE_PASSWORD || undefined,
+  };
+}
+
+function openCapture(path: string | undefined): number | undefined {
+  try {
+    return path === undefined ? undefined : openSync(path, 'w', 0o600);
+  } catch (cause) {
+    throw new NiftpError('USAGE', `cannot write ${path ?? ''}: ${toNiftpError(cause).message}`, {
+      cause,
+    });
+  }
+}

@@ -1,0 +1,29 @@
+import type { Command } from 'commander';
+import { tabulate } from '../common/format.js';
+import { withCallOptions } from './client-options.js';
+import { runClient, type ClientFlags } from './client-run.js';
+import { say } from './exit.js';
+
+export function addLs(program: Command): void {
+  const command = program
+    .command('ls')
+    .summary('list a directory')
+    .description('List a directory.')
+    .argument('<url>', 'the directory')
+    .option('-l, --long', 'show sizes, and times in UTC');
+  withCallOptions(command).action(run);
+}
+
+async function run(url: string, flags: ClientFlags & { long?: boolean }): Promise<void> {
+  const { list } = await import('../client/get.js');
+  await runClient(url, flags, {}, async (options, reporter) => {
+    const entries = await list(url, { ...options, onProgress: undefined } as typeof options);
+    if (flags.json) return reporter.json({ ok: true, entries });
+    const rows = entries.map(({ name, isDirectory, size, modified }) => {
+      const shown = isDirectory ? `${name}/` : name;
+      const time = modified?.toJSON()?.slice(0, 16).replace('T', ' ') ?? '';
+      return flags.long ? [isDirectory ? '' : String(size ?? ''), time, shown] : [shown];
+    });
+    for (const line of flags.long ? tabulate(rows, [0]) : rows.flat()) say(line);
+  });
+}

@@ -1,0 +1,69 @@
+#!/usr/bin/env node
+import { createRequire } from 'node:module';
+import { Command, CommanderError } from 'commander';
+import { systemCode } from '../common/errors.js';
+import { printable } from '../common/format.js';
+import { addDecode } from './decode.js';
+import { Exit, fail } from './exit.js';
+import { addGet } from './get.js';
+import { addJob } from './job.js';
+import { addLs } from './ls.js';
+import { addPasswd } from './passwd.js';
+import { addProbe } from './probe.js';
+import { addPut } from './put.js';
+import { addServe } from './serve.js';
+import { addSimulate } from './simulate.js';
+
+const { version } = createRequire(import.meta.url)('../../../package.json') as { version: string };
+
+const program = new Command('niftp')
+  .description(
+    'Transfer files with the Network Independent File Transfer Protocol (the Blue Book).',
+  )
+  .version(version)
+  .exitOverride()
+  .configureOutput({
+    outputError: (text, write) =>
+      write(
+        `niftp: ${printable(
+          text
+            .replace(/^error: /, '')
+            .trim()
+            .replaceAll('\n', ' '),
+        )}\n`,
+      ),
+  })
+  .addHelpText(
+    'after',
+    `
+A URL is niftp://[user@]host[:port]/path; niftps:// is TLS, and niftp+yb:// is Yellow Book framing.
+Exit status: 0 done, 1 failed, 2 wrong usage, 75 failed but worth trying again, 130 interrupted.`,
+  );
+
+// Each command imports its own machinery when it runs, which keeps the start quick.
+for (const add of [
+  addPut,
+  addGet,
+  addLs,
+  addServe,
+  addJob,
+  addProbe,
+  addPasswd,
+  addDecode,
+  addSimulate,
+])
+  add(program);
+
+// A reader such as `head` may leave at any time. Commands that must know have their own listener.
+process.stdout.on('error', (error) => {
+  if (systemCode(error) !== 'EPIPE' && !process.exitCode) process.exitCode = Exit.failed;
+});
+process.stderr.on('error', () => undefined);
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (error instanceof CommanderError)
+    process.exitCode = error.exitCode === 0 ? Exit.done : Exit.usage;
+  else fail(error);
+}

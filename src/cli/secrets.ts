@@ -1,0 +1,34 @@
+import { readFile } from 'node:fs/promises';
+import { NiftpError, toNiftpError } from '../common/errors.js';
+import { printable } from '../common/format.js';
+import { decodeText } from '../content/text-reader.js';
+
+/** The first line, however the text was saved. */
+export function firstLine(bytes: Uint8Array): string {
+  return decodeText(bytes).split('\n')[0] ?? '';
+}
+
+/** Reads a file that an option names, so that a failure is the user's to mend. */
+export async function readNamed<T>(path: string, interpret: (bytes: Buffer) => T): Promise<T> {
+  try {
+    return interpret(await readFile(path));
+  } catch (cause) {
+    throw new NiftpError('USAGE', `${path}: ${toNiftpError(cause).message}`, { cause });
+  }
+}
+
+/** Asks at the terminal, without echo. */
+export async function askSecret(prompt: string): Promise<string> {
+  const { createInterface } = await import('node:readline');
+  const reader = createInterface({ input: process.stdin, terminal: true, historySize: 0 });
+  process.stderr.write(printable(prompt));
+  try {
+    return await new Promise((resolve, reject) => {
+      const giveUp = (): void => reject(new NiftpError('INTERRUPTED', 'no password was given'));
+      reader.once('line', resolve).once('SIGINT', giveUp).once('close', giveUp);
+    });
+  } finally {
+    reader.close();
+    process.stderr.write('\n');
+  }
+}

@@ -1,0 +1,109 @@
+import type { Command } from 'commander';
+import { NiftpError, toNiftpError } from '../common/errors.js';
+import type { ServeOptions } from '../daemon/serve.js';
+import { traceLine } from '../session/trace.js';
+import { each, option, rate } from './arguments.js';
+import { say } from './exit.js';
+
+interface Flags {
+  listen?: string[];
+  write?: boolean;
+  users?: string;
+  config?: string;
+  stdio?: boolean;
+  cert?: string;
+  key?: string;
+  limitRate?: number;
+  log?: string;
+  trace?: boolean;
+  quiet?: boolean;
+}
+
+export function addServe(program: Command): void {
+  program
+    .command('serve')
+    .summary('serve a directory')
+    .description('Serve a directory, in both editions and all framings, until stopped.')
+    .argument('<directory>', 'what callers see')
+    .addOption(
+      option(
+        '--listen <address>',
+        'HOST:PORT, tls:HOST:PORT or unix:PATH; may be repeated (default: 127.0.0.1:4747)',
+        each(String),
+      ),
+    )
+    .option('--write', 'let anyone write, where there is no users file')
+    .option('--users <file>', 'let in only these users; see niftp passwd')
+    .option('--config <file>', 'read settings from this TOML file; options here override it')
+    .addOption(
+      option('--stdio', 'serve one caller on standard input and output').conflicts('listen'),
+    )
+    .option('--cert <file>', 'a certificate chain for TLS')
+    .option('--key <file>', 'its private key')
+    .addOption(option('--limit-rate <rate>', 'bytes a second for each caller, such as 500k', rate))
+    .option('--log <file>', 'append the log to a file, not to standard error')
+    .option('--trace', 'show each command and change of state')
+    .option('-q, --quiet', 'log only what goes wrong')
+    .action(run);
+}
+
+async function run(directory: string, flags: Flags): Promise<void> {
+  const { listen, write, users, limitRate, cert, key, stdio } = flags;
+  if (!cert !== !key) throw new NiftpError('USAGE', '--cert and --key go together');
+  const [{ serve }, { openLog }] = await Promise.all([
+    import('../daemon/serve.js'),
+    import('../daemon/log.js'),
+  ]);
+  const config = flags.config
+    ? await (await import('../daemon/config.js')).readConfig(flags.config)
+    : {};
+  // Over --stdio, standard error leads back to the caller: under inetd, into the very same socket.
+  const isMute = stdio === true && flags.log === undefined;
+  const log = await openLog({
+    file: flags.log,
+    level: isMute ? 'silent' : flags.quiet ? 'warn' : 'info',
+  });
+  const given: ServeOptions = {
+    listen,
+    write,
+    users,
+    limitRate,
+    tls: cert && key ? { cert, key } : undefined,
+  };
+  const server = await serve(directory, {
+    ...config,
+    ...Object.fromEntries(
+      Object.entries(given).filter(([, value]: [string, unknown]) => value !== undefined),
+    ),
+    hide: [...(config.hide ?? []), ...(flags.log ? [flags.log] : [])],
+    connection: stdio
+      ? { input: process.stdin, output: process.stdout, caller: stdioCaller() }
+      : undefined,
+    onEvent: log.event,
+    onTrace: flags.trace
+      ? (event, caller) => process.stderr.write(`${caller}  ${traceLine(event)}\n`)
+      : undefined,
+  });
+  const stop = (): void => void server.close();
+  const reload = (): void => {
+    server.reload().then(
+      () => log.note('reloaded the users'),
+      (error: unknown) =>
+        log.event({ type: 'problem', text: `kept the old users: ${toNiftpError(error).message}` }),
+    );
+  };
+  // On a serial line or under ssh, a hang-up is just that.
+  process
+    .once('SIGTERM', stop)
+    .once('SIGINT', stop)
+    .on('SIGHUP', stdio ? stop : reload);
+  for (const url of server.urls) say(`listening on ${url}`);
+  await server.closed;
+  log.note('stopped');
+  // Standard output cannot be closed, so only an exit tells the caller that the call is over.
+  if (stdio) process.stdout.write('', () => process.exit());
+}
+
+function stdioCaller(): string {
+  return process.env.SSH_CLIENT?.split(' ')[0] ?? process.env.REMOTE_ADDR ?? 'stdio';
+}
