@@ -1,5 +1,6 @@
 /** A timeline as the rungs of a ladder between P and Q, for the terminal and the page alike. */
 import type { Side } from '../attributes/extension.js';
+import { plural } from '../common/format.js';
 import type { Moment } from './simulate.js';
 
 export interface Rung {
@@ -34,7 +35,26 @@ export function rungsOf(timeline: Moment[]): Rung[] {
       rungs.push({ time, label: moment.notice, kind: 'remark', states: {} });
     else addEvent(rungs, moment);
   }
-  return rungs;
+  return joinData(rungs);
+}
+
+const DATA = /^([\d,]+) bytes?$/;
+
+/** A trace cuts a run of data wherever a command comes the other way; a ladder shows it whole. */
+function joinData(rungs: Rung[]): Rung[] {
+  const bytesIn = ({ label }: Rung): number => Number(DATA.exec(label)?.[1]?.replaceAll(',', ''));
+  const parts = new Set<Rung>();
+  let open: Rung | undefined;
+  for (const rung of rungs) {
+    const isData = DATA.test(rung.label);
+    if (isData && open) {
+      rung.label = plural(bytesIn(open) + bytesIn(rung), 'byte');
+      parts.add(open);
+    }
+    const endsRun = rung.from === open?.from || rung.kind === 'fault' || rung.kind === 'remark';
+    if (isData || endsRun) open = isData && !rung.states[rung.from ?? 'P'] ? rung : undefined;
+  }
+  return rungs.filter((rung) => !parts.has(rung));
 }
 
 function addEvent(rungs: Rung[], { time, side, event }: Extract<Moment, { side: Side }>): void {
