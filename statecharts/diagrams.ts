@@ -110,7 +110,7 @@ function cellsOf(machine: AnyStateMachine): Cell[] {
   return Object.values(machine.states).flatMap((state) =>
     [...state.transitions.values()].flat().map(({ eventType, actions, target, guard }) => ({
       from: state.key,
-      event: guard === '1980' ? `${eventType} (1980)` : eventType,
+      event: guard === '1980' ? `${eventType} (1980)` : String(eventType),
       // The others only keep count of marks.
       actions: (actions as string[]).filter((action) => /^[A-Z]/.test(action)),
       to: target?.[0]?.key ?? state.key,

@@ -1,0 +1,226 @@
+/**
+ * Times the built command in turn with its rivals, checks every copy, and prints medians and ratios.
+ * Usage: npm run bench -- [--rounds N] [--no-lrzsz] [PART...]
+ */
+import { execFileSync } from 'node:child_process';
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
+import { cpus, tmpdir } from 'node:os';
+import { basename, join } from 'node:path';
+import { performance } from 'node:perf_hooks';
+import { fileURLToPath } from 'node:url';
+import { parseArgs } from 'node:util';
+import { makeFile, makeFiles, MB } from './files.js';
+import {
+  isInstalled,
+  niftp,
+  peakMemory,
+  peakMemoryOf,
+  run,
+  startNiftpDaemon,
+  startRsyncDaemon,
+  zmodem,
+} from './programs.js';
+
+const { values, positionals } = parseArgs({
+  options: { rounds: { type: 'string', default: '5' }, 'no-lrzsz': { type: 'boolean' } },
+  allowPositionals: true,
+});
+const withZmodem = !values['no-lrzsz'];
+for (const program of ['rsync', ...(withZmodem ? ['sz'] : [])]) {
+  if (isInstalled(program)) continue;
+  console.error(`The benchmark needs ${program}; on Debian: apt-get install rsync lrzsz`);
+  process.exit(2);
+}
+
+const root = mkdtempSync(join(tmpdir(), 'niftp-bench-'));
+process.on('exit', () => rmSync(root, { recursive: true, force: true }));
+process.on('SIGINT', () => process.exit(130));
+process.env.XDG_STATE_HOME = join(root, 'state');
+const [sources, copies] = ['sources', 'copies'].map((name) => join(root, name));
+[sources, copies].forEach((directory) => mkdirSync(directory));
+const q = await startNiftpDaemon(root);
+const rsyncd = await startRsyncDaemon(root, join(root, 'rsyncd.conf'));
+
+const source = (shape, size) => makeFile(join(sources, `${shape}-${size}`), shape, size);
+
+// Each contender is the files that it must copy, and how it does so.
+const put = (paths, ...options) => [
+  paths,
+  () => run(niftp('put', ...options, ...paths, `${q.url}copies/`)),
+];
+const get = ([path]) => [
+  [path],
+  () => run(niftp('get', `${q.url}sources/${basename(path)}`, `${copies}/`)),
+];
+const rsyncPut = (paths) => [
+  paths,
+  () => run(['rsync', '--fsync', ...paths, `${rsyncd.url}copies/`]),
+];
+const rsyncGet = ([path]) => [
+  [path],
+  () => run(['rsync', '--fsync', `${rsyncd.url}sources/${basename(path)}`, `${copies}/`]),
+];
+const lrzsz = (paths) => withZmodem && { lrzsz: [paths, () => zmodem(paths, copies)] };
+const dd = ([path]) => [
+  [path],
+  () =>
+    run([
+      'dd',
+      `if=${path}`,
+      `of=${join(copies, basename(path))}`,
+      'bs=1M',
+      'conv=fsync',
+      'status=none',
+    ]),
+];
+
+function checkCopies(paths) {
+  for (const path of paths) {
+    const copy = join(copies, basename(path));
+    if (statSync(path).size > MB) execFileSync('cmp', [path, copy]);
+    else if (!readFileSync(path).equals(readFileSync(copy))) throw new Error(`${copy} differs`);
+  }
+}
+
+function empty(directory) {
+  for (const name of readdirSync(directory)) rmSync(join(directory, name), { recursive: true });
+  execFileSync('sync');
+}
+
+/** The median seconds of each contender, after a round that does not count. */
+async function race(title, contenders, rounds = Number(values.rounds)) {
+  const times = Object.fromEntries(Object.keys(contenders).map((name) => [name, []]));
+  for (let round = 0; round <= rounds; round++) {
+    for (const [name, [paths, copy]] of Object.entries(contenders)) {
+      empty(copies);
+      const started = performance.now();
+      await copy();
+      if (round > 0) times[name].push((performance.now() - started) / 1000);
+      checkCopies(paths);
+    }
+  }
+  console.log(`\n${title}`);
+  return Object.fromEntries(
+    Object.entries(times).map(([name, seconds]) => {
+      seconds.sort((a, b) => a - b);
+      const median = seconds[seconds.length >> 1];
+      const range = `${seconds[0].toFixed(3)} to ${seconds.at(-1).toFixed(3)}`;
+      console.log(`  ${name.padEnd(24)}${median.toFixed(3).padStart(8)} s   (${range})`);
+      return [name, median];
+    }),
+  );
+}
+
+function judge(what, figure, target, { atLeast = false, digits = 2 } = {}) {
+  const isMet = atLeast ? figure >= target : figure <= target;
+  const goal = `${atLeast ? 'at least' : 'at most'} ${target}`;
+  console.log(
+    `  ${what}: ${figure.toFixed(digits)} (target: ${goal}; ${isMet ? 'met' : 'MISSED'})`,
+  );
+}
+
+const PARTS = {
+  async large() {
+    const [random, runs] = [[source('random', 1000 * MB)], [source('runs', 1000 * MB)]];
+    const times = await race('1 GB', {
+      'niftp put': put(random),
+      'rsync put': rsyncPut(random),
+      'niftp get': get(random),
+      'rsync get': rsyncGet(random),
+      'niftp put, half in runs': put(runs),
+      ...lrzsz(random),
+      dd: dd(random),
+    });
+    judge('put / rsync', times['niftp put'] / times['rsync put'], 1);
+    judge('get / rsync', times['niftp get'] / times['rsync get'], 1);
+    judge('runs / random', times['niftp put, half in runs'] / times['niftp put'], 1);
+  },
+
+  async text() {
+    const lines = [source('lines', 200 * MB)];
+    const times = await race('200 MB of 80-column lines', {
+      'niftp IA5': put(lines, '--text'),
+      'niftp EBCDIC': put(lines, '--text', '--code', 'ebcdic'),
+      rsync: rsyncPut(lines),
+      dd: dd(lines),
+    });
+    judge('IA5 / rsync', times['niftp IA5'] / times.rsync, 2);
+    judge('EBCDIC / rsync', times['niftp EBCDIC'] / times.rsync, 2);
+  },
+
+  async many() {
+    const paths = makeFiles(join(sources, 'many'), 1000, 4096);
+    const times = await race('1,000 files of 4 KB', {
+      niftp: put(paths),
+      rsync: rsyncPut(paths),
+      ...lrzsz(paths),
+    });
+    judge('niftp / rsync', times.niftp / times.rsync, 1.5);
+  },
+
+  async editions() {
+    const file = [source('random', 100 * MB)];
+    const times = await race('100 MB in each edition', {
+      'niftp 1977': put(file),
+      'niftp 1980': put(file, '--edition', '1980'),
+    });
+    judge('1980 / 1977', times['niftp 1980'] / times['niftp 1977'], 3);
+  },
+
+  line() {
+    const scenario = import.meta.resolve('../../samples/scenarios/long-fat-line.toml');
+    const [node, ...args] = niftp('simulate', fileURLToPath(scenario), '--json');
+    const report = JSON.parse(execFileSync(node, args, { maxBuffer: 100 * MB }));
+    console.log(`\nSimulated: ${report.title}`);
+    judge('per cent of the line rate', report.efficiency * 100, 95, { atLeast: true, digits: 1 });
+  },
+
+  async start() {
+    const contenders = {
+      'niftp put': put([source('random', 1000)]),
+      'node -e 0': [[], () => run([process.execPath, '-e', '0'])],
+    };
+    const times = await race('One small put, start to exit', contenders, 4 * values.rounds + 1);
+    judge('milliseconds more', (times['niftp put'] - times['node -e 0']) * 1000, 150, {
+      digits: 0,
+    });
+  },
+
+  async memory() {
+    console.log('\nPeak resident memory, in MB');
+    for (const gigabytes of [1, 10]) {
+      const path = source('random', gigabytes * 1000 * MB);
+      for (const direction of ['put', 'get']) {
+        const { child, url } = await startNiftpDaemon(root);
+        const ends = {
+          put: [path, `${url}copies/`],
+          get: [`${url}sources/${basename(path)}`, `${copies}/`],
+        };
+        const peaks = {
+          P: await peakMemoryOf(niftp(direction, ...ends[direction])),
+          Q: peakMemory(child),
+        };
+        child.kill();
+        checkCopies([path]);
+        empty(copies);
+        for (const [end, peak] of Object.entries(peaks))
+          judge(`${direction} ${gigabytes} GB, ${end}`, peak / MB, 150, { digits: 0 });
+      }
+      empty(sources);
+    }
+  },
+};
+
+const unknown = positionals.find((part) => !Object.hasOwn(PARTS, part));
+if (unknown) {
+  console.error(
+    `There is no part called ${unknown}; the parts are ${Object.keys(PARTS).join(', ')}`,
+  );
+  process.exit(2);
+}
+console.log(`${cpus().length} cores of ${cpus()[0].model}, Node ${process.version}`);
+for (const part of positionals.length > 0 ? positionals : Object.keys(PARTS)) {
+  await PARTS[part]();
+  empty(sources);
+}
+process.exit();

@@ -1,0 +1,96 @@
+/** The programs that the benchmark runs, all on loopback. */
+import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { connect, createServer } from 'node:net';
+import { basename, join } from 'node:path';
+import { clearInterval, setInterval } from 'node:timers';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+
+export const NIFTP = fileURLToPath(import.meta.resolve('../../dist/src/cli/main.js'));
+
+const LONGEST_RUN = 10 * 60 * 1000;
+const running = new Set();
+process.on('exit', () => running.forEach((child) => child.kill()));
+
+function launch([program, ...args], options = {}) {
+  // Node would spend longer on loading extra certificates than on starting.
+  const env = { ...process.env, NODE_EXTRA_CA_CERTS: undefined };
+  const child = spawn(program, args, { env, stdio: ['ignore', 'ignore', 'inherit'], ...options });
+  running.add(child);
+  return child.on('exit', () => running.delete(child));
+}
+
+/** Runs a command to its end. `watch` is given the process. */
+export async function run(command, options, watch) {
+  const child = launch(command, { timeout: LONGEST_RUN, ...options });
+  watch?.(child);
+  const [status] = await once(child, 'exit');
+  if (status !== 0) throw new Error(`${command.slice(0, 4).join(' ')} ended with ${status}`);
+}
+
+export const niftp = (...args) => [process.execPath, NIFTP, ...args];
+
+export function isInstalled(program) {
+  return spawnSync('sh', ['-c', `command -v ${program}`]).status === 0;
+}
+
+/** The most memory that a running process has held, in bytes. */
+export function peakMemory({ pid }) {
+  return (
+    1024 * Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1] ?? 0)
+  );
+}
+
+export async function peakMemoryOf(command) {
+  let peak = 0;
+  await run(command, {}, (child) => {
+    const timer = setInterval(() => (peak = Math.max(peak, peakMemory(child))), 10);
+    child.on('exit', () => clearInterval(timer));
+  });
+  return peak;
+}
+
+export async function startNiftpDaemon(directory) {
+  const command = niftp('serve', directory, '--write', '--listen', '127.0.0.1:0');
+  const child = launch(command, { stdio: ['ignore', 'pipe', 'ignore'] });
+  const [line] = await once(child.stdout, 'data');
+  return { child, url: /niftp:\S+/.exec(String(line))[0] };
+}
+
+async function listenOnFreePort(options) {
+  const server = createServer(options);
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  return { server, port: server.address().port };
+}
+
+export async function startRsyncDaemon(directory, configuration) {
+  const { server, port } = await listenOnFreePort();
+  await once(server.close(), 'close');
+  const owner = process.getuid() === 0 ? 'uid = 0\ngid = 0\n' : '';
+  const settings = `${owner}use chroot = no\nlog file = /dev/null\n`;
+  writeFileSync(configuration, `${settings}[files]\npath = ${directory}\nread only = no\n`);
+  const place = ['--address=127.0.0.1', `--port=${port}`, `--config=${configuration}`];
+  const child = launch(['rsync', '--daemon', '--no-detach', ...place]);
+  const url = `rsync://127.0.0.1:${port}/`;
+  for (let tries = 0; tries < 100; tries++) {
+    await sleep(50);
+    if (spawnSync('rsync', [url]).status === 0) return { child, url: `${url}files/` };
+  }
+  throw new Error('the rsync daemon did not start');
+}
+
+/** ZMODEM over a TCP connection. It has no flush of its own, so `sync` follows. */
+export async function zmodem(paths, directory) {
+  const { server, port } = await listenOnFreePort({ pauseOnConnect: true, noDelay: true });
+  const near = connect({ port, host: '127.0.0.1', noDelay: true }).pause();
+  const [[far]] = await Promise.all([once(server, 'connection'), once(near, 'connect')]);
+  await Promise.all([
+    run(['rz', '--quiet', '--binary'], { cwd: directory, stdio: [far, far, 'ignore'] }),
+    run(['sz', '--quiet', '--binary', ...paths], { stdio: [near, near, 'ignore'] }),
+  ]);
+  [near, far].forEach((socket) => socket.destroy());
+  server.close();
+  await run(['sync', ...paths.map((path) => join(directory, basename(path)))]);
+}
