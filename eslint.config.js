@@ -6,6 +6,7 @@ import tseslint from 'typescript-eslint';
 /** From the core outward. A layer imports only from those before it. */
 const LAYERS = [
   'common',
+  'kernel',
   'wire',
   'content',
   'attributes',

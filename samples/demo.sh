@@ -2,7 +2,7 @@
 # Starts a Q on a free port, sends it a file, and fetches the file back. Run it with `npm run demo`.
 set -eu
 samples=$(dirname "$0")
-main=$samples/../dist/src/cli/main.js
+main=$samples/../dist/niftp.cjs
 work=$(mktemp -d)
 mkdir "$work/served"
 

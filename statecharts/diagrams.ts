@@ -1,4 +1,4 @@
-/** Draws README.md from the machines. `npm run diagrams` writes it. */
+/** Draws README.md from the machines. `npm run generate` writes it. */
 import type { AnyStateMachine } from 'xstate';
 import { level0P } from './level0-p.js';
 import { level0Q } from './level0-q.js';
@@ -99,7 +99,7 @@ const SECTIONS: [title: string, machine: AnyStateMachine, figures: Figure[]][] =
 const INTRODUCTION = `# The statecharts
 
 These four machines run every transfer. They use the names of the specification's Appendix VI, so
-each file reads like its table. This page is drawn from them by \`npm run diagrams\`.
+each file reads like its table. This page is drawn from them by \`npm run generate\`.
 
 An arrow reads *event / actions*. Events that leave the state as it is are in the table under each
 diagram. A received command that appears in neither is treated as \`Inv Com\`. What is marked 1980

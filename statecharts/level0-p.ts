@@ -1,5 +1,5 @@
 import { setup } from 'xstate';
-import { announced, emptyCells } from './chart.js';
+import { named, emptyCells } from './chart.js';
 
 const ACTIONS = ['GO', 'STOPt', 'STOPr', 'STOPa', 'CLOSE'] as const;
 const COMMANDS = ['RPOS OK', 'RPOS NOK', 'RNEG', 'STOPACK'] as const;
@@ -36,13 +36,13 @@ const afterFailure = { on: { None: abort, 'Inv Com': {}, 'TS reset': close, 'P e
 /** Appendix VI 2.1 and 2.2: process P, as receiver or sender. */
 export const level0P = setup({
   types: { context: {} as Level0Context, input: {} as Level0Context, events: {} as PEvent },
-  actions: announced(ACTIONS),
+  actions: named(ACTIONS),
   guards: { '1980': ({ context }) => context.edition === 1980 },
 }).createMachine({
   id: 'level0-p',
   context: ({ input }) => input,
   initial: 'SFT',
-  on: emptyCells(COMMANDS) as object,
+  on: emptyCells(COMMANDS),
   states: {
     SFT: {
       on: {

@@ -1,5 +1,5 @@
 import { setup } from 'xstate';
-import { announced, emptyCells } from './chart.js';
+import { named, emptyCells } from './chart.js';
 import { close, inLevel1, type Level0Context, type Level1Exit } from './level0-p.js';
 
 const ACTIONS = ['RPOS', 'RNEG', 'STOPACK', 'CLOSE'] as const;
@@ -22,13 +22,13 @@ const endings = {
 /** Appendix VI 2.3 and 2.4: process Q, as sender or receiver. */
 export const level0Q = setup({
   types: { context: {} as Level0Context, input: {} as Level0Context, events: {} as QEvent },
-  actions: announced(ACTIONS),
+  actions: named(ACTIONS),
   guards: { '1980': ({ context }) => context.edition === 1980 },
 }).createMachine({
   id: 'level0-q',
   context: ({ input }) => input,
   initial: 'Open',
-  on: emptyCells(COMMANDS) as object,
+  on: emptyCells(COMMANDS),
   states: {
     Open: {
       on: {

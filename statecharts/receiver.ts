@@ -1,5 +1,5 @@
 import { assign, setup } from 'xstate';
-import { announced, emptyCells } from './chart.js';
+import { named, emptyCells } from './chart.js';
 
 const ACTIONS = [
   'MR',
@@ -71,7 +71,7 @@ export const receiver = setup({
     events: {} as ReceiverEvent,
   },
   actions: {
-    ...announced(ACTIONS),
+    ...named(ACTIONS),
     countMark: assign({ lastReceived: ({ context }) => context.lastReceived + 1 }),
     noteAcknowledgement: assign({
       lastAcknowledged: ({ context, event }) => event.mark ?? context.lastAcknowledged,
@@ -86,7 +86,7 @@ export const receiver = setup({
   id: 'level1-receiver',
   context: ({ input }) => input,
   initial: 'GO',
-  on: emptyCells(COMMANDS) as object,
+  on: emptyCells(COMMANDS),
   states: {
     GO: {
       on: {

@@ -1,5 +1,5 @@
 import { assign, setup } from 'xstate';
-import { announced, emptyCells } from './chart.js';
+import { named, emptyCells } from './chart.js';
 
 const ACTIONS = ['SS', 'CS', 'MS', 'ESok', 'ESh', 'ESe', 'ESa', 'A-W', 'DATA'] as const;
 const COMMANDS = [
@@ -70,7 +70,7 @@ const errors = {
 export const sender = setup({
   types: { context: {} as SenderContext, input: {} as SenderContext, events: {} as SenderEvent },
   actions: {
-    ...announced(ACTIONS),
+    ...named(ACTIONS),
     countMark: assign({ lastSent: ({ context }) => context.lastSent + 1 }),
     noteAcknowledgement: assign({ lastAcknowledged: acknowledgedMark }),
     goBack: assign({ lastSent: restartMark }),
@@ -85,7 +85,7 @@ export const sender = setup({
   id: 'level1-sender',
   context: ({ input }) => input,
   initial: 'GO',
-  on: emptyCells(COMMANDS) as object,
+  on: emptyCells(COMMANDS),
   states: {
     GO: {
       on: {

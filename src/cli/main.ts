@@ -1,5 +1,4 @@
 #!/usr/bin/env node
-import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { systemCode } from '../common/errors.js';
 import { printable } from '../common/format.js';
@@ -14,13 +13,14 @@ import { addPut } from './put.js';
 import { addServe } from './serve.js';
 import { addSimulate } from './simulate.js';
 
-const { version } = createRequire(import.meta.url)('../../../package.json') as { version: string };
+/** The bundler fills this in. */
+declare const PACKAGE_VERSION: string;
 
 const program = new Command('niftp')
   .description(
     'Transfer files with the Network Independent File Transfer Protocol (the Blue Book).',
   )
-  .version(version)
+  .version(PACKAGE_VERSION)
   .exitOverride()
   .configureOutput({
     outputError: (text, write) =>
@@ -60,10 +60,8 @@ process.stdout.on('error', (error) => {
 });
 process.stderr.on('error', () => undefined);
 
-try {
-  await program.parseAsync();
-} catch (error) {
+program.parseAsync().catch((error: unknown) => {
   if (error instanceof CommanderError)
     process.exitCode = error.exitCode === 0 ? Exit.done : Exit.usage;
   else fail(error);
-}
+});

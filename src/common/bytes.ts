@@ -5,10 +5,6 @@ export const EMPTY: Buffer = Buffer.alloc(0);
 /** The unit in which files are read and written. */
 export const BLOCK_SIZE = 512 * 1024;
 
-export function viewOf(bytes: Uint8Array): DataView {
-  return new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
-}
-
 export function asBuffer(bytes: Uint8Array): Buffer {
   return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 }

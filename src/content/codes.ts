@@ -1,9 +1,10 @@
 import { isAscii } from 'node:buffer';
-import { asBuffer, Scratch, viewOf } from '../common/bytes.js';
+import { asBuffer } from '../common/bytes.js';
 import { NiftpError } from '../common/errors.js';
 import { hex } from '../common/format.js';
 import { codePageCharacters, EBCDIC_LF, EBCDIC_NL } from './code-pages.js';
 import { LF, type CodePage, type Coding, type Form, type Parity } from './form.js';
+import { translate } from './whole-buffer.js';
 
 /** Converts between UTF-8 text with LF and a code of the wire. Results last until the next call. */
 export interface TextCode {
@@ -15,38 +16,9 @@ export interface TextCode {
   decode(bytes: Uint8Array): Uint8Array;
 }
 
-const translated = new Scratch();
-
-/** Maps each byte through a table, two bytes to a look-up. */
 function translator(map: (byte: number) => number): (bytes: Uint8Array) => Uint8Array {
-  const single = Uint8Array.from({ length: 256 }, (_, byte) => map(byte));
-  let table: Uint16Array | undefined;
-  return (bytes) => {
-    const pairs = (table ??= pairTable(single));
-    const output = translated.take(bytes.length);
-    const from = viewOf(bytes);
-    const to = viewOf(output);
-    const length = bytes.length;
-    let at = 0;
-    for (; at + 4 <= length; at += 4) {
-      const word = from.getInt32(at, true);
-      to.setInt32(
-        at,
-        (pairs[word & 0xffff] as number) | ((pairs[word >>> 16] as number) << 16),
-        true,
-      );
-    }
-    for (; at < length; at++) output[at] = single[bytes[at] as number] as number;
-    return output.subarray(0, length);
-  };
-}
-
-function pairTable(single: Uint8Array): Uint16Array {
-  const pairs = new Uint16Array(0x10000);
-  for (let pair = 0; pair < pairs.length; pair++) {
-    pairs[pair] = (single[pair & 0xff] as number) | ((single[pair >> 8] as number) << 8);
-  }
-  return pairs;
+  const table = Uint8Array.from({ length: 256 }, (_, byte) => map(byte));
+  return (bytes) => translate(table, bytes);
 }
 
 const unchanged = (bytes: Uint8Array): Uint8Array => bytes;

@@ -1,6 +1,6 @@
 /** Lines of text to and from records and embedded controls (§5.4), apart from any code. */
-import { asBuffer, EMPTY, Scratch, viewOf } from '../common/bytes.js';
-import { EndList, type Batch } from '../wire/records.js';
+import { asBuffer, EMPTY, Scratch } from '../common/bytes.js';
+import type { Batch } from '../wire/records.js';
 import { CR, FF, LF, type Layout } from './form.js';
 
 const SPACE = 0x20;
@@ -12,7 +12,6 @@ const EXTRA_LINES: Record<number, number> = { 0x30: 1, 0x2d: 2 };
 const unified = new Scratch();
 const laidOut = new Scratch();
 const readBack = new Scratch();
-const ends = new EndList();
 
 /** Turns CR LF and CR into LF. `afterReturn` says that the text before this ended with CR. */
 export function unifyLineEnds(text: Buffer, afterReturn: boolean): Buffer {
@@ -27,21 +26,6 @@ export function unifyLineEnds(text: Buffer, afterReturn: boolean): Buffer {
   }
   // A sender keeps this across waits, in which another transfer may use the scratch space.
   return Buffer.from(output.subarray(0, length));
-}
-
-/** Where `byte` stands in `bytes`, found four bytes at a time. */
-export function positionsOf(byte: number, bytes: Uint8Array): Int32Array {
-  const view = viewOf(bytes);
-  const pattern = Math.imul(byte, 0x01010101);
-  const length = bytes.length;
-  let at = 0;
-  for (; at + 4 <= length; at += 4) {
-    const difference = view.getInt32(at, true) ^ pattern;
-    if (((difference - 0x01010101) & ~difference & 0x80808080) === 0) continue;
-    for (let near = at; near < at + 4; near++) if (bytes[near] === byte) ends.push(near);
-  }
-  for (; at < length; at++) if (bytes[at] === byte) ends.push(at);
-  return ends.take();
 }
 
 /**

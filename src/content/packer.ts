@@ -1,13 +1,12 @@
 import { asBuffer, EMPTY } from '../common/bytes.js';
-import { EndList, type Batch } from '../wire/records.js';
+import type { Batch } from '../wire/records.js';
 import { textCode, type TextCode } from './codes.js';
 import { FF, isText, LF, sendingCoding, type Coding, type Form } from './form.js';
-import { layOut, positionsOf } from './layouts.js';
+import { layOut } from './layouts.js';
 import type { Cut, Source } from './source.js';
 import { isContinuation } from './text-reader.js';
+import { positionsOf } from './whole-buffer.js';
 import { checkWordCount, packWords, wordGroup, type WordGroup } from './words.js';
-
-const ends = new EndList();
 
 /**
  * Cuts content into records and marks. Mark N stands at the first boundary at or after
@@ -185,6 +184,7 @@ export class Packer {
   /** Records of the agreed size. The last one closes at the end, and at a mark unless endless. */
   #cut(bytes: Uint8Array, isLast: boolean): Batch {
     const size = this.#recordBytes;
+    const ends: number[] = [];
     let start = -(this.#open ?? 0);
     for (; start + size <= bytes.length; start += size) ends.push(start + size);
     this.#open = start < bytes.length || size === Infinity ? bytes.length - start : undefined;
@@ -192,6 +192,6 @@ export class Packer {
       ends.push(bytes.length);
       this.#open = undefined;
     }
-    return { bytes, ends: ends.take(), gap: 0 };
+    return { bytes, ends, gap: 0 };
   }
 }

@@ -2,7 +2,8 @@ import type { Side } from '../attributes/extension.js';
 import { BLOCK_SIZE } from '../common/bytes.js';
 import { NiftpError, toNiftpError } from '../common/errors.js';
 import { RecordDecoder, type Decoded, type DecoderFormat } from '../wire/decoder.js';
-import { encodeLevel1, roomFor, writeBatch } from '../wire/encoder.js';
+import { encodeLevel1 } from '../wire/encoder.js';
+import { frame, roomFor } from '../wire/frame.js';
 import { encodeLevel0, parseLevel0, type Level0Command } from '../wire/level0.js';
 import type { Level1Command } from '../wire/level1.js';
 import { PLAIN_RECORDS, type Batch, type RecordFormat } from '../wire/records.js';
@@ -110,7 +111,7 @@ export class Channel {
   sendData(batch: Batch, format: RecordFormat): void {
     this.witness.data(this.side, batch);
     const bytes = this.#outbox.add(roomFor(batch), true, (buffer, offset) =>
-      writeBatch(batch, format, buffer, offset),
+      frame(batch, format, buffer, offset),
     );
     this.witness.bytes(this.side, bytes);
   }

@@ -1,8 +1,9 @@
 import { once } from 'node:events';
-import { connect, isIP, type Socket } from 'node:net';
+import { isIP, type Socket } from 'node:net';
 import { NiftpError, systemCode } from '../common/errors.js';
 import type { Link } from '../session/interfaces.js';
 import { placeOf, type Endpoint } from './address.js';
+import { connectSocket } from './socket-link.js';
 import { StreamLink } from './stream-link.js';
 
 export interface DialOptions {
@@ -24,7 +25,7 @@ const REASONS: Record<string, string> = {
 };
 
 export async function dialSocket(endpoint: Endpoint, options: DialOptions): Promise<Link> {
-  const socket = await openSocket(endpoint, options);
+  const { socket, link } = await openSocket(endpoint, options);
   const timer = setTimeout(() => {
     socket.destroy(Object.assign(new Error('timed out'), { code: 'ETIMEDOUT' }));
   }, options.timeoutSeconds * 1000);
@@ -39,15 +40,19 @@ export async function dialSocket(endpoint: Endpoint, options: DialOptions): Prom
   }
   // With Nagle's algorithm, every acknowledgement would wait for the peer's delayed ACK.
   socket.setNoDelay(true);
-  return new StreamLink(socket, socket);
+  return link;
 }
 
-async function openSocket(endpoint: Endpoint, { ca }: DialOptions): Promise<Socket> {
-  if (endpoint.kind === 'unix') return connect(endpoint.path);
+async function openSocket(
+  endpoint: Endpoint,
+  { ca }: DialOptions,
+): Promise<{ socket: Socket; link: Link }> {
+  if (endpoint.kind === 'unix') return connectSocket({ path: endpoint.path });
   const { host, port } = endpoint;
-  if (endpoint.kind !== 'tls') return connect({ host, port });
+  if (endpoint.kind !== 'tls') return connectSocket({ host, port });
   const tls = await import('node:tls');
-  return tls.connect({ host, port, ca, ...(!isIP(host) && { servername: host }) });
+  const socket = tls.connect({ host, port, ca, ...(!isIP(host) && { servername: host }) });
+  return { socket, link: new StreamLink(socket, socket) };
 }
 
 function dialError(endpoint: Endpoint, socket: Socket, cause: unknown): NiftpError {

@@ -4,6 +4,7 @@ import { connect, createServer, type AddressInfo, type Server, type Socket } fro
 import { bestEffort, NiftpError, systemCode } from '../common/errors.js';
 import type { Link } from '../session/interfaces.js';
 import { placeOf, urlOf, type Endpoint } from './address.js';
+import { adoptSocket } from './socket-link.js';
 import { StreamLink } from './stream-link.js';
 
 export interface Listener {
@@ -60,9 +61,14 @@ export async function listen(endpoint: Endpoint, options: ListenOptions): Promis
 async function makeServer(endpoint: Endpoint, options: ListenOptions): Promise<Server> {
   const onSocket = (socket: Socket): void => {
     socket.setNoDelay(true);
-    options.onCall(new StreamLink(socket, socket), socket.remoteAddress ?? 'local');
+    const caller = socket.remoteAddress ?? 'local';
+    options.onCall(
+      endpoint.kind === 'tls' ? new StreamLink(socket, socket) : adoptSocket(socket),
+      caller,
+    );
   };
-  if (endpoint.kind !== 'tls') return createServer({ allowHalfOpen: true }, onSocket);
+  if (endpoint.kind !== 'tls')
+    return createServer({ allowHalfOpen: true, pauseOnConnect: true }, onSocket);
   if (!options.tls) {
     throw new NiftpError(
       'USAGE',

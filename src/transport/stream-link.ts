@@ -21,9 +21,8 @@ export class StreamLink implements Link {
       this.#wake?.();
     };
     input.on('data', (chunk: Uint8Array) => {
-      this.#chunks.push(chunk);
-      if (this.#wake) this.#wake();
-      else input.pause();
+      if (!this.#wake) input.pause();
+      this.deliver(chunk);
     });
     input
       .on('end', finish)
@@ -31,6 +30,11 @@ export class StreamLink implements Link {
       .on('close', () => finish());
     // What the peer sent before it went away is still worth reading.
     output.on('error', () => undefined);
+  }
+
+  deliver(chunk: Uint8Array): void {
+    this.#chunks.push(chunk);
+    this.#wake?.();
   }
 
   async read(): Promise<Uint8Array | undefined> {

@@ -24,25 +24,3 @@ export interface RecordFormat {
 }
 
 export const PLAIN_RECORDS: RecordFormat = { compression: false, wordBytes: 1 };
-
-/** A list of record ends whose storage is reused. */
-export class EndList {
-  #ends = new Int32Array(1024);
-  length = 0;
-
-  push(end: number): void {
-    if (this.length === this.#ends.length) {
-      const larger = new Int32Array(this.length * 2);
-      larger.set(this.#ends);
-      this.#ends = larger;
-    }
-    this.#ends[this.length++] = end;
-  }
-
-  /** Empties the list and returns what it held, which the next `push` overwrites. */
-  take(): Int32Array {
-    const ends = this.#ends.subarray(0, this.length);
-    this.length = 0;
-    return ends;
-  }
-}

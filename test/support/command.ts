@@ -6,7 +6,7 @@ import { onTestFinished } from 'vitest';
 import { eventually } from './daemon.js';
 import { ROOT } from './files.js';
 
-export const MAIN = join(ROOT, 'dist/src/cli/main.js');
+export const MAIN = join(ROOT, 'dist/niftp.cjs');
 
 interface Setting {
   cwd?: string;

@@ -1,0 +1,79 @@
+/**
+ * Links over plain sockets. Left to itself, Node reads 64 KiB at a time into a new buffer, which
+ * costs a receiver more than all its own work. These read into one buffer, again and again.
+ */
+import { connect, Socket, type NetConnectOpts, type OnReadOpts } from 'node:net';
+import { BLOCK_SIZE, BufferPool } from '../common/bytes.js';
+import { StreamLink } from './stream-link.js';
+
+const USUAL_SIZE = 64 * 1024;
+
+const largeBuffers = new BufferPool(BLOCK_SIZE);
+/** How many more sockets may have a large buffer. With more at work, none is short of data. */
+let largeAllowance = 8;
+
+/** A socket's buffer, which is large only while reads keep filling it. */
+class ReadBuffer {
+  readonly #usual = Buffer.allocUnsafeSlow(USUAL_SIZE);
+  #large: Buffer | undefined;
+  /** A large buffer whose last bytes the reader may still be using. */
+  #retired: Buffer | undefined;
+
+  /** The buffer for the next read, given the length of the last. */
+  after(length: number): Buffer {
+    if (this.#retired) largeBuffers.give(this.#retired);
+    this.#retired = length < USUAL_SIZE / 4 ? this.giveUp() : undefined;
+    if (length === USUAL_SIZE && !this.#large && largeAllowance > 0) {
+      largeAllowance--;
+      this.#large = largeBuffers.take();
+    }
+    return this.#large ?? this.#usual;
+  }
+
+  giveUp(): Buffer | undefined {
+    const large = this.#large;
+    this.#large = undefined;
+    if (large) largeAllowance++;
+    return large;
+  }
+}
+
+function linkOver(open: (onread: OnReadOpts) => Socket): { socket: Socket; link: StreamLink } {
+  const buffer = new ReadBuffer();
+  let lastLength = 0;
+  const socket = open({
+    buffer: () => buffer.after(lastLength),
+    callback(length, bytes) {
+      lastLength = length;
+      link.deliver(bytes.subarray(0, length));
+      // The socket stays paused until the link's next read, as these bytes must last until then.
+      return false;
+    },
+  });
+  const link = new StreamLink(socket, socket);
+  socket.on('close', () => buffer.giveUp());
+  return { socket, link };
+}
+
+export function connectSocket(place: NetConnectOpts): { socket: Socket; link: StreamLink } {
+  return linkOver((onread) => connect({ ...place, onread }));
+}
+
+/**
+ * A server's sockets cannot be given `onread`, so the connection moves to a new socket that has it.
+ * That takes the undocumented `handle`; a Node without one reads in the ordinary way. The server
+ * needs `pauseOnConnect`.
+ */
+export function adoptSocket(accepted: Socket): StreamLink {
+  const inside = accepted as Socket & { _handle?: object | null };
+  const handle = inside._handle;
+  if (!handle) return new StreamLink(accepted, accepted);
+  inside._handle = null;
+  const { socket, link } = linkOver((onread) => {
+    const options = { handle, onread, allowHalfOpen: true };
+    return new Socket(options);
+  });
+  // The server counts the first socket among its connections for as long as the second lasts.
+  socket.on('close', () => accepted.destroy());
+  return link;
+}
