@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 
 export const EMPTY: Buffer = Buffer.alloc(0);
 
@@ -11,7 +11,7 @@ export function asBuffer(bytes: Uint8Array): Buffer {
 
 /** A short, stable name for a list of facts. */
 export function shortHash(...facts: unknown[]): string {
-  return createHash('sha256').update(JSON.stringify(facts)).digest('hex').slice(0, 20);
+  return hash('sha256', JSON.stringify(facts)).slice(0, 20);
 }
 
 /** Working space for synchronous code: what it holds lasts until the next `take`. */

@@ -68,6 +68,16 @@ export function answerCall(
   return new ProcessQ(channel, responder, setting).run();
 }
 
+function askAgain(edition: Edition): Decision {
+  const busy = new NiftpError('UNAVAILABLE', 'still preparing the file');
+  return {
+    refusal: [
+      ...errorParameters(edition.stateFor(busy, 'rejected'), busy),
+      ...equal(Attribute.specialOptions, writeExtension('Q', { wait: true })),
+    ],
+  };
+}
+
 class ProcessQ {
   #chart!: TracedChart<typeof level0Q, QAction>;
   /** The parameters for whichever command the next action sends. */
@@ -129,23 +139,18 @@ class ProcessQ {
     // Level 0 has no keep-alive, so a long digest or check is answered with "ask again".
     const patience = ((numberIn(sft, Attribute.timeout) || 600) * 1000) / 3;
     const decision = await within(this.channel.clock, patience, this.#slow.decision);
-    if (decision) this.#slow = undefined;
-    const busy = new NiftpError('UNAVAILABLE', 'still preparing the file');
-    return (
-      decision ?? {
-        refusal: [
-          ...errorParameters(edition.stateFor(busy, 'rejected'), busy),
-          ...equal(Attribute.specialOptions, writeExtension('Q', { wait: true })),
-        ],
-      }
-    );
+    if (!decision) return askAgain(edition);
+    this.#slow = undefined;
+    return decision;
   }
 
   async #dropSlow(): Promise<void> {
     const decision = await this.#slow?.decision;
     this.#slow = undefined;
-    const error = new NiftpError('CONNECTION_LOST', 'the caller did not wait');
-    if (decision && 'grant' in decision) await decision.grant.finish({ error });
+    if (!decision || !('grant' in decision)) return;
+    await decision.grant.finish({
+      error: new NiftpError('CONNECTION_LOST', 'the caller did not wait'),
+    });
   }
 
   #lastOutcome(edition: Edition): Parameter[] {

@@ -1,4 +1,4 @@
-import { randomBytes } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import fs, { constants, type BigIntStats } from 'node:fs';
 import { promisify } from 'node:util';
 import { systemCode, unless } from '../common/errors.js';
@@ -153,7 +153,9 @@ export const realDisk: Disk = {
   list: (directory) => fs.promises.readdir(directory),
   makeDirectory: (path) =>
     promptly(() => fs.mkdirSync(path, { recursive: true, mode: 0o700 }) !== undefined),
-  rename,
+  // Only the freeing of a replaced file's blocks can take long.
+  rename: (from, to) =>
+    fs.existsSync(to) ? rename(from, to) : promptly(() => fs.renameSync(from, to)),
   link: (from, to) => fs.promises.link(from, to),
   remove: (path) => fs.promises.rm(path, { recursive: true, force: true }),
   removeIfEmpty: (directory) =>
@@ -191,6 +193,7 @@ export function realHost(clock: Clock): Host {
     userId: process.getuid?.() ?? 0,
     processId: processIdOf(process.pid) ?? '',
     isRunning: (id) => parseInt(id) > 0 && processIdOf(parseInt(id)) === id,
-    random: () => randomBytes(8).toString('hex'),
+    // The two ends of a UUID are wholly random, and Node draws those in bulk.
+    random: () => randomUUID().replace(/-.*(?=.{8})/, ''),
   };
 }

@@ -2,6 +2,8 @@ import type { Readable, Writable } from 'node:stream';
 import { NiftpError, systemCode } from '../common/errors.js';
 import type { Link } from '../session/interfaces.js';
 
+const SMALL_WRITE = 16 * 1024;
+
 /** A link over a socket or a pair of pipes. The input pauses while nobody is reading. */
 export class StreamLink implements Link {
   readonly #input: Readable;
@@ -48,7 +50,13 @@ export class StreamLink implements Link {
   }
 
   write(bytes: Uint8Array): Promise<void> {
-    return new Promise((resolve) => this.#output.write(bytes, () => resolve()));
+    const output = this.#output;
+    // Commands and small data that follow each other at once cost the peer one wake-up, not five.
+    if (bytes.length < SMALL_WRITE && output.writableCorked === 0) {
+      output.cork();
+      process.nextTick(() => output.uncork());
+    }
+    return new Promise((resolve) => output.write(bytes, () => resolve()));
   }
 
   end(): void {
@@ -56,6 +64,7 @@ export class StreamLink implements Link {
   }
 
   destroy(): void {
+    this.#output.uncork();
     this.#input.destroy();
     this.#output.destroy();
   }
