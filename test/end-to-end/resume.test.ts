@@ -12,7 +12,7 @@ import {
   WINDOW,
 } from '../client/journey.js';
 import { start, startDaemon } from '../support/command.js';
-import { eventually } from '../support/daemon.js';
+import { eventually, startQ } from '../support/daemon.js';
 import { scratch, tree } from '../support/files.js';
 import { startProxy, type Verdict } from '../support/proxy.js';
 
@@ -21,13 +21,15 @@ const onTheWire = (content: number) => content * (64 / 63) + 600;
 
 describe.each(DIRECTIONS)('niftp %s', (direction) => {
   /** `strike` is called once, when the first connection is half way through the file. */
-  async function setUp(strike: () => Verdict) {
+  async function setUp(strike: () => Verdict, isQKilled = false) {
     const source = join(scratch({ file: CONTENT }), 'file');
     const target = join(scratch({ file: OLD }), 'file');
     const served = dirname(direction === 'put' ? target : source);
-    let daemon = await startDaemon(served);
+    // A process is dear, so Q has its own only where it is to be killed.
+    let daemon = isQKilled ? await startDaemon(served) : undefined;
+    const inProcess = daemon ? undefined : await startQ({}, {}, served);
     const proxy = await startProxy(
-      () => daemon.port,
+      () => (daemon ?? inProcess)!.port,
       (crossing) => (crossing.call === 0 && isMidway(direction, crossing) ? strike() : 'pass'),
     );
     const url = `${proxy.url}file`;
@@ -55,8 +57,8 @@ describe.each(DIRECTIONS)('niftp %s', (direction) => {
       command,
       expectResumed,
       held: () => readFileSync(target, 'latin1'),
-      killQ: () => daemon.child.kill('SIGKILL'),
-      restartQ: async () => (daemon = await daemon.ended.then(() => startDaemon(served))),
+      killQ: () => daemon!.child.kill('SIGKILL'),
+      restartQ: async () => (daemon = await daemon!.ended.then(() => startDaemon(served))),
     };
   }
 
@@ -75,7 +77,7 @@ describe.each(DIRECTIONS)('niftp %s', (direction) => {
     const { command, expectResumed, held, killQ, restartQ } = await setUp(() => {
       killQ();
       return 'cut';
-    });
+    }, true);
     expect(await command('--retries', '0').ended).toMatchObject({
       status: 75,
       stderr: expect.stringContaining('run the same command again'),

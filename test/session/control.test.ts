@@ -5,6 +5,7 @@ import { get, put, TransferControl, type Progress } from '../../src/index.js';
 import { CONTENT, DIRECTIONS, journey, OLD, SPACING, WINDOW } from '../client/journey.js';
 import { eventually, failure, startQ } from '../support/daemon.js';
 import { noise } from '../support/files.js';
+import { RESET } from '../transport/yellow-line.js';
 
 const SMALL = { markSpacing: SPACING, window: WINDOW };
 
@@ -50,9 +51,9 @@ describe('control of a transfer', () => {
     const { run, holds } = await journey('get');
     const control = new TransferControl(20);
     const onProgress = atMark(270, () => control.restart());
-    const { resent } = await run({ control, onProgress, markSpacing: 256, window: 100 });
+    const { resent } = await run({ control, onProgress, markSpacing: 256, window: 40 });
     expect(resent).toBeGreaterThanOrEqual(20 * 256);
-    expect(resent).toBeLessThanOrEqual(100 * 256);
+    expect(resent).toBeLessThanOrEqual(40 * 256);
     expect(holds(CONTENT)).toBe(true);
   });
 });
@@ -77,8 +78,8 @@ describe('a stream as the source', () => {
       const onProgress = atMark(9, () => control.reset());
       const url = `niftp+yb://127.0.0.1:${proxy.port}/file`;
       const options = { ...SMALL, text, control, onProgress };
-      const { resent } = await put(Readable.from(piecesOf(content)), url, options);
-      expect(resent).toBeGreaterThan(0);
+      await put(Readable.from(piecesOf(content)), url, options);
+      expect(proxy.sent('Q').includes(RESET)).toBe(true);
       expect(proxy.calls()).toBe(1);
       expect(holds(content)).toBe(true);
     });
@@ -96,7 +97,7 @@ describe('a stream as the source', () => {
 
   test('is read no further ahead than its window and a buffer', async () => {
     const q = await startQ();
-    const content = noise(6_000_000);
+    const content = noise(4_000_000);
     const markSpacing = 64 * 1024;
     let acknowledged = 0;
     let lead = 0;
@@ -139,7 +140,7 @@ describe('a stream as the sink', () => {
   });
 
   test('is given only a little more than it has taken, and holds Q when it stalls', async () => {
-    const size = 32 * 1024 * 1024;
+    const size = 16 * 1024 * 1024;
     const q = await startQ({ file: Buffer.alloc(size) });
     let release = () => {};
     const released = new Promise<void>((resolve) => (release = resolve));

@@ -188,6 +188,15 @@ describe('on a real connection', () => {
     expect(await q.finished()).toMatchObject({ outcome: 'failed' });
   });
 
+  test.each(DIRECTIONS)('a %s survives a reset straight after GO', async (direction) => {
+    const { run, proxy, holds } = await journey(direction);
+    const control = new TransferControl();
+    control.reset();
+    await run({ control }, `niftp+yb://127.0.0.1:${proxy.port}/file`);
+    expect(proxy.sent('Q').includes(RESET)).toBe(true);
+    expect(holds(CONTENT)).toBe(true);
+  });
+
   test.each(DIRECTIONS)('a %s recovers from resets without reconnecting', async (direction) => {
     const { run, proxy, holds } = await journey(direction);
     const control = new TransferControl();
