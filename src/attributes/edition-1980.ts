@@ -145,7 +145,8 @@ export const EDITION_1980: Edition = {
     const types = [...(offered & DataType.mixed ? [offered] : []), DataType.text, DataType.binary];
     answer.settle(Attribute.dataType, types, (bits) => bits > 0 && bits <= 0xf);
     answer.settle(Attribute.codes, [IA5], (bits) => bits === IA5);
-    answer.settle(Attribute.wordSize, [8], isWordSize);
+    // "At most 16 bits" is how its P asks for 16.
+    answer.settle(Attribute.wordSize, [answer.ceiling(Attribute.wordSize), 8], isWordSize);
     answer.narrow(Attribute.binaryMapping, BINARY_FORMAT);
     answer.narrow(Attribute.delimiters, DELIMITERS);
   },

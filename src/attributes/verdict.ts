@@ -42,10 +42,12 @@ export function messageParameter(text: string): Parameter[] {
 /** `to` is the side that will read it, if that side is niftp and so can use the exact code. */
 export function errorParameters(state: number, error: NiftpError, to?: Side): Parameter[] {
   const extension = to && writeExtension(to === 'P' ? 'Q' : 'P', { error: error.code });
+  const named = error instanceof TermsError ? error.parameters : [];
   return [
     ...equal(Attribute.state, state),
     ...messageParameter(error.message),
-    ...(error instanceof TermsError ? error.parameters : []),
+    // An attribute appears once in a command (§5), and here State of Transfer is the verdict.
+    ...named.filter(({ attribute }) => attribute !== Attribute.state),
     ...equal(Attribute.specialOptions, extension),
   ];
 }

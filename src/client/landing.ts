@@ -56,8 +56,8 @@ export class FileLanding implements Landing {
     ));
     const { heading, installedSize, lastMark, held } = partial;
     if (installedSize === undefined || !heading) return { heading, mark: lastMark, held };
-    // Q must not be told to remove its copy if ours has gone since.
-    const isThere = (await this.host.disk.facts(this.#pathFor(heading)))?.size === installedSize;
+    // Q must not be told to remove its copy if ours has gone or changed since.
+    const isThere = await partial.isStillAt(this.#pathFor(heading));
     return isThere
       ? { heading, mark: ALL_THERE, held: installedSize }
       : { heading: undefined, mark: 0, held: 0 };

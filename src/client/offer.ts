@@ -4,7 +4,7 @@ import { attributeName } from '../attributes/describe.js';
 import { Facility, MARK_FACILITIES, type Edition } from '../attributes/edition.js';
 import { readExtension, writeExtension, type Extension } from '../attributes/extension.js';
 import { MODES, type Mode } from '../attributes/modes.js';
-import { atMost, Attribute, equal, LARGEST_WINDOW, setTo } from '../attributes/table.js';
+import { atMost, Attribute, equal, LARGEST_WINDOW, numberIn, setTo } from '../attributes/table.js';
 import { has, termsAfterGo, termsOf, type Terms } from '../attributes/terms.js';
 import { TermsError } from '../attributes/verdict.js';
 import { NiftpError } from '../common/errors.js';
@@ -147,8 +147,11 @@ export function agree(
   const { edition } = call;
   const extension = readExtension('Q', reply);
   const values = checkReply(edition, offer, reply);
-  // Our patience is our own, whatever Q knows of time-outs.
-  values.set(Attribute.timeout, Math.min(values.number(Attribute.timeout), call.timeoutSeconds));
+  // Our patience and our limits are our own, whatever Q knows of them.
+  for (const attribute of [Attribute.timeout, Attribute.recordSize, Attribute.transferSize]) {
+    const most = numberIn(offer, attribute) ?? Infinity;
+    if (values.number(attribute) > most) values.set(attribute, most);
+  }
   const extras = { codePage: options.codePage ?? '037', utf8: extension?.utf8 ?? false };
   const terms = termsOf(edition, values, extras, extension !== undefined);
   checkForm(terms, options);

@@ -27,7 +27,9 @@ export async function persist<T>(
       if (thrown instanceof StartAgain) continue;
       const error = toNiftpError(thrown);
       // A bad line may drop any number of times, so long as each call gets further.
-      if (meter && meter.acknowledged > safe) [failures, safe] = [0, meter.acknowledged];
+      // A file that keeps growing also gets further each time, but must start afresh.
+      if (meter && meter.acknowledged > safe && error.code !== 'SOURCE_CHANGED')
+        [failures, safe] = [0, meter.acknowledged];
       if (!isWorthRetrying(call, error) || failures >= retries) throw error;
       const delay = Math.min(FIRST_DELAY * 2 ** failures++, LONGEST_DELAY);
       call.notify(

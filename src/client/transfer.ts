@@ -10,6 +10,7 @@ import { persist } from './retry.js';
 export abstract class Transfer {
   protected readonly meter: Meter;
   protected resumedAt = 0;
+  #hasWarnedOfNoMarks = false;
 
   constructor(
     protected readonly call: Call,
@@ -70,6 +71,8 @@ export abstract class Transfer {
   }
 
   protected warnOfNoMarks(): void {
+    if (this.#hasWarnedOfNoMarks) return;
+    this.#hasWarnedOfNoMarks = true;
     this.call.notify(
       'warning',
       `${this.name ?? 'the file'} is too large for the 1980 edition's marks, so it goes without resumption`,

@@ -9,8 +9,9 @@ import type { Call } from './call.js';
 export interface UploadFacts {
   /** Names the transfer to a niftp Q, which keeps the rest itself. */
   id: string;
-  /** For any other Q: our file's fingerprint, the terms, and the last mark acknowledged (§2.5b). */
+  /** Our file's fingerprint. */
   source?: string | undefined;
+  /** For any other Q: the terms, and the last mark acknowledged (§2.5b). */
   shape?: string | undefined;
   transferId: number;
   mark: number;
@@ -49,7 +50,8 @@ export class UploadNote {
     );
     if (!claimed) return this.#warn('it cannot be read');
     this.#place = { path: claimed.path, key };
-    this.#isOnDisk = claimed.inherited;
+    // Set before the reading, so that a note in a later format is left as it is.
+    this.inherited = this.#isOnDisk = claimed.inherited;
     const [saved] = claimed.inherited ? await readNote(host, claimed.path) : [];
     this.inherited = saved !== undefined;
     if (saved) this.facts = saved as UploadFacts;

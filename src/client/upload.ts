@@ -52,7 +52,6 @@ export class Upload extends Transfer {
   #terms: Terms | undefined;
   /** A foreign Q may have the whole file; or has said so, but not yet heard our STOP. */
   #stage: 'unfinished' | 'all sent' | 'delivered' = 'unfinished';
-  #hasWarned = false;
 
   constructor(
     call: Call,
@@ -101,6 +100,8 @@ export class Upload extends Transfer {
       return this.noteAlreadyThere();
     }
     const mark = this.#markToOffer();
+    // A 1980 Q makes a note for each fresh SFT, and may resume from any that has the identifier.
+    if (mark === 0 && call.edition.year === 1980) note.facts.transferId = note.newTransferId();
     const offer = this.#offer(reading, isResumable, mark);
     const exchange = await call.exchange({
       offer,
@@ -126,6 +127,7 @@ export class Upload extends Transfer {
     const { fileSize = Infinity, fingerprint } = reading;
     const hasMarks = fileSize > markSpacing(call.edition, reading.fileSize, options.markSpacing);
     if (!hasMarks && isRepeatable(mode)) return false;
+    this.#note.facts.source ??= fingerprint;
     if (origin.path) {
       const key = shortHash(
         call.route.id,
@@ -140,7 +142,10 @@ export class Upload extends Transfer {
       await this.#note.load(order.notesDirectory, key);
     }
     const { source = fingerprint } = this.#note.facts;
-    if (source !== fingerprint) await this.#forgetProgress(reading);
+    if (source !== fingerprint) {
+      call.notify('warning', `${name ?? 'the file'} has changed, so it starts afresh`);
+      await this.#forgetProgress(reading);
+    }
     return true;
   }
 
@@ -173,8 +178,7 @@ export class Upload extends Transfer {
     const { facts } = this.#note;
     const { size, text, digest } = found;
     const isTooLarge = outgrowsMarks(edition, size);
-    if (isTooLarge && !this.#hasWarned) this.warnOfNoMarks();
-    this.#hasWarned ||= isTooLarge;
+    if (isTooLarge) this.warnOfNoMarks();
     const reserved = size === undefined ? options.reserve : Math.max(size, options.reserve ?? 0);
     const needsId = isResumable || edition.year === 1980;
     return buildOffer(call, options, {
@@ -228,6 +232,14 @@ export class Upload extends Transfer {
       if (this.#stage !== 'delivered') this.noteAlreadyThere();
       return undefined;
     }
+    // A 1980 Q that dies just after storing the file has no partial one, and so answers mark 0.
+    const hasVanished = offered === ALL_THERE && mark === 0 && this.#note.facts.mark > 0;
+    if (this.#stage === 'delivered' || (hasVanished && !isRepeatable(this.mode))) {
+      throw new NiftpError(
+        'OUTCOME_UNKNOWN',
+        'the other end has lost track of it, but may have stored it; look before you send it again',
+      );
+    }
     if (packedSize(size ?? 0, terms.form.mapping) > terms.transferLimit) {
       const limit = equal(Attribute.transferSize, terms.values.get(Attribute.transferSize));
       throw new TermsError(
@@ -235,10 +247,13 @@ export class Upload extends Transfer {
         limit,
       );
     }
+    // A stream may turn out longer than a 1980 host can count, and then its marks just stop.
+    const lastMark = call.edition.year === 1980 && !terms.extended ? ALL_THERE - 1 : Infinity;
     const packer = new Packer(
       await reading.content(terms),
       terms.form,
       spacingUnder(terms, reading.fileSize, options.markSpacing),
+      lastMark,
     );
     const shape = shapeOf(terms, options.markSpacing);
     // A 1980 Q may know of an acknowledgement that never reached us.
@@ -256,16 +271,17 @@ export class Upload extends Transfer {
     this.#stage = 'unfinished';
     this.noteResumption(packer.nominalPosition(mark));
     if (terms.extended || !has(terms, 'resume')) return { terms, go, work: { packer } };
-    await this.#note.save({ source: reading.fingerprint, shape, mark, started: true });
+    const ready = this.#note.save({ source: reading.fingerprint, shape, mark, started: true });
     const onAcknowledged = (latest: number): void => {
+      if (size === undefined && latest + terms.window > lastMark) this.warnOfNoMarks();
       if (latest < ALL_THERE && latest !== this.#note.facts.mark)
         void this.#note.save({ mark: latest });
     };
-    return { terms, go, work: { packer, onAcknowledged } };
+    return { terms, go, work: { packer, ready, onAcknowledged } };
   }
 
   /** Throws unless the transfer is over. A niftp Q keeps a receipt; with others P must take care. */
-  #weigh({ error, outcome, confirmed }: Exchange): void {
+  #weigh({ error, reply, outcome, confirmed }: Exchange): void {
     const terms = this.#terms;
     const canAsk = terms?.edition.year === 1980 && has(terms, 'resume');
     const isInDoubt = error && outcome?.allSent && outcome.exit !== 'ERe' && error.retryable;
@@ -284,6 +300,11 @@ export class Upload extends Transfer {
     }
     // A STOPACK can take back an ER(OK).
     if (error && outcome && !outcome.error) void this.#note.save({ deliveredAs: undefined });
+    // Bare, these two would read as faults of the local file.
+    if (reply?.name === 'RNEG' && (error?.code === 'NOT_FOUND' || error?.code === 'WRONG_TYPE')) {
+      const message = `the other end refused ${this.name ?? 'it'}, as ${error.message}`;
+      throw error.with({ message });
+    }
     if (error) throw error;
   }
 }

@@ -38,7 +38,7 @@ export class Packer {
   #open: number | undefined;
 
   /** `spacing` is Infinity for no marks. */
-  constructor(source: Source, form: Form, spacing: number) {
+  constructor(source: Source, form: Form, spacing: number, private readonly lastMark = Infinity) {
     this.#source = source;
     this.#form = form;
     this.coding = sendingCoding(form);
@@ -60,6 +60,10 @@ export class Packer {
     this.spacing = exact ? spacing : Math.ceil(spacing / unit) * unit;
     if (!this.#text || form.marksInsideRecords) this.#boundary = 'byte';
     else this.#boundary = form.layout.records === 'nothing' ? 'character' : 'line';
+  }
+
+  get hasRunOutOfMarks(): boolean {
+    return this.#nextMark > this.lastMark;
   }
 
   /** Where a mark lies; in text, it may be up to a line further on. */
@@ -146,7 +150,7 @@ export class Packer {
   }
 
   get #toMark(): number {
-    return this.#nextMark * this.spacing - this.position;
+    return this.hasRunOutOfMarks ? Infinity : this.#nextMark * this.spacing - this.position;
   }
 
   #isAtMark(): boolean {

@@ -80,9 +80,11 @@ async function planFile(request: Request): Promise<Plan> {
     lineage?.mark ?? 0,
     (whole.size ?? 0) / packer.spacing,
   );
+  let ready: Promise<void> | undefined;
   if (note && has(terms, 'resume') && known !== whole.source) {
     // In a directory that cannot be written to, the transfer goes ahead but cannot be resumed.
-    await bestEffort(site.notes.put(note, { source: whole.source }));
+    ready = bestEffort(site.notes.put(note, { source: whole.source }));
+    cleanups.add(() => ready);
   }
   answer.state(Attribute.initialMark, mark);
   describeFile(answer, name, whole.fileSize);
@@ -95,7 +97,7 @@ async function planFile(request: Request): Promise<Plan> {
     work:
       mark === ALL_THERE
         ? undefined
-        : { packer, onAcknowledged: (latest) => (acknowledged = latest) },
+        : { packer, ready, onAcknowledged: (latest) => (acknowledged = latest) },
     file: name,
     async conclude({ error, confirmed }) {
       if (confirmed && note && has(terms, 'resume')) await bestEffort(site.notes.remove(note));

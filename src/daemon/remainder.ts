@@ -5,6 +5,7 @@ import { bestEffort } from '../common/errors.js';
 import type { Cut, Source } from '../content/source.js';
 import type { Survey } from '../content/survey.js';
 import { BlockWriter } from '../store/block-writer.js';
+import { versionOf } from '../store/file-source.js';
 import { using, type FileFacts } from '../store/host.js';
 import { TEMPORARY } from '../store/notes.js';
 import { ownedName, PRECIOUS } from '../store/ownership.js';
@@ -31,10 +32,6 @@ interface RemainderNote {
 }
 
 const keyFor = (path: string): string => `${PRECIOUS}remainder-${shortHash(path)}`;
-
-/** Leaves out the change time, which the rename alters. */
-const versionOf = ({ identity, size, modified }: FileFacts): string =>
-  shortHash(identity, size, String(modified));
 
 export async function lineageOf(
   site: Site,

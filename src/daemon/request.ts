@@ -1,5 +1,5 @@
 import type { Answer } from '../attributes/answer.js';
-import { MARK_FACILITIES } from '../attributes/edition.js';
+import { Facility, MARK_FACILITIES } from '../attributes/edition.js';
 import { writeExtension, type Extension } from '../attributes/extension.js';
 import { modeNumbered, MODES, type Mode } from '../attributes/modes.js';
 import { Attribute, equal, LARGEST_WINDOW, NO_LIMIT } from '../attributes/table.js';
@@ -77,7 +77,7 @@ export function settleBasics(answer: Answer, limits: Limits): Mode | undefined {
   answer.settle(Attribute.state, [0], (state) => state === 0);
   const facilities = answer.narrow(Attribute.facilities, edition.facilities);
   // The window is ignored where marks are not acknowledged (§5.9).
-  if (facilities & MARK_FACILITIES) answer.lower(Attribute.window, 1, LARGEST_WINDOW);
+  if (facilities & Facility.acknowledge) answer.lower(Attribute.window, 1, LARGEST_WINDOW);
   else if (answer.ceiling(Attribute.window) > 0)
     answer.state(Attribute.window, Math.min(answer.ceiling(Attribute.window), LARGEST_WINDOW));
   return settleMode(answer);
@@ -109,6 +109,7 @@ export function answerExtension({ answer, extension }: Request, said: Extension)
 /** The mark from which P asks to go on, if it asks for a resumption at all. */
 export function askedMark({ answer }: Request): number | undefined {
   const { operator, value } = answer.offered(Attribute.initialMark) ?? {};
+  if (operator === 'NE' && value === 0) throw answer.refusal(Attribute.initialMark, 0);
   const mark = operator === 'NE' || operator === 'ANY' ? 0 : Number(value ?? 0);
   const { resumeBit } = answer.edition;
   if (!resumeBit) return mark > 0 ? mark : undefined;

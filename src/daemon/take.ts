@@ -58,11 +58,26 @@ export async function planTake(request: Request): Promise<Plan> {
     site.space.set(key, left ? Math.max(partial.held, request.meter.furthest) : 0);
   });
 
-  const { mark, isDone } = chooseMark(
-    request,
-    partial,
-    has(terms, 'resume') && partial.heading?.shape === shape,
-  );
+  // A receipt for a replacement proves nothing once the file has been changed or removed.
+  const isDelivered =
+    partial.installedSize !== undefined &&
+    (!isRepeatable(mode) || (await partial.isStillAt(target.path ?? '')));
+  // A 1980 P that misses STOPACK comes back with FFFF, and after a refusal would send it all again.
+  const receiptKey =
+    edition.year === 1980 && !extension && has(terms, 'resume') && !isRepeatable(mode)
+      ? `receipt-${key}`
+      : undefined;
+  const asked = askedMark(request);
+  if (receiptKey && asked === undefined) await bestEffort(site.notes.remove(receiptKey));
+  const { mark, isDone } =
+    receiptKey && asked === ALL_THERE && (await site.notes.get(receiptKey))
+      ? { mark: ALL_THERE, isDone: true }
+      : chooseMark(
+          request,
+          partial,
+          isDelivered,
+          has(terms, 'resume') && partial.heading?.shape === shape,
+        );
   const earlierName = mark > 0 || isDone ? partial.heading?.name : undefined;
   const file = isJob(mode) ? (earlierName ?? site.spool.newName(given)) : (given ?? '');
   let sink = isDone && mark !== ALL_THERE ? discardingSink(mark) : undefined;
@@ -75,6 +90,8 @@ export async function planTake(request: Request): Promise<Plan> {
   }
   answer.state(Attribute.initialMark, mark);
   describeFile(answer, file, declaredSize(request) ?? target.facts?.size ?? 0);
+  if (answer.offered(Attribute.fileSize)?.modify)
+    answer.settle(Attribute.fileSize, [answer.values.number(Attribute.fileSize)], () => true);
   if (isJob(mode)) answer.quote(Attribute.monitorMessage, `the job is named ${file}`);
   if (isJob(mode) && (extension || !given) && edition.year === 1977)
     answer.quote(Attribute.filename);
@@ -87,6 +104,7 @@ export async function planTake(request: Request): Promise<Plan> {
     async conclude({ error, confirmed, peerStatus }) {
       // A receipt stays until P has shown that it knows; a partial, while a retry could use it.
       keep = error ? error.retryable || error.code === 'STOPPED_EARLY' || isDone : !confirmed;
+      if (receiptKey && confirmed && !error) await bestEffort(site.notes.put(receiptKey, {}));
       if (isJob(mode)) site.onSpooled?.();
       // A 1980 sender's File Size wraps, so only this failure shows that its marks have run out.
       const ranOut = outgrowsMarks(edition, request.meter.position + 4096);
@@ -165,10 +183,10 @@ function forgoResumption({ answer }: Request, terms: Terms): void {
 function chooseMark(
   request: Request,
   partial: PartialFile,
+  isDone: boolean,
   isOnSameTerms: boolean,
 ): { mark: number; isDone: boolean } {
   const { extension, answer } = request;
-  const isDone = partial.installedSize !== undefined;
   if (extension) {
     if (partial.heading?.source !== extension.source) return { mark: 0, isDone: false };
     if (isDone) return { mark: ALL_THERE, isDone };
@@ -200,7 +218,8 @@ function destinationOf(
       `there is no such file to ${mode === 'append' ? 'append to' : mode}`,
     );
   }
-  const isReservation = answer.offered(Attribute.fileSize)?.operator === 'EQ';
+  // Of a file that is yet to be made, "size = N" can only be a reservation without its modify bit.
+  const isReservation = !facts && answer.offered(Attribute.fileSize)?.operator === 'EQ';
   if (!isReservation && !isSelected(answer, name, facts?.size ?? 0)) throw noMatch();
   return { path, how: mode === 'make' ? mode : isRepeatable(mode) ? 'replace' : 'append' };
 }

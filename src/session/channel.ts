@@ -189,6 +189,8 @@ export class Channel {
 
   /** Asks the transport for a reset, and says whether it has such a thing. */
   requestReset(): boolean {
+    // A GO that is still gathered must go first, since a reset at Level 0 ends the call.
+    this.flush();
     this.#link.reset?.();
     return this.#link.reset !== undefined;
   }

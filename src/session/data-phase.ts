@@ -202,7 +202,8 @@ export abstract class DataPhase {
   /** With no `problem`, the machine found no cell for the message in hand. */
   protected noteInvalid(problem?: string): void {
     const { message } = this;
-    const what = message?.kind === 'level1' ? describeLevel1(message.command) : 'data';
+    let what = message?.kind === 'level1' ? describeLevel1(message.command) : 'data';
+    if (message?.kind === 'level0') what = message.command.name;
     const error = new NiftpError(
       'PROTOCOL_ERROR',
       `the other end sent ${problem ?? `${what} out of turn`}`,

@@ -63,7 +63,8 @@ export class Intake {
   }
 
   acknowledged(mark: number): void {
-    this.meter.acknowledge(this.#marks.get(mark)?.position ?? this.meter.acknowledged);
+    // The last MR can follow the commit, which has vouched for more.
+    this.meter.acknowledge(Math.max(this.#marks.get(mark)?.position ?? 0, this.meter.acknowledged));
   }
 
   rewind(mark: number): void {
@@ -89,9 +90,9 @@ export class Intake {
     const from = this.#position;
     const { size = Infinity } = this.work;
     const excess = from + unpacked.length - size;
-    // The padding after packed words of under eight bits can read as more words.
-    if (excess > 0 && excess * this.terms.form.mapping.bits >= 8)
-      throw wrongSize(size + excess, size);
+    // Padding can read as content: after packed words of under eight bits, or in a last wide word.
+    const { mapping, wordBytes } = this.terms.form;
+    if (excess * mapping.bits >= 8 * wordBytes) throw wrongSize(size + excess, size);
     const bytes = excess > 0 ? unpacked.subarray(0, size - from) : unpacked;
     this.work.sink.write(bytes);
     this.#position += bytes.length;

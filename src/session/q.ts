@@ -110,6 +110,11 @@ class ProcessQ {
         : undefined;
     const edition = editionOf(sft ?? [], this.setting.hadServiceName);
     this.#chart = new TracedChart(level0Q, { edition: edition.year }, 'Q', this.channel.witness);
+    if (first?.kind === 'level0' && first.command.name === 'STOP') {
+      this.#parameters = this.#verdict(edition, first.command.parameters, false, false);
+      this.#raise('STOP');
+      return false;
+    }
     if (!sft) {
       const error = this.#outOfTurn(first, this.setting.sftSeconds);
       if (first?.kind !== 'closed') this.#trouble = error;

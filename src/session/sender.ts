@@ -15,6 +15,8 @@ import { TracedChart } from './traced-chart.js';
 
 export interface Sending {
   packer: Packer;
+  /** No data goes before this. Level 0 has no keep-alive, so a flush is waited for here. */
+  ready?: Promise<void> | undefined;
   onAcknowledged?: (mark: number) => void;
 }
 
@@ -53,6 +55,7 @@ export class Sender extends DataPhase {
       mayHold: has(terms, 'hold'),
     };
     this.chart = new TracedChart(sender, context, 'sender', channel.witness);
+    this.#filling = work.ready && this.inBackground(work.ready, () => (this.#filling = undefined));
   }
 
   async run(): Promise<Outcome> {
@@ -172,6 +175,7 @@ export class Sender extends DataPhase {
     this.channel.sendData(batch, this.#format);
     this.lastSpoke = this.channel.clock.now();
     this.meter.advance(from, packer.position);
+    if (packer.hasRunOutOfMarks) return packer.release(Infinity);
     if (window < Infinity) return;
     // With nothing acknowledged, only as many marks are kept as an RR could tell apart.
     const { lastSent, mayRestart } = this.chart.context;

@@ -4,7 +4,7 @@ import { bestEffort, NiftpError, systemCode } from '../common/errors.js';
 import { measure } from '../content/survey.js';
 import type { Checkpoint, Sink } from '../session/interfaces.js';
 import { BlockWriter } from './block-writer.js';
-import { FileSource } from './file-source.js';
+import { FileSource, versionOf } from './file-source.js';
 import type { DiskFile, Host } from './host.js';
 import { install, type Destination } from './install.js';
 import type { Installation, SavedMark } from './journal.js';
@@ -17,6 +17,8 @@ export interface FileSinkSetting {
   /** How long the file already is. */
   length: number;
   destination: Destination;
+  /** Work on the note that must come before any flush. */
+  ready?: Promise<void> | undefined;
   /** Throws if the file may not grow to this size. */
   admit?: ((size: number) => void) | undefined;
   /** Makes marks durable, after their data is. Absent if the transfer cannot be resumed. */
@@ -44,12 +46,14 @@ export class FileSink implements Sink {
   #crc = 0;
   #unrecorded: SavedMark[] = [];
   /** Flushes go one at a time. After a failed one nothing can be trusted, so all later ones fail. */
-  #flushing = Promise.resolve();
+  #flushing: Promise<void>;
 
   constructor(setting: FileSinkSetting) {
     this.#setting = setting;
     this.start = setting.start;
     this.#length = setting.length;
+    this.#flushing = setting.ready ?? Promise.resolve();
+    void bestEffort(this.#flushing);
     this.#writer = new BlockWriter(setting.file, setting.start.position);
   }
 
@@ -100,7 +104,10 @@ export class FileSink implements Sink {
     try {
       if (sha256 && sha256 !== (await this.#digest())) throw digestMismatch();
       await install(host, path, destination, async (installing) => {
-        await record?.(this.#unrecorded.splice(0), { installing, size });
+        if (!record) return;
+        const facts = await host.disk.facts(installing);
+        const version = facts && versionOf(facts);
+        await record(this.#unrecorded.splice(0), { installing, size, version });
       });
     } catch (error) {
       if (systemCode(error) !== 'ENOENT') throw error;

@@ -10,6 +10,11 @@ export function fingerprintOf({ size, identity, modified, changed }: FileFacts):
   return shortHash(size, identity, String(modified), String(changed));
 }
 
+/** Leaves out the change time, which a rename alters. */
+export function versionOf({ identity, size, modified }: FileFacts): string {
+  return shortHash(identity, size, String(modified));
+}
+
 export function assertRegular({ kind }: FileFacts): void {
   if (kind === 'file') return;
   throw new NiftpError(

@@ -27,6 +27,8 @@ export interface Installation {
   /** The file that is renamed or linked. Once it has gone, the transfer is done. */
   installing: string;
   size: number;
+  /** Tells later whether the name still leads to that file. */
+  version?: string | undefined;
 }
 
 interface MarksEntry {
@@ -98,6 +100,8 @@ function marksEntry(marks: SavedMark[]): MarksEntry[] {
 
 /** The note of a partial file. It grows by a line at each flush, so a torn write loses only that. */
 export class Journal {
+  #installationAt: number | undefined;
+
   private constructor(
     private readonly file: DiskFile,
     private length: number,
@@ -117,9 +121,17 @@ export class Journal {
   async add(marks: SavedMark[], installation?: Installation): Promise<void> {
     const entries = [...marksEntry(marks), ...(installation ? [installation] : [])];
     const bytes = Buffer.concat(entries.map(noteLine));
+    if (installation) this.#installationAt = this.length;
     await this.file.write(bytes, this.length);
     await this.file.flush();
     this.length += bytes.length;
+  }
+
+  /** Takes back an installation that failed. It needs no room, as the disk may well be full. */
+  async retract(): Promise<void> {
+    this.length = this.#installationAt ?? this.length;
+    await this.file.truncate(this.length);
+    await this.file.flush();
   }
 
   close(): Promise<void> {

@@ -2,6 +2,7 @@ import { basename, dirname, join } from 'node:path';
 import { bestEffort } from '../common/errors.js';
 import { BEGINNING, type Sink } from '../session/interfaces.js';
 import { FileSink } from './file-sink.js';
+import { versionOf } from './file-source.js';
 import type { DiskFile, Host } from './host.js';
 import { joinedName, type Destination } from './install.js';
 import {
@@ -41,7 +42,8 @@ export class PartialFile {
   #exists = false;
   #appends = false;
   /** The note names a file as moving, and only a later look can tell whether it did. */
-  #mayBeInstalled = false;
+  #announced: Installation | undefined;
+  #installedVersion: string | undefined;
   #sink: FileSink | undefined;
   #journal: Journal | undefined;
 
@@ -81,13 +83,21 @@ export class PartialFile {
     return this.key ? join(this.path, DATA) : this.path;
   }
 
+  /** Whether the finished file is still there, as it was. */
+  async isStillAt(path: string): Promise<boolean> {
+    const facts = await this.host.disk.facts(path);
+    return facts !== undefined && versionOf(facts) === this.#installedVersion;
+  }
+
   async open({ heading, mark, destination, admit }: Opening): Promise<Sink> {
     const { host } = this;
     if (mark === 0) await this.#remove();
     this.#marks.length = mark;
     this.#hasMarks = mark > 0;
     this.heading = heading;
-    const file = mark > 0 ? await this.#reopen(heading) : await this.#create(destination);
+    const file = await (mark > 0
+      ? host.disk.open(this.dataPath, 'update')
+      : this.#create(destination));
     return (this.#sink = new FileSink({
       host,
       file,
@@ -96,6 +106,7 @@ export class PartialFile {
       length: mark > 0 ? this.held : 0,
       destination,
       admit,
+      ready: mark > 0 ? this.#renewNote(heading) : undefined,
       record: this.key
         ? (marks, installation) => this.#record(heading, marks, installation)
         : undefined,
@@ -107,10 +118,11 @@ export class PartialFile {
     const { host, key } = this;
     const sink = this.#sink;
     await bestEffort(sink?.close(keep));
+    if (key && keep && sink && !sink.installed) await bestEffort(this.#undoInstallation());
     await bestEffort(this.#journal?.close());
     if (sink?.installed) this.installedSize = sink.size;
     const isInstalled = this.installedSize !== undefined;
-    if (key && keep && (this.#hasMarks || isInstalled || this.#mayBeInstalled)) {
+    if (key && keep && (this.#hasMarks || isInstalled || this.#announced)) {
       if (isInstalled) await bestEffort(host.disk.remove(this.dataPath));
       await disown(host, this.path, key);
       return true;
@@ -126,8 +138,8 @@ export class PartialFile {
     this.#exists = true;
     this.heading = heading;
     if (installation) {
-      const moving = await disk.facts(join(this.path, installation.installing));
-      if (!moving || moving.links > 1) this.installedSize = installation.size;
+      if (await this.#hasMoved(installation)) this.installedSize = installation.size;
+      this.#installedVersion = installation.version;
       // The earlier owner may have died between the rename and its flush.
       await disk.flushDirectory(dirname(dirname(this.path)));
     }
@@ -136,6 +148,22 @@ export class PartialFile {
     this.held = data.size;
     this.#marks = marks.slice(0, await countIntact(disk, this.dataPath, marks));
     this.#hasMarks = this.#marks.length > 0;
+  }
+
+  async #hasMoved({ installing }: Installation): Promise<boolean> {
+    const moving = await this.host.disk.facts(join(this.path, basename(installing)));
+    return !moving || moving.links > 1;
+  }
+
+  /** Left in the note, a failed installation would pass for a receipt if its file were removed. */
+  async #undoInstallation(): Promise<void> {
+    if (this.#announced) {
+      if (await this.#hasMoved(this.#announced)) return;
+      await this.#journal?.retract();
+      this.#announced = undefined;
+    }
+    // An inherited note that could not be renewed may still name the joined file.
+    if (this.#journal || !this.#hasMarks) await this.host.disk.remove(joinedName(this.dataPath));
   }
 
   async #create({ path, how }: Destination): Promise<DiskFile> {
@@ -148,11 +176,10 @@ export class PartialFile {
     return this.key ? inDirectory(host, this.path, create) : create();
   }
 
-  async #reopen(heading: Heading): Promise<DiskFile> {
+  async #renewNote(heading: Heading): Promise<void> {
     // The new note has no installation in it, so only now may a half-joined append go.
     await this.#record(heading, []);
     await this.host.disk.remove(joinedName(this.dataPath));
-    return this.host.disk.open(this.dataPath, 'update');
   }
 
   async #record(heading: Heading, marks: SavedMark[], installation?: Installation): Promise<void> {
@@ -163,7 +190,7 @@ export class PartialFile {
         [dirname(path), dirname(dirname(path))].map((one) => host.disk.flushDirectory(one)),
       );
     }
-    this.#mayBeInstalled ||= installation !== undefined;
+    this.#announced ??= installation;
     await this.#journal.add(
       marks,
       installation && { ...installation, installing: basename(installation.installing) },

@@ -26,11 +26,13 @@ function usage(message: string): NiftpError {
 
 /** People type `100%.txt` as well as `100%25.txt`; what is not validly escaped stands as it is. */
 function unescape(text: string): string {
-  try {
-    return decodeURIComponent(text);
-  } catch {
-    return text;
-  }
+  return text.replace(/(%[\da-f]{2})+/gi, (escapes) => {
+    try {
+      return decodeURIComponent(escapes);
+    } catch {
+      return escapes;
+    }
+  });
 }
 
 /** Read by hand, because a file name may hold `#`, `?` or a space, and must keep its `..`. */

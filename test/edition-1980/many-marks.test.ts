@@ -1,4 +1,4 @@
-import { truncateSync } from 'node:fs';
+import { statSync, truncateSync } from 'node:fs';
 import { Readable } from 'node:stream';
 import { expect, test } from 'vitest';
 import { get, put, type Input, type Notice } from '../../src/index.js';
@@ -62,8 +62,20 @@ test.for(SIZES)('a put of %i bytes has marks: %s', async ([size, hasMarks]) => {
 });
 
 // The host's count would wrap in a long stream, and it would never acknowledge again.
-test('a put of unknown length has no marks', async () => {
-  expect(await offerFor(Readable.from(['abc']))).toEqual({ hasMarks: false, warns: true });
+test('a put of unknown length has marks until they run out', async () => {
+  expect(await offerFor(Readable.from(['abc']))).toEqual({ hasMarks: true, warns: false });
+  const q = await startQ();
+  const notices: Notice[] = [];
+  let lastMark = 0;
+  const size = 65 * 1024 * SPACING;
+  await put(Readable.from(Array(65).fill(Buffer.alloc(size / 65))), `${q.url}file`, {
+    ...IN_1980,
+    specialOptions: '',
+    onNotice: (one) => notices.push(one),
+    onProgress: ({ mark }) => (lastMark = mark),
+  });
+  expect([lastMark, statSync(q.path('file')).size]).toEqual([0xfffe, size]);
+  expect(notices).toMatchObject([{ text: expect.stringContaining('without resumption') }]);
 });
 
 test.for(SIZES)('our Q gives %i bytes with marks: %s', async ([size, hasMarks]) => {

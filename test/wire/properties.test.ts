@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { encodeLevel1, encodeRecord } from '../../src/index.js';
-import { roomFor, writeBatch } from '../../src/wire/encoder.js';
+import { frame, roomFor } from '../../src/wire/frame.js';
 import { LEVEL1_NAMES } from '../../src/wire/level1.js';
 import type { Batch, RecordFormat } from '../../src/wire/records.js';
 import { noise } from '../support/files.js';
@@ -26,10 +26,10 @@ const content = fc
 const plainLength = (length: number) => length + Math.max(1, Math.ceil(length / 63));
 
 /** Frames a batch into exactly the room it asks for, and checks that it stays inside. */
-function frame(batch: Batch, format: RecordFormat) {
+function framed(batch: Batch, format: RecordFormat) {
   const room = roomFor(batch);
   const output = Buffer.alloc(room + 8, 0xaa);
-  const end = writeBatch(batch, format, output.subarray(1), 3) + 1;
+  const end = frame(batch, format, output.subarray(1), 3) + 1;
   expect(end).toBeLessThanOrEqual(4 + room);
   expect(output.readUInt32BE(0)).toBe(0xaaaaaaaa);
   expect(output.readUInt32BE(4 + room)).toBe(0xaaaaaaaa);
@@ -57,7 +57,7 @@ describe.each([false, true])('with compression %s', (compression) => {
   it('records survive framing and any split', () => {
     fc.assert(
       fc.property(fc.array(content), fc.nat(1), sizes, (records, gap, cuts) => {
-        const wire = frame(batchOf(records, gap), { compression, wordBytes: 1 });
+        const wire = framed(batchOf(records, gap), { compression, wordBytes: 1 });
         const expected = records.map((one) => ({ record: text(one) }));
         const separator = gap ? 0x0a : undefined;
         expect(decodeSlowly(wire)).toEqual(expected);
@@ -70,7 +70,7 @@ describe.each([false, true])('with compression %s', (compression) => {
     for (let wordBytes = 1; wordBytes <= 128; wordBytes++) {
       const records = [0, 1, 63, 64].map((words) => noise(words * wordBytes, wordBytes));
       records.push(Buffer.alloc(5 * wordBytes));
-      const wire = frame(batchOf(records, 0), { compression, wordBytes });
+      const wire = framed(batchOf(records, 0), { compression, wordBytes });
       const expected = records.map((one) => ({ record: text(one) }));
       expect(decodeSlowly(wire, wordBytes)).toEqual(expected);
       expect(decode(split(wire, [1, 4000]), { compression, wordBytes })).toEqual(expected);
@@ -84,7 +84,7 @@ describe.each([false, true])('with compression %s', (compression) => {
         const format = { compression, wordBytes: 1 };
         const wire = Buffer.concat([
           ...pairs.flatMap(([bytes, one]) => [
-            frame({ bytes, ends: [], gap: 0 }, format),
+            framed({ bytes, ends: [], gap: 0 }, format),
             encodeLevel1(one),
           ]),
           encodeRecord(last, format),
@@ -106,7 +106,7 @@ describe.each([false, true])('with compression %s', (compression) => {
       ]);
       // An odd offset, since a view need not be aligned.
       const bytes = Buffer.concat([Buffer.of(0), ...runs.flat()]).subarray(1);
-      const wire = frame(batchOf([bytes], 0), { compression, wordBytes: 1 });
+      const wire = framed(batchOf([bytes], 0), { compression, wordBytes: 1 });
       const expected = [{ record: text(bytes) }];
       expect(text(encodeRecord(bytes, { compression }))).toBe(text(wire));
       expect(decodeSlowly(wire)).toEqual(expected);
@@ -126,7 +126,7 @@ describe.each([false, true])('with compression %s', (compression) => {
     ],
   ])('a batch of %s survives', (_, make) => {
     const records = make();
-    const wire = frame(batchOf(records, 1), { compression, wordBytes: 1 });
+    const wire = framed(batchOf(records, 1), { compression, wordBytes: 1 });
     const expected = records.map((one) => ({ record: text(one) }));
     expect(decode([wire], { compression, separator: 0x0a })).toEqual(expected);
   });
