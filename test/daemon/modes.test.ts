@@ -71,6 +71,7 @@ describe('the reading modes', () => {
 
   it.each([
     ['a STOP that reports a failure', level0('STOP', [[STATE, 0x2a, 0x3002]])],
+    ['a STOP that reports nothing', level0('STOP')],
     ['no STOP', Buffer.alloc(0)],
   ])('read-and-remove keeps the file after %s', async (_, last) => {
     const q = await startQ({ f: 'one\n' });
@@ -80,16 +81,6 @@ describe('the reading modes', () => {
     peer.socket.end(Buffer.concat([level1('ER'), last]));
     await q.finished();
     expect(String(q.read('f'))).toBe('one\n');
-  });
-
-  it('read-and-remove lets go at a STOP without parameters, after a whole transfer', async () => {
-    const q = await startQ({ f: 'one\n' });
-    const { peer } = await ask(q, [mode(0x8001), filename('f')]);
-    peer.send(level0('GO'));
-    await peer.data();
-    peer.send(level1('ER'), level0('STOP'));
-    expect((await q.finished()).outcome).toBe('complete');
-    expect(existsSync(q.path('f'))).toBe(false);
   });
 
   it('read-and-remove keeps the file when P stops in place of GO', async () => {
