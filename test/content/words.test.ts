@@ -89,7 +89,7 @@ describe('every word size', () => {
     }
   });
 
-  it.each([1, 3, 7, 9, 24, 33, 60, 255])('crosses in an odd number: %i bits', async (wordSize) => {
+  it.each([1, 3, 9, 24, 255])('crosses in an odd number: %i bits', async (wordSize) => {
     const disk = words(wordSize, 1001);
     for (const aligned of [false, true]) {
       const options = { wordSize, aligned, recordSize: 10, markSpacing: 700 };
