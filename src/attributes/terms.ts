@@ -126,5 +126,8 @@ export function termsAfterGo(terms: Terms, parameters: Parameter[]): Terms {
     }
     values.set(attribute, value);
   }
-  return termsOf(edition, values, { codePage: form.codePage, utf8: form.utf8 }, extended);
+  const after = termsOf(edition, values, { codePage: form.codePage, utf8: form.utf8 }, extended);
+  if (after.form.codes.length > 0) return after;
+  const agreed = equal(Attribute.codes, terms.values.get(Attribute.codes));
+  throw new TermsError('GO cannot take away every code', agreed);
 }

@@ -172,6 +172,9 @@ function checkForm({ form, values }: Terms, options: TransferOptions): void {
     const advice = code === 'binary' ? 'if the file is text, use --text' : 'try another --code';
     throw refuse(Attribute.codes, `the other end did not agree to the code ${code}; ${advice}`);
   }
+  const { layout } = options;
+  if (layout && layout !== 'lines' && form.layout.records === 'lines')
+    throw refuse(Attribute.formatEffectors, `the other end did not agree to the layout ${layout}`);
   const bits = options.wordSize ?? 8;
   if (code === 'binary' && form.mapping.bits * form.wordBytes !== bits) {
     throw refuse(Attribute.binaryMapping, `the other end did not agree to ${bits}-bit words`);

@@ -12,6 +12,7 @@ const EXTRA_LINES: Record<number, number> = { 0x30: 1, 0x2d: 2 };
 const unified = new Scratch();
 const laidOut = new Scratch();
 const readBack = new Scratch();
+const withoutControls = new Scratch();
 
 /** Turns CR LF and CR into LF. `afterReturn` says that the text before this ended with CR. */
 export function unifyLineEnds(text: Buffer, afterReturn: boolean): Buffer {
@@ -85,25 +86,25 @@ export class LayoutReader {
 
   /** `decode` turns bytes of the wire into UTF-8. */
   read(batch: Batch, decode: (bytes: Uint8Array) => Uint8Array): Uint8Array {
-    if (this.layout.records.startsWith('fortran')) return this.#readFortran(batch, decode);
-    return this.#readReturns(asBuffer(decode(batch.bytes)));
+    const isFortran = this.layout.records.startsWith('fortran');
+    const text = isFortran ? this.#readFortran(batch, decode) : decode(batch.bytes);
+    return this.#readReturns(asBuffer(text));
   }
 
   /** What is still owed at the end of the text. */
   finish(): Uint8Array {
-    const { state } = this;
+    const lineEnd = this.state & LINE_OPEN ? Buffer.from(this.#readReturns(Buffer.of(LF))) : EMPTY;
+    const heldBack = this.state & AFTER_RETURN && this.layout.carriageReturn === 'return';
     this.state = 0;
-    if (state & LINE_OPEN) return Uint8Array.of(LF);
-    const heldBack = state & AFTER_RETURN && this.layout.carriageReturn === 'return';
-    return heldBack ? Uint8Array.of(CR) : EMPTY;
+    return heldBack ? Uint8Array.of(CR) : lineEnd;
   }
 
   #readReturns(text: Buffer): Uint8Array {
     const { carriageReturn } = this.layout;
-    let afterReturn = this.state === AFTER_RETURN;
+    let afterReturn = (this.state & AFTER_RETURN) !== 0;
     if (carriageReturn === 'data' || text.length === 0) return text;
     if (!afterReturn && !text.includes(CR)) return text;
-    this.state = text[text.length - 1] === CR ? AFTER_RETURN : 0;
+    this.state = (this.state & ~AFTER_RETURN) | (text[text.length - 1] === CR ? AFTER_RETURN : 0);
     if (carriageReturn === 'ends-line') return unifyLineEnds(text, afterReturn);
     // A CR is held back until the next byte shows whether it is half of a line end.
     const output = readBack.take(text.length + 1);
@@ -118,7 +119,7 @@ export class LayoutReader {
 
   #readFortran({ bytes, ends }: Batch, decode: (bytes: Uint8Array) => Uint8Array): Uint8Array {
     // A byte of the wire is at most three of UTF-8, and a control at most three line ends.
-    const output = readBack.take(bytes.length * 3 + ends.length + 1);
+    const output = withoutControls.take(bytes.length * 3 + ends.length + 1);
     let length = 0;
     for (let index = 0, start = 0; index <= ends.length; index++) {
       const end = ends[index] ?? bytes.length;
@@ -127,11 +128,11 @@ export class LayoutReader {
       if (!(this.state & INSIDE_RECORD) && (text.length > 0 || endsRecord)) {
         for (const byte of this.#movementFor(text[0] ?? SPACE)) output[length++] = byte;
         text = text.subarray(Math.max(1, Math.clz32(~((text[0] ?? 0) << 24))));
-        this.state = LINE_OPEN | INSIDE_RECORD;
+        this.state |= LINE_OPEN | INSIDE_RECORD;
       }
       output.set(text, length);
       length += text.length;
-      if (endsRecord) this.state = LINE_OPEN;
+      if (endsRecord) this.state &= ~INSIDE_RECORD;
       start = end;
     }
     return output.subarray(0, length);

@@ -36,7 +36,8 @@ export class TextReader {
   readonly #rules: TextRules;
   readonly #countLines: boolean;
   #encoding: string | undefined;
-  #decoder: TextDecoder | undefined;
+  /** The strict one tells damage from a U+FFFD in the file; the lenient one shows where it is. */
+  #decoders: { strict: TextDecoder; lenient: TextDecoder } | undefined;
   #carry: Uint8Array = EMPTY;
   #afterReturn = false;
   #line = 1;
@@ -84,18 +85,23 @@ export class TextReader {
     const [mark = '', marked] =
       Object.entries(marks).find(([bytes]) => start.startsWith(bytes)) ?? [];
     this.#encoding = marked ?? this.#rules.encoding ?? unmarkedEncoding(head);
-    const decoder = decoderFor(this.#encoding);
-    if (decoder.encoding !== 'utf-8') this.#decoder = decoder;
+    const lenient = decoderFor(this.#encoding);
+    if (lenient.encoding !== 'utf-8')
+      this.#decoders = { lenient, strict: new TextDecoder(lenient.encoding, { fatal: true }) };
     return mark.length / 2;
   }
 
   #decode(bytes: Buffer, atEnd: boolean): { valid: Buffer; damaged: boolean } {
-    if (this.#decoder) {
-      const text = Buffer.from(
-        this.#decoder.decode(bytes, { stream: true }) + (atEnd ? this.#decoder.decode() : ''),
-      );
-      const damage = text.indexOf(REPLACEMENT);
-      return { valid: damage < 0 ? text : text.subarray(0, damage), damaged: damage >= 0 };
+    if (this.#decoders) {
+      const decodeWith = (decoder: TextDecoder): string =>
+        decoder.decode(bytes, { stream: true }) + (atEnd ? decoder.decode() : '');
+      const text = Buffer.from(decodeWith(this.#decoders.lenient));
+      try {
+        decodeWith(this.#decoders.strict);
+        return { valid: text, damaged: false };
+      } catch {
+        return { valid: text.subarray(0, text.indexOf(REPLACEMENT)), damaged: true };
+      }
     }
     const whole = bytes.subarray(0, atEnd ? bytes.length : wholeCharacters(bytes));
     this.#carry = Buffer.from(bytes.subarray(whole.length));

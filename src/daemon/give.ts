@@ -11,7 +11,7 @@ import { contentIn } from '../content/survey.js';
 import { FileSource, fingerprintOf } from '../store/file-source.js';
 import type { Entry } from '../store/filestore.js';
 import type { FileFacts } from '../store/host.js';
-import { isCalled, type Queue } from '../store/spool.js';
+import { DEFAULT_DEVICE, isCalled, type Queue } from '../store/spool.js';
 import { settleGive } from './give-terms.js';
 import { listing } from './listing.js';
 import { forgetLineage, keepRemainder, lineageOf, wholeOf, type Lineage } from './remainder.js';
@@ -159,6 +159,9 @@ async function selectJob(request: Request): Promise<Entry> {
   const queue: Queue =
     mode === 'give-job-input' ? { kind: 'input' } : { kind: 'output', device: deviceOf(request) };
   const wanted = nameOf(answer);
+  // Asked first, so that a job which ends meanwhile is seen in one place or the other.
+  const isHandlersQueue = queue.kind === 'output' && queue.device === DEFAULT_DEVICE;
+  const unfinished = isHandlersQueue ? await site.unfinishedJobs?.(identity.user) : [];
   const jobs = (await site.spool.waiting(identity.user, queue)).filter(
     ({ name, facts }) =>
       (!wanted || isCalled(name, wanted)) && isSelected(answer, name, facts.size),
@@ -168,6 +171,8 @@ async function selectJob(request: Request): Promise<Entry> {
     jobs.find(({ path }) => !site.activities.has(path)) ??
     jobs[0];
   if (job) return job;
+  if (unfinished?.some((name) => !wanted || isCalled(name, wanted)))
+    throw new NiftpError('UNAVAILABLE', 'the job has not finished yet');
   const what = mode === 'give-job-input' ? 'job' : 'output';
   throw new NiftpError('NOT_FOUND', `no ${what}${wanted ? ' of that name' : ''} is waiting`);
 }

@@ -4,7 +4,7 @@ import { open } from 'node:fs/promises';
 import { join } from 'node:path';
 import { bestEffort, systemCode, toNiftpError, unless } from '../common/errors.js';
 import type { Entry } from '../store/filestore.js';
-import { TEMPORARY } from '../store/notes.js';
+import { OWN_NAMES, TEMPORARY } from '../store/notes.js';
 import { isInUse, namesIn, ownedName } from '../store/ownership.js';
 import { DEFAULT_DEVICE, type Queue } from '../store/spool.js';
 import type { Site } from './site.js';
@@ -22,6 +22,10 @@ export interface Handler {
 const DEFAULT_TIME_LIMIT = 60;
 /** A job being run is renamed to this prefix, its name and its owner. */
 const RUNNING = '.niftp-running.';
+
+function runningJob(name: string): string {
+  return name.slice(RUNNING.length, name.lastIndexOf('.'));
+}
 
 /** Runs what waits in the spool, one job at a time and users in turn. */
 export class JobRunner {
@@ -49,6 +53,14 @@ export class JobRunner {
         });
       }
     });
+  };
+
+  readonly unfinished = async (user: string | undefined): Promise<string[]> => {
+    const { host, spool } = this.site;
+    const names = this.jobs ? await namesIn(host, spool.directory(user, { kind: 'input' })) : [];
+    return names
+      .map((name) => (name.startsWith(RUNNING) ? runningJob(name) : name))
+      .filter((name) => !OWN_NAMES.test(name));
   };
 
   /** Resolves when nothing is left to run. */
@@ -86,7 +98,7 @@ export class JobRunner {
     const { host } = this.site;
     for (const name of await namesIn(host, directory)) {
       if (!name.startsWith(RUNNING) || isInUse(host, name)) continue;
-      const job = name.slice(RUNNING.length, name.lastIndexOf('.'));
+      const job = runningJob(name);
       await unless(host.disk.rename(join(directory, name), join(directory, job)), 'ENOENT');
     }
   }

@@ -125,6 +125,7 @@ class Daemon implements Server {
     setMaxListeners(0, signal);
     this.#jobs = new JobRunner(site, options.jobs, options.devices ?? {});
     site.onSpooled = this.#jobs.poke;
+    site.unfinishedJobs = this.#jobs.unfinished;
     this.closed = new Promise((resolve) =>
       signal.addEventListener('abort', () => resolve(this.#windDown())),
     );

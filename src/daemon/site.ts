@@ -102,6 +102,8 @@ export interface SiteSetting {
   report(event: DaemonEvent): void;
   /** Something has joined a queue of the spool. */
   onSpooled?: () => void;
+  /** The names of a user's jobs that a handler is running, or has still to run. */
+  unfinishedJobs?: (user: string | undefined) => Promise<string[]>;
 }
 
 /** What all the calls of one daemon share. */

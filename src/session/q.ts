@@ -6,6 +6,7 @@ import { Attribute, equal, numberIn } from '../attributes/table.js';
 import { termsAfterGo, type Terms } from '../attributes/terms.js';
 import { errorParameters, messageParameter } from '../attributes/verdict.js';
 import { NiftpError, toNiftpError } from '../common/errors.js';
+import { codingArgument, sendingCoding } from '../content/form.js';
 import type { Parameter } from '../wire/level0.js';
 import type { Channel, Message } from './channel.js';
 import { TransferControl } from './control.js';
@@ -197,7 +198,12 @@ class ProcessQ {
       control: this.setting.control ?? new TransferControl(),
     };
     try {
-      return runLevel1({ ...setting, terms: termsAfterGo(terms, go) }, work);
+      const after = termsAfterGo(terms, go);
+      // The file was checked, and its marks placed, for the code chosen before the RPOS.
+      const [chosen, left] = [terms, after].map(({ form }) => codingArgument(sendingCoding(form)));
+      if ('packer' in work && left !== chosen)
+        throw new NiftpError('UNACCEPTABLE_TERMS', 'GO took away the code chosen for the file');
+      return runLevel1({ ...setting, terms: after }, work);
     } catch (error) {
       return runLevel1({ ...setting, terms, badGo: toNiftpError(error) }, work);
     }
