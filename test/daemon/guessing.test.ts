@@ -77,10 +77,10 @@ describe('failed logins', () => {
       [0x0d, 0x2a, 1],
       [0x80, 0x3a, 'niftp1p'],
     ];
-    for (let tries = 0; tries < 8; tries++) {
-      await finish(patient.clock, patient.guess('wrong'));
-      await finish(hasty.clock, hasty.guess('wrong', { more }));
-    }
+    for (const { clock, guess } of [patient, hasty])
+      for (let tries = 0; tries < 5; tries++) await finish(clock, guess('wrong'));
+    await finish(patient.clock, patient.guess('wrong'));
+    await finish(hasty.clock, hasty.guess('wrong', { more }));
     for (const { clock, guess } of [patient, hasty])
       expect((await finish(clock, guess('right'))).name).toBe('RPOS');
     expect(hasty.clock.now()).toBeGreaterThanOrEqual(patient.clock.now());

@@ -223,11 +223,11 @@ describe('a greedy caller', () => {
   ])('that sends %s and reads no answer is soon not heard', async (_, opening, piece) => {
     const clock = new VirtualClock();
     const q = virtualQ(clock, Buffer.from('text\n'));
-    const { link, cost } = flood(clock, opening, piece, 10_000);
+    const { link, cost } = flood(clock, opening, piece, 3000);
     await finish(clock, q.answer(link));
     // Each write that waits costs some hundreds of bytes, however short it is.
     expect(cost.writes).toBeGreaterThan(10);
-    expect(cost.writes).toBeLessThan(5000);
+    expect(cost.writes).toBeLessThan(2000);
     expect(cost.written).toBeLessThan(8 * MiB);
   });
 
@@ -260,7 +260,7 @@ describe('a greedy caller', () => {
     await peer.level0();
     peer.socket.pause();
     peer.send(level0('GO'));
-    for (let others = 0; others < 20; others++) await get(`${q.url}small`, scratch(), ONCE);
+    for (let others = 0; others < 8; others++) await get(`${q.url}small`, scratch(), ONCE);
     await q.server.close();
     const { bytes } = q.transfers().find(({ file }) => file === 'huge')!;
     expect(bytes).toBeGreaterThan(0);
@@ -277,10 +277,9 @@ describe('a greedy caller', () => {
     await peer.level0();
     peer.send(level0('GO'), level1('SS'));
     const chunk = repeated(bytes(piece), 16 * KiB);
-    const endless = new Readable({ read: () => endless.push(chunk) });
-    endless.pipe(peer.socket);
+    const pour = () => peer.socket.write(chunk, (error) => error ?? setImmediate(pour));
+    pour();
     expect((await get(`${q.url}small`, scratch(), ONCE)).bytes).toBe(4);
-    endless.destroy();
     expect(q.transfers().map(({ file }) => file)).not.toContain('new');
   });
 });

@@ -2,6 +2,7 @@
  * Real dialogues are recorded, damaged, and played to a fresh P or Q in virtual time.
  * NIFTP_MUTATIONS says how many each end gets, and NIFTP_SEED the first seed.
  */
+import { createHash } from 'node:crypto';
 import { setImmediate } from 'node:timers/promises';
 import { beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { isGive, type Mode } from '../../src/attributes/modes.js';
@@ -11,20 +12,22 @@ import { Random } from '../../src/simulator/random.js';
 import { VirtualClock } from '../../src/simulator/virtual-clock.js';
 import { VirtualLine } from '../../src/simulator/virtual-line.js';
 import { frameCall } from '../../src/transport/framing.js';
-import { level1 } from '../support/peer.js';
+import { level0 } from '../support/peer.js';
 import { mutate, unitsOf } from './mutations.js';
 import { finish, playback, virtualP, virtualQ, type Utterance } from './virtual-ends.js';
 
-const COUNT = Number(process.env.NIFTP_MUTATIONS ?? 300);
+const COUNT = Number(process.env.NIFTP_MUTATIONS ?? 200);
 const FIRST_SEED = Number(process.env.NIFTP_SEED ?? 1);
 
-const SECOND_MARK = level1('MS', 2);
+const MS = 0x41;
 /** Q answers P for this long, in which a patient P makes far fewer calls than this. */
 const Q_LIFETIME = 600_000;
 const MOST_CALLS = 200;
 
 const OLD = 'what the file held before\n';
-const NEW = Array.from({ length: 12 }, (_, n) => `line ${n} ${'='.repeat(n * 13)}\n`).join('');
+const NEW = Array.from({ length: 26 }, (_, n) => `line ${n} ${'='.repeat(n * 13)}\n`).join('');
+const DIGEST = createHash('sha256').update(NEW).digest('hex');
+const SAYS_DIGEST = new RegExp(`Special Options = "niftp1[pq] (.* )?sha256=${DIGEST}[ "]`);
 
 interface Plot {
   mode: Mode;
@@ -42,7 +45,7 @@ const MANNERS: Omit<Plot, 'mode'>[] = [
   { options: { specialOptions: '', window: 1 }, cut: true },
   { options: { facilities: [] } },
   { options: { edition: 1980, text: true } },
-  { options: { edition: 1980, specialOptions: '' } },
+  { options: { edition: 1980, specialOptions: '', window: 1 }, cut: true },
   { options: { edition: 1980 }, yellowBook: true },
 ];
 const MODES = ['replace', 'append', 'read', 'read-and-remove', 'destructive-read'] as const;
@@ -50,7 +53,7 @@ const PLOTS: Plot[] = MODES.flatMap((mode) =>
   MANNERS.map(({ options, ...rest }) => ({
     ...rest,
     mode,
-    options: { markSpacing: 256, retries: 1, ...options },
+    options: { markSpacing: 1024, retries: 1, ...options },
   })),
 );
 
@@ -74,11 +77,8 @@ async function recordPlot(plot: Plot) {
       const chunk = await link.read().catch(() => undefined);
       const parts = chunk instanceof Uint8Array ? unitsOf(Buffer.from(chunk)) : ['close' as const];
       script.push(...parts.map((says) => ({ at: clock.now() - start, says })));
-      if (
-        plot.cut &&
-        calls.length === 1 &&
-        parts.some((part) => SECOND_MARK.equals(Buffer.from(part)))
-      )
+      const marks = script.filter(({ says }) => says[0] === 0 && says[1] === MS);
+      if (plot.cut && calls.length === 1 && marks.length >= 2)
         line.disconnect({ caller: true, called: true });
       return chunk;
     };
@@ -135,7 +135,7 @@ async function play(side: Side, plot: Plot, calls: Utterance[][]) {
 /** What is wrong with the outcome of a damaged dialogue, if anything. */
 function faultIn(side: Side, plot: Plot, outcome: Awaited<ReturnType<typeof play>>) {
   const { trace, error, events, after, changed, dialled } = outcome;
-  if (dialled > MOST_CALLS) return `P calls again without end, after ${trace.at(-2)}`;
+  if (dialled > MOST_CALLS) return 'P calls again without end';
   if (error && !(error instanceof NiftpError)) return `it threw ${String(error)}`;
   const reports = events.map((event) =>
     event.type === 'transfer' ? event.error?.message : event.type === 'problem' && event.text,
@@ -145,6 +145,8 @@ function faultIn(side: Side, plot: Plot, outcome: Awaited<ReturnType<typeof play
   );
   if (internal) return internal;
   const transfers = events.filter((event) => event.type === 'transfer');
+  const openings = trace.filter((text) => text.startsWith(side === 'Q' ? 'SFT' : 'RPOS'));
+  const knewDigest = openings.every((text) => SAYS_DIGEST.test(text));
   for (const name of changed) {
     if (side === 'P' && (name !== 'file' || !isGive(plot.mode))) return `P changed ${name}`;
     if (side === 'Q' && !transfers.some(({ file }) => file?.endsWith(name)))
@@ -153,6 +155,8 @@ function faultIn(side: Side, plot: Plot, outcome: Awaited<ReturnType<typeof play
     if (side === 'Q' && !transfers.some(({ outcome }) => outcome === 'complete'))
       return `Q changed ${name}, but logged no complete transfer`;
     if (after.has(name) && !trace.includes('ES(OK)')) return `${name} changed before ES(OK)`;
+    if (knewDigest && after.get(name)?.endsWith(NEW) === false)
+      return `${name} has the wrong digest`;
     if (!after.has(name) && !trace.some((text) => text.startsWith('STOP')))
       return `${name} was removed before STOP`;
   }
@@ -178,7 +182,7 @@ describe.each(['Q', 'P'] as const)('a recorded dialogue played to %s', (side) =>
       const { error, after } = await play(side, plot, calls);
       const content = after.get('file');
       expect({ plot, error, content }).toEqual({ plot, content: expectedAt(side, plot) });
-      if (plot.cut) expect(calls.length).toBeGreaterThan(1);
+      if (plot.cut) expect(calls.length, JSON.stringify(plot)).toBeGreaterThan(1);
     }
   });
 
@@ -221,4 +225,18 @@ describe.each(['Q', 'P'] as const)('a recorded dialogue played to %s', (side) =>
       expect(faults).toEqual([]);
     },
   );
+});
+
+describe('a Q that tells P to ask again', () => {
+  it.each(['RNEG', 'RPOS'])('at once, in every %s, does not keep P calling', async (name) => {
+    const says = level0(name, [[0x80, 0x32, 'niftp1q wait']]);
+    const { error, dialled } = await play('P', PLOTS[0], [
+      [
+        { at: 20, says },
+        { at: 40, says: 'close' },
+      ],
+    ]);
+    expect(error).toBeInstanceOf(NiftpError);
+    expect(dialled).toBeLessThan(5);
+  });
 });

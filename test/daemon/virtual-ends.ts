@@ -53,6 +53,7 @@ export function virtualQ(
     stateDirectory: '/state',
     ownFiles: [],
     codePage: '037',
+    markSpacing: 1024,
     devices: ['LP'],
     handledDevices: [],
     report: (event) => events.push(event),
