@@ -26,7 +26,7 @@ const MOST_CALLS = 200;
 
 const OLD = 'what the file held before\n';
 const NEW = Array.from({ length: 26 }, (_, n) => `line ${n} ${'='.repeat(n * 13)}\n`).join('');
-const DIGEST = createHash('sha256').update(NEW).digest('hex');
+const DIGEST = createHash('sha256').update(NEW).digest('base64url');
 const SAYS_DIGEST = new RegExp(`Special Options = "niftp1[pq] (.* )?sha256=${DIGEST}[ "]`);
 
 interface Plot {
@@ -179,9 +179,10 @@ describe.each(['Q', 'P'] as const)('a recorded dialogue played to %s', (side) =>
   it('completes its transfer when it is left alone', async () => {
     for (const [index, plot] of PLOTS.entries()) {
       const calls = recordings[index][side];
-      const { error, after } = await play(side, plot, calls);
+      const { error, after, trace } = await play(side, plot, calls);
       const content = after.get('file');
       expect({ plot, error, content }).toEqual({ plot, content: expectedAt(side, plot) });
+      if (plot.options.verify) expect(trace).toContainEqual(expect.stringMatching(SAYS_DIGEST));
       if (plot.cut) expect(calls.length, JSON.stringify(plot)).toBeGreaterThan(1);
     }
   });

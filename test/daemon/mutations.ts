@@ -85,6 +85,13 @@ function garble(random: Random, bytes: Uint8Array) {
   return Buffer.from(copy);
 }
 
+/** Changes the content of a record, and leaves its framing sound. */
+function spoilData(utterance: Utterance) {
+  const { says } = utterance;
+  if (typeof says === 'string' || says[0] === 0 || commandIn(says)) return;
+  utterance.says = says.map((byte, index) => (index === says.length - 1 ? byte ^ 1 : byte));
+}
+
 /** Does one thing to the script, in place. */
 export function mutate(random: Random, script: Utterance[]) {
   if (script.length === 0) return;
@@ -100,6 +107,7 @@ export function mutate(random: Random, script: Utterance[]) {
   const level1 = () => Buffer.of(0, random.between(0x40, 0x47), random.pick(ARGUMENTS));
   const changes = [
     () => typeof here.says !== 'string' && (here.says = garble(random, here.says)),
+    () => script.slice(index).forEach(spoilData),
     () => insert(level1()),
     () => insert(level1()),
     () => (here.says = level1()),

@@ -1,4 +1,4 @@
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
@@ -132,6 +132,17 @@ describe('a Unix socket', () => {
 });
 
 describe('--via', () => {
+  const hasSocat = spawnSync('socat', ['-V']).status === 0;
+
+  it.runIf(hasSocat)('reaches a daemon on a serial line, which leaves without a word', async () => {
+    const served = scratch();
+    const script = scratchFile(stdioCommand(served));
+    const via = `socat - 'EXEC:sh ${script},pty,rawer'`;
+    const run = await niftp(['put', '--via', via, scratchFile(LARGE), 'niftp://localhost/big']);
+    expect(run).toMatchObject({ status: 0, stderr: '' });
+    expect(readFileSync(join(served, 'big')).equals(LARGE)).toBe(true);
+  });
+
   it('reports a command that fails, by its status', async () => {
     const error = await failure(list('niftp://localhost/', { via: 'exit 3' }));
     expect(error.message).toMatch(/--via.*status 3/);
