@@ -1,10 +1,11 @@
 /** Failed logins, timed on a virtual clock. */
 import { describe, expect, it } from 'vitest';
 import { VirtualClock } from '../../src/simulator/virtual-clock.js';
+import { VirtualLine } from '../../src/simulator/virtual-line.js';
 import { startQ } from '../support/daemon.js';
 import { call, level0, type Param } from '../support/peer.js';
 import { READ, sft, STATE, usersFile } from './operator.js';
-import { finish, playback, virtualQ } from './virtual-ends.js';
+import { finish, playback, virtualP, virtualQ } from './virtual-ends.js';
 
 const login = (user: string, password: string, ...more: Param[]) =>
   sft(READ, 'file', [0x42, 0x3a, user], [0x44, 0x3a, password], ...more);
@@ -32,7 +33,7 @@ function guardedQ() {
     });
     return answer;
   }
-  return { clock, guess };
+  return { clock, guess, q };
 }
 
 describe('failed logins', () => {
@@ -84,6 +85,19 @@ describe('failed logins', () => {
     for (const { clock, guess } of [patient, hasty])
       expect((await finish(clock, guess('right'))).name).toBe('RPOS');
     expect(hasty.clock.now()).toBeGreaterThanOrEqual(patient.clock.now());
+  });
+
+  it('hold up a right password from the same address, but do not time it out', async () => {
+    const { clock, guess, q } = guardedQ();
+    for (const password of '12345678') void guess(password);
+    const dial = () => {
+      const [caller, called] = new VirtualLine(clock, { speed: 1e6, delay: 1 }).connect();
+      void q.answer(called);
+      return caller;
+    };
+    const options = { password: 'right', timeout: 3, retries: 0 };
+    const work = virtualP(clock, Buffer.of()).transfer('read', options, dial, 'ann');
+    expect((await finish(clock, work)).seconds).toBeGreaterThan(options.timeout);
   });
 
   it('delay no caller at another address', async () => {

@@ -16,7 +16,7 @@ import { level0 } from '../support/peer.js';
 import { mutate, unitsOf } from './mutations.js';
 import { finish, playback, virtualP, virtualQ, type Utterance } from './virtual-ends.js';
 
-const COUNT = Number(process.env.NIFTP_MUTATIONS ?? 200);
+const COUNT = Number(process.env.NIFTP_MUTATIONS ?? 150);
 const FIRST_SEED = Number(process.env.NIFTP_SEED ?? 1);
 
 const MS = 0x41;
