@@ -1,3 +1,4 @@
+import { closeSync } from 'node:fs';
 import type { Command } from 'commander';
 import { NiftpError, toNiftpError } from '../common/errors.js';
 import type { ServeOptions } from '../daemon/serve.js';
@@ -101,7 +102,13 @@ async function run(directory: string, flags: Flags): Promise<void> {
   await server.closed;
   log.note('stopped');
   // Standard output cannot be closed, so only an exit tells the caller that the call is over.
-  if (stdio) process.stdout.write('', () => process.exit());
+  if (stdio) process.stdout.write('', leave);
+}
+
+/** Node aborts at exit if it cannot restore a terminal, as on a serial line that has hung up. */
+function leave(): void {
+  for (const descriptor of [0, 1]) closeSync(descriptor);
+  process.exit();
 }
 
 function stdioCaller(): string {

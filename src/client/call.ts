@@ -91,6 +91,7 @@ export class Call {
     for (;;) {
       const wasIdle = this.#channel !== undefined;
       const channel = (this.#channel ??= await this.#connect());
+      const asked = this.host.clock.now();
       const conclusion = await initiate(channel, { ...dialogue, accept, edition, timeoutSeconds });
       const { reply, error, reusable } = conclusion;
       this.hasHeardReply ||= reply !== undefined;
@@ -100,7 +101,10 @@ export class Call {
       if (!reusable) await this.#hangUp(error?.code !== 'TIMED_OUT');
       // Q may have closed a connection that lay idle, which is no failure of this transfer.
       const wentStale = wasIdle && !reply && error?.code === 'CONNECTION_LOST';
-      if (!wentStale && !extension?.wait) return conclusion;
+      // Q says "wait" after a third of the time-out. Believed any sooner, it could keep us spinning.
+      const hasWorked = this.host.clock.now() - asked >= (timeoutSeconds * 1000) / 6;
+      const isPreparing = reply?.name === 'RNEG' && extension?.wait && hasWorked;
+      if (!wentStale && !isPreparing) return conclusion;
     }
   }
 

@@ -13,7 +13,7 @@ const listener = z.string().refine(isListener, 'must be HOST:PORT, tls:HOST:PORT
 const handlerKeys = {
   handler: z
     .array(z.string(), { error: 'must be a list: the program, then its arguments' })
-    .min(1)
+    .refine(([program]) => program, 'must start with a program')
     .optional(),
   time_limit: z.number().positive().max(1_000_000).optional(),
 };

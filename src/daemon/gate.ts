@@ -43,7 +43,7 @@ const MOST_REMEMBERED = 10_000;
 
 export class PasswordGate implements Gate {
   users: GateSetting['users'];
-  readonly #failures = new Map<string, { count: number; last: number }>();
+  readonly #failures = new Map<string, { count: number; until: number }>();
   /** The check in progress for each address: guesses made side by side still go one by one. */
   readonly #turns = new Map<string, Promise<unknown>>();
   /** Keyed digests of passwords that were right, so that scrypt runs once and not for each file. */
@@ -80,7 +80,14 @@ export class PasswordGate implements Gate {
     const { root, anonymous, host } = this.setting;
     if (!this.users || name === undefined) {
       if (anonymous === 'none') throw new NiftpError('USER_UNKNOWN', 'a user name is needed there');
-      return { user: undefined, directory: root, mayWrite: anonymous === 'write' };
+      const reason = this.users
+        ? 'a caller without a name may only read'
+        : 'the daemon was started without --write';
+      return {
+        user: undefined,
+        directory: root,
+        whyReadOnly: anonymous === 'write' ? undefined : reason,
+      };
     }
     const user = this.users.get(name);
     await this.#check(
@@ -96,7 +103,11 @@ export class PasswordGate implements Gate {
     );
     if (!user || !directory)
       throw new NiftpError('FILESTORE_ERROR', "this user's directory does not exist");
-    return { user: name, directory, mayWrite: !user.readOnly };
+    return {
+      user: name,
+      directory,
+      whyReadOnly: user.readOnly ? 'this user may only read' : undefined,
+    };
   }
 
   async #checkAccount(
@@ -142,13 +153,17 @@ export class PasswordGate implements Gate {
   }
 
   async #judge(password: string, stored: string, { address, signal }: Caller): Promise<boolean> {
+    const { clock } = this.setting.host;
+    // A caller who hung up on its delay has left the rest for the next from that address.
+    const owed = (this.#failures.get(address)?.until ?? 0) - clock.now();
+    if (owed > 0) await sleep(clock, owed, signal);
     if (signal.aborted) return false;
     const proof = createHmac('sha256', this.#secret).update(`${stored}\0${password}`).digest('hex');
     if (this.#proven.has(proof) || (await passwordMatches(password, stored).catch(() => false))) {
       this.#proven.add(proof);
       return true;
     }
-    await sleep(this.setting.host.clock, this.#noteFailure(address), signal);
+    await sleep(clock, this.#noteFailure(address), signal);
     return false;
   }
 
@@ -156,11 +171,12 @@ export class PasswordGate implements Gate {
   #noteFailure(address: string): number {
     const now = this.setting.host.clock.now();
     const earlier = this.#failures.get(address);
-    const count = earlier && now - earlier.last < MEMORY ? earlier.count + 1 : 0;
+    const count = earlier && now - earlier.until < MEMORY ? earlier.count + 1 : 0;
+    const delay = Math.min(FIRST_DELAY * 2 ** count, LONGEST_DELAY);
     this.#failures.delete(address);
-    this.#failures.set(address, { count, last: now });
+    this.#failures.set(address, { count, until: now + delay });
     const [oldest = ''] = this.#failures.keys();
     if (this.#failures.size > MOST_REMEMBERED) this.#failures.delete(oldest);
-    return Math.min(FIRST_DELAY * 2 ** count, LONGEST_DELAY);
+    return delay;
   }
 }

@@ -78,12 +78,11 @@ export class SiteResponder implements Responder {
       accountPassword: answer.given(Attribute.accountPassword),
     };
     const identity = await this.site.gate.admit(credentials, this.caller);
-    if (mode !== 'read' && !identity.mayWrite) {
-      const who =
-        identity.user === undefined
-          ? 'the daemon was started without --write'
-          : 'this user may only read';
-      throw new NiftpError('ACCESS_DENIED', `nothing may be changed there, as ${who}`);
+    if (mode !== 'read' && identity.whyReadOnly) {
+      throw new NiftpError(
+        'ACCESS_DENIED',
+        `nothing may be changed there, as ${identity.whyReadOnly}`,
+      );
     }
     answer.values.set(Attribute.username, identity.user);
     answer.values.set(Attribute.account, credentials.account);

@@ -6,7 +6,7 @@ import { bestEffort, NiftpError, toNiftpError } from '../common/errors.js';
 import type { CodePage } from '../content/form.js';
 import { sleep, type Link } from '../session/interfaces.js';
 import type { TraceEvent } from '../session/trace.js';
-import { follow } from '../store/filestore.js';
+import { follow, isWithin } from '../store/filestore.js';
 import type { Host } from '../store/host.js';
 import { expire } from '../store/ownership.js';
 import { realHost } from '../store/real-host.js';
@@ -98,6 +98,22 @@ async function loadUsers(path: string | undefined): Promise<Map<string, User> | 
   return path === undefined ? undefined : (await import('./users-file.js')).readUsers(path);
 }
 
+/** The files that handlers' commands name: a caller who could replace one could run anything. */
+async function handlerFiles(host: Host, { jobs, devices = {} }: ServeOptions): Promise<string[]> {
+  const files: string[] = [];
+  for (const handler of [jobs, ...Object.values(devices)]) {
+    for (const [index, word] of handler?.command.entries() ?? []) {
+      const path = resolve(handler?.directory ?? '.', word);
+      const isOwn =
+        index === 0
+          ? word.includes('/')
+          : (await bestEffort(follow(host.disk, path)))?.facts?.kind === 'file';
+      if (isOwn) files.push(path);
+    }
+  }
+  return files;
+}
+
 async function readPem(path: string): Promise<Buffer> {
   return readFile(path).catch((cause: unknown) => {
     throw new NiftpError('USAGE', `${path}: ${toNiftpError(cause).message}`, { cause });
@@ -136,6 +152,16 @@ class Daemon implements Server {
       (await bestEffort(follow(host.disk, resolve(path))))?.path ?? resolve(path);
     const { users, tls, hide = [], devices = { LP: undefined, CP: undefined } } = options;
     const stateDirectory = await real(options.stateDirectory ?? join(root, '.niftp'));
+    if (isWithin(stateDirectory, root))
+      throw new NiftpError(
+        'USAGE',
+        `the state directory, ${stateDirectory}, is hidden from callers, so it cannot hold the served one`,
+      );
+    if (options.anonymous === 'none' && !users)
+      throw new NiftpError(
+        'USAGE',
+        'anonymous = "none" lets nobody in unless there is a users file',
+      );
     const filePasswords = new Map<string, string>();
     for (const [name, password] of Object.entries(options.filePasswords ?? {})) {
       filePasswords.set(await real(join(root, name)), password);
@@ -148,7 +174,8 @@ class Daemon implements Server {
       accounts: new Map(Object.entries(options.accounts ?? {})),
       filePasswords,
     });
-    const ownFiles = [stateDirectory, users, tls?.cert, tls?.key, ...hide].filter(
+    const programs = await handlerFiles(host, options);
+    const ownFiles = [stateDirectory, users, tls?.cert, tls?.key, ...programs, ...hide].filter(
       (path) => path !== undefined,
     );
     const given = Object.entries(options.limits ?? {}).filter(
@@ -171,6 +198,10 @@ class Daemon implements Server {
   async start(): Promise<void> {
     const { connection, signal, tls } = this.options;
     signal?.addEventListener('abort', () => void this.close(), { signal: this.#stopping.signal });
+    const { limits } = this.site;
+    // What earlier daemons left must be counted before any more is taken.
+    const isCounted = limits.partialSpace < Infinity;
+    if (isCounted) await this.#sweep();
     if (signal?.aborted)
       throw new NiftpError('INTERRUPTED', 'the server was stopped before it began');
     this.#jobs.poke();
@@ -182,7 +213,6 @@ class Daemon implements Server {
       void call.then(() => this.#jobs.idle).then(() => this.close());
       return;
     }
-    const { limits } = this.site;
     const setting = {
       tls: tls && { cert: await readPem(tls.cert), key: await readPem(tls.key) },
       mostSockets: limits.connections + MOST_BEING_REFUSED,
@@ -194,7 +224,7 @@ class Daemon implements Server {
       this.#listeners.push(listener);
       this.urls.push(listener.url);
     }
-    this.#sweeping = this.#sweepUntilStopped();
+    this.#sweeping = this.#sweepUntilStopped(isCounted);
   }
 
   async reload(): Promise<void> {
@@ -234,15 +264,21 @@ class Daemon implements Server {
     return call;
   }
 
-  async #sweepUntilStopped(): Promise<void> {
+  async #sweepUntilStopped(hasSwept: boolean): Promise<void> {
+    const { signal } = this.#stopping;
+    if (!hasSwept) await this.#sweep();
+    while (!signal.aborted) {
+      await sleep(this.site.host.clock, SWEEP_INTERVAL, signal);
+      if (!signal.aborted) await this.#sweep();
+    }
+  }
+
+  async #sweep(): Promise<void> {
     const { host, space, expiry, notes, spool } = this.site;
     const { signal } = this.#stopping;
     const mayWrite = this.options.write || this.options.users || this.options.anonymous === 'write';
-    while (!signal.aborted) {
-      await bestEffort(expire(host, notes.directory, expiry));
-      if (mayWrite) await space.sweep(host, [this.root, spool.root], expiry, signal);
-      await sleep(host.clock, SWEEP_INTERVAL, signal);
-    }
+    await bestEffort(expire(host, notes.directory, expiry));
+    if (mayWrite) await space.sweep(host, [this.root, spool.root], expiry, signal);
   }
 
   async #windDown(): Promise<void> {

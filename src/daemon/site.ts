@@ -47,7 +47,8 @@ export interface Identity {
   user: string | undefined;
   /** A real path. */
   directory: string;
-  mayWrite: boolean;
+  /** Undefined for a caller who may write. */
+  whyReadOnly: string | undefined;
 }
 
 /** Decides who may do what. Each method throws to refuse. */

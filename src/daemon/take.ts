@@ -27,6 +27,7 @@ import {
   type Request,
 } from './request.js';
 import { describeFile, isSelected, noMatch } from './selection.js';
+import type { Limits } from './site.js';
 
 /** Where a take goes. A job has only a directory until it is given a name. */
 interface Target {
@@ -206,7 +207,7 @@ function chooseMark(
 }
 
 function destinationOf(
-  { mode, answer }: Request,
+  { mode, answer, site }: Request,
   { directory, path, facts }: Target,
   name: string,
 ): Destination {
@@ -221,7 +222,8 @@ function destinationOf(
   // Of a file that is yet to be made, "size = N" can only be a reservation without its modify bit.
   const isReservation = !facts && answer.offered(Attribute.fileSize)?.operator === 'EQ';
   if (!isReservation && !isSelected(answer, name, facts?.size ?? 0)) throw noMatch();
-  return { path, how: mode === 'make' ? mode : isRepeatable(mode) ? 'replace' : 'append' };
+  const how = mode === 'make' ? mode : isRepeatable(mode) ? 'replace' : 'append';
+  return { path, how, checkSize: (size) => checkSize(site.limits, size) };
 }
 
 /** The least that the file will need, as far as P has said. */
@@ -235,6 +237,11 @@ function declaredSize({ answer, extension }: Request): number | undefined {
   return Math.max(extension?.size ?? 0, least);
 }
 
+function checkSize({ fileSize }: Limits, size: number): void {
+  if (size > fileSize)
+    throw new NiftpError('TOO_BIG', `a file there may be no larger than ${formatBytes(fileSize)}`);
+}
+
 /** Refuses a file that is known not to fit, and gives the check for one that turns out not to. */
 async function checkSpace(
   request: Request,
@@ -243,15 +250,9 @@ async function checkSpace(
   held: number,
 ): Promise<(size: number) => void> {
   const { site, mode } = request;
-  const { fileSize } = site.limits;
   const existing = mode.startsWith('append') ? (target.facts?.size ?? 0) : 0;
   const admit = (size: number): void => {
-    if (existing + size > fileSize) {
-      throw new NiftpError(
-        'TOO_BIG',
-        `a file there may be no larger than ${formatBytes(fileSize)}`,
-      );
-    }
+    checkSize(site.limits, existing + size);
     site.space.reserve(key, size);
   };
   const size = declaredSize(request) ?? 0;

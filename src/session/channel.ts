@@ -26,6 +26,7 @@ export const DEFAULT_COMMAND_LIMIT = 8192;
 
 /** A peer that makes us answer without ever reading is not heard beyond this backlog. */
 const DEAF_BACKLOG = 6 * BLOCK_SIZE;
+const DEAF_WRITES = 1024;
 /** Messages handled before other connections get a turn. */
 const TURN = 512;
 /** How long a close waits for the other end to follow. */
@@ -132,7 +133,8 @@ export class Channel {
   poll(): Message | undefined {
     if (this.closed) return { kind: 'closed', error: this.closed };
     if (this.#wasReset) return this.#afterReset();
-    if (this.#reading || this.#outbox.backlog > DEAF_BACKLOG) return undefined;
+    const { backlog, waitingCommands } = this.#outbox;
+    if (this.#reading || backlog > DEAF_BACKLOG || waitingCommands > DEAF_WRITES) return undefined;
     for (let decoded; (decoded = this.#decoder.next());) {
       const isLevel0 = decoded.kind === 'data' && this.#decoder.format === this.#level0Format;
       const message = isLevel0 && decoded.kind === 'data' ? this.#assemble(decoded.batch) : decoded;

@@ -10,6 +10,8 @@ const SMALL_WRITE = 8 * 1024;
 export class Outbox {
   /** Bytes gathered or handed to the link, and not yet taken by it. */
   backlog = 0;
+  /** Writes of commands alone that the link has not taken. Each costs far more than its bytes. */
+  waitingCommands = 0;
   #buffer: Buffer | undefined;
   #length = 0;
   #hasData = false;
@@ -41,9 +43,11 @@ export class Outbox {
     const bytes = isSmall ? Buffer.from(buffer.subarray(0, length)) : buffer.subarray(0, length);
     this.#forget();
     if (isSmall) buffers.give(buffer);
+    if (!hadData) this.waitingCommands++;
     void this.link.write(bytes).then(() => {
       if (!isSmall) buffers.give(buffer);
       this.backlog -= length;
+      if (!hadData) this.waitingCommands--;
       this.onTaken(hadData);
     });
   }

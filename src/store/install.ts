@@ -10,18 +10,21 @@ export interface Destination {
   path: string;
   /** `append` makes the file if there is none. */
   how: 'make' | 'replace' | 'append';
+  /** Throws if an append may not make the file this large. Others may have added to it meanwhile. */
+  checkSize?: (size: number) => void;
 }
 
 /** `announce` is told which file is about to move, and must make that knowledge durable. */
 export async function install(
   host: Host,
   staged: string,
-  { path, how }: Destination,
+  destination: Destination,
   announce: (moving: string) => Promise<void>,
 ): Promise<void> {
   const { disk } = host;
+  const { path, how } = destination;
   if (how === 'append') {
-    await exclusively(host, path, () => append(disk, staged, path, announce));
+    await exclusively(host, path, () => append(disk, staged, destination, announce));
   } else {
     await announce(staged);
     await (how === 'make' ? make(disk, staged, path) : disk.rename(staged, path));
@@ -46,12 +49,13 @@ export function joinedName(staged: string): string {
 async function append(
   disk: Disk,
   staged: string,
-  path: string,
+  { path, checkSize }: Destination,
   announce: (moving: string) => Promise<void>,
 ): Promise<void> {
   const joined = joinedName(staged);
   const old = await disk.facts(path);
   if (old) assertRegular(old);
+  if (old) checkSize?.(old.size + ((await disk.facts(staged))?.size ?? 0));
   if (old) await concatenate(disk, [path, staged], joined, old);
   await announce(old ? joined : staged);
   const now = await disk.facts(path);

@@ -69,6 +69,7 @@ function parseHostPort(text: string, defaultHost: string): { host: string; port:
 
 /** `HOST:PORT`, `PORT`, `tls:HOST:PORT`, `unix:PATH`, or a URL. */
 export function parseListener(text: string): Endpoint {
+  if (text === 'unix:') throw usage('unix: needs the path of a socket after it');
   if (text.startsWith('unix:')) return { kind: 'unix', path: text.slice('unix:'.length) };
   if (text.includes('://')) return parseLocation(text).endpoint;
   const isTls = text.startsWith('tls:');

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
-import { lstat, unlink } from 'node:fs/promises';
+import { access, lstat, unlink } from 'node:fs/promises';
 import { connect, createServer, type AddressInfo, type Server, type Socket } from 'node:net';
+import { dirname } from 'node:path';
 import { bestEffort, NiftpError, systemCode } from '../common/errors.js';
 import type { Link } from '../session/interfaces.js';
 import { placeOf, urlOf, type Endpoint } from './address.js';
@@ -30,11 +31,20 @@ const REASONS: Record<string, string> = {
   ENOENT: 'its directory does not exist',
 };
 
+const SOCKET_REASONS: Record<string, string> = {
+  ...REASONS,
+  EACCES: 'permission is denied',
+  ENAMETOOLONG: 'the path is too long for a socket',
+};
+
+/** The system would silently cut a longer path short. */
+const LONGEST_SOCKET_PATH = process.platform === 'linux' ? 107 : 103;
+
 export async function listen(endpoint: Endpoint, options: ListenOptions): Promise<Listener> {
   const server = await makeServer(endpoint, options);
   server.maxConnections = options.mostSockets;
   try {
-    if (endpoint.kind === 'unix') await removeStaleSocket(endpoint.path);
+    if (endpoint.kind === 'unix') await prepareSocket(endpoint.path);
     const place =
       endpoint.kind === 'unix'
         ? { path: endpoint.path }
@@ -43,8 +53,7 @@ export async function listen(endpoint: Endpoint, options: ListenOptions): Promis
   } catch (cause) {
     const code = systemCode(cause) ?? '';
     const reason =
-      REASONS[endpoint.kind === 'unix' && code === 'EACCES' ? '' : code] ??
-      `the system said ${code}`;
+      (endpoint.kind === 'unix' ? SOCKET_REASONS : REASONS)[code] ?? `the system said ${code}`;
     throw new NiftpError('CANNOT_LISTEN', `cannot listen on ${placeOf(endpoint)}: ${reason}`, {
       cause,
     });
@@ -95,8 +104,12 @@ async function makeServer(endpoint: Endpoint, options: ListenOptions): Promise<S
   }
 }
 
-/** A daemon that was killed leaves its socket behind. */
-async function removeStaleSocket(path: string): Promise<void> {
+async function prepareSocket(path: string): Promise<void> {
+  if (Buffer.byteLength(path) > LONGEST_SOCKET_PATH)
+    throw Object.assign(new Error('too long'), { code: 'ENAMETOOLONG' });
+  // Binding would report a missing directory as a want of permission.
+  await access(dirname(path));
+  // A daemon that was killed leaves its socket behind.
   if (!(await bestEffort(lstat(path)))?.isSocket()) return;
   const probe = connect(path);
   try {

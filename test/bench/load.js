@@ -29,7 +29,7 @@ if (!Number.isInteger(rounds) || rounds < 1) {
 const top = fs.mkdtempSync(join(tmpdir(), 'niftp-load-'));
 const [served, home] = ['served', 'home'].map((name) => join(top, name));
 for (const directory of [served, home]) fs.mkdirSync(directory);
-const main = join(import.meta.dirname, '../../dist/src/cli/main.js');
+const main = join(import.meta.dirname, '../../dist/niftp.cjs');
 const args = [main, 'serve', served, '--write', '--quiet', '--listen', '127.0.0.1:0'];
 const daemon = spawn(process.execPath, args, { stdio: ['ignore', 'pipe', 'inherit'] });
 process.on('exit', () => {
