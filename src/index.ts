@@ -19,7 +19,8 @@ export type { Progress } from './session/meter.js';
 export { traceLine, type TraceEvent } from './session/trace.js';
 export { NiftpError, type ErrorCode } from './common/errors.js';
 
-export { serve, type ServeOptions, type Server } from './daemon/serve.js';
+export { serve, type Server } from './daemon/serve.js';
+export type { ServeOptions } from './daemon/options.js';
 export type { DaemonEvent } from './daemon/site.js';
 
 export { RecordDecoder, type Decoded } from './wire/decoder.js';

@@ -2,7 +2,6 @@ import {
   createActor,
   createMachine,
   raise,
-  type AnyActorScope,
   type AnyMachineSnapshot,
   type AnyStateMachine,
   type ContextFrom,
@@ -50,7 +49,7 @@ const nothing = (): void => undefined;
  * What XState's own `transition` function builds afresh for every event, at several times the cost
  * of the event itself. It gathers the actions of a step, and runs none.
  */
-const scope: AnyActorScope = {
+const scope: Parameters<AnyStateMachine['transition']>[2] = {
   self: idle,
   system: idle.system,
   id: '',

@@ -2,6 +2,7 @@ import { shortHash } from '../common/bytes.js';
 import type { Code, Form } from '../content/form.js';
 import type { DecoderFormat } from '../wire/decoder.js';
 import type { Parameter } from '../wire/level0.js';
+import { Status } from '../wire/level1.js';
 import { describeParameter } from './describe.js';
 import { Facility, MARK_FACILITIES, type Edition, type FormExtras } from './edition.js';
 import {
@@ -103,6 +104,16 @@ export function spacingUnder(terms: Terms, size: number | undefined, wish?: numb
 /** Whether an edition's fixed spacing would need more marks than 16 bits can count. */
 export function outgrowsMarks(edition: Edition, size: number | undefined): boolean {
   return (size ?? 0) > (edition.markSpacing ?? Infinity) * ALL_THERE;
+}
+
+/** Whether a 1980 sender failed as it does when its count of marks wraps. */
+export function ranOutOfMarks(
+  edition: Edition,
+  position: number,
+  status: number | undefined,
+): boolean {
+  const nearly = position + 2 * (edition.markSpacing ?? 0);
+  return status === Status.senderFoundProtocolError && outgrowsMarks(edition, nearly);
 }
 
 const ADJUSTABLE_ON_GO: number[] = [Attribute.codes, Attribute.window, Attribute.timeout];

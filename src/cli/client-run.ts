@@ -126,6 +126,8 @@ async function secretsFor(
   const { NIFTP_PASSWORD, NIFTP_ACCOUNT_PASSWORD, NIFTP_FILE_PASSWORD } = process.env;
   const { user } = parseLocation(url);
   let password = passwordFile ? await readNamed(passwordFile, firstLine) : NIFTP_PASSWORD;
+  if (passwordFile && password !== password?.trim())
+    warn(`warning: the password in ${passwordFile} begins or ends with a space`);
   if (password === undefined && user && mayAsk && process.stdin.isTTY) {
     password = await askSecret(`Password for ${user}: `);
   }

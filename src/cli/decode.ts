@@ -2,7 +2,7 @@ import { readFile } from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';
 import type { Command } from 'commander';
 import type { EditionYear } from '../attributes/edition.js';
-import { toNiftpError } from '../common/errors.js';
+import { NiftpError, toNiftpError } from '../common/errors.js';
 import { readCapture } from '../session/capture.js';
 import { traceLine } from '../session/trace.js';
 import { editionOption, option, wholeNumber } from './arguments.js';
@@ -32,6 +32,8 @@ async function run(path: string, flags: Flags): Promise<void> {
   const { dissect } = await import('../analysis/dissect.js');
   try {
     const entries = readCapture(await (path === '-' ? buffer(process.stdin) : readFile(path)));
+    if (entries.every(({ bytes }) => bytes.length === 0))
+      throw new NiftpError('BAD_CONTENT', 'it is empty');
     for (const line of dissect(entries, flags)) {
       if (line.isMalformed) process.exitCode = Exit.failed;
       if (flags.json)

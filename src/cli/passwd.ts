@@ -2,7 +2,7 @@ import { buffer } from 'node:stream/consumers';
 import type { Command } from 'commander';
 import { NiftpError, toNiftpError } from '../common/errors.js';
 import { LONGEST_STRING } from '../wire/level0.js';
-import { say } from './exit.js';
+import { say, warn } from './exit.js';
 import { askSecret, firstLine } from './secrets.js';
 
 interface Flags {
@@ -69,5 +69,6 @@ async function newPassword(name: string): Promise<string> {
   if (password === '' || Buffer.byteLength(password) > LONGEST_STRING) {
     throw new NiftpError('USAGE', `a password has 1 to ${LONGEST_STRING} bytes`);
   }
+  if (password !== password.trim()) warn('warning: the password begins or ends with a space');
   return password;
 }

@@ -1,7 +1,7 @@
 import { closeSync } from 'node:fs';
 import type { Command } from 'commander';
 import { NiftpError, toNiftpError } from '../common/errors.js';
-import type { ServeOptions } from '../daemon/serve.js';
+import type { ServeOptions } from '../daemon/options.js';
 import { traceLine } from '../session/trace.js';
 import { each, option, rate } from './arguments.js';
 import { say } from './exit.js';
@@ -88,7 +88,10 @@ async function run(directory: string, flags: Flags): Promise<void> {
   const stop = (): void => void server.close();
   const reload = (): void => {
     server.reload().then(
-      () => log.note('reloaded the users'),
+      () =>
+        log.note(
+          (users ?? config.users) ? 'reloaded the users' : 'there is no users file to reload',
+        ),
       (error: unknown) =>
         log.event({ type: 'problem', text: `kept the old users: ${toNiftpError(error).message}` }),
     );

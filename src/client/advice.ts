@@ -24,21 +24,46 @@ const ADVICE: Partial<Record<ErrorCode, string>> = {
   VERIFY_FAILED: 'send it again',
 };
 
+/** What a failure's advice depends on, beyond its code. */
+export interface Circumstances {
+  call?: Call;
+  /** One end of the transfer was a stream, which no later command can go on with. */
+  isStream?: boolean;
+  /** The user named no file or job, and left the choice to Q. */
+  isUnnamed?: boolean;
+}
+
 /** One sentence: what could not be done, the cause, and the way out. */
-export function explain(thrown: unknown, action: string, call?: Call): NiftpError {
+export function explain(thrown: unknown, action: string, circumstances: Circumstances): NiftpError {
   const error = toNiftpError(thrown);
-  let advice = error.message.includes('; ') ? undefined : ADVICE[error.code];
-  if (/file password/.test(error.message)) advice = 'give it in NIFTP_FILE_PASSWORD';
-  if (call && looksLike1980(call, error))
-    advice = 'if it is a host of the 1980s, try --edition 1980';
+  const advice = adviceFor(error, circumstances);
   return error.with({
     message: `cannot ${action}: ${error.message}${advice ? `; ${advice}` : ''}`,
+    // A code that never crossed the wire would only mislead.
+    ...(circumstances.call?.hasConnected === false && { state: undefined }),
   });
+}
+
+function adviceFor(
+  error: NiftpError,
+  { call, isStream, isUnnamed }: Circumstances,
+): string | undefined {
+  const { code, message } = error;
+  const via = call?.options.via !== undefined;
+  if (via && code === 'CANNOT_CONNECT') return 'check that command';
+  if (via && code === 'PROTOCOL_ERROR' && !call.hasHeardReply)
+    return 'check that the --via command prints nothing of its own';
+  if (call && looksLike1980(call, error)) return 'if it is a host of the 1980s, try --edition 1980';
+  if (/file password/.test(message)) return 'give it in NIFTP_FILE_PASSWORD';
+  if (message.includes('; ') || (isUnnamed && code === 'NOT_FOUND')) return undefined;
+  return isStream
+    ? ADVICE[code]?.replace(AGAIN, 'a stream has to start again from its beginning')
+    : ADVICE[code];
 }
 
 /** Such a host takes the start of our SFT for a service name, and then closes, waits or refuses. */
 function looksLike1980(call: Call, { code, state = 0 }: NiftpError): boolean {
   if (call.edition.year !== 1977 || !call.hasConnected || call.hasUnderstood) return false;
-  const wasRefusedOutright = call.hasHeardReply && state >= 0x1000 && state <= 0x1002;
+  const wasRefusedOutright = call.hasHeardReply && (state === 0x1000 || state === 0x1001);
   return wasRefusedOutright || ['CONNECTION_LOST', 'TIMED_OUT', 'PROTOCOL_ERROR'].includes(code);
 }

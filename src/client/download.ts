@@ -11,7 +11,7 @@ import {
   numberIn,
   textIn,
 } from '../attributes/table.js';
-import { has, outgrowsMarks, shapeOf } from '../attributes/terms.js';
+import { has, outgrowsMarks, ranOutOfMarks, shapeOf } from '../attributes/terms.js';
 import { TermsError } from '../attributes/verdict.js';
 import { shortHash } from '../common/bytes.js';
 import { NiftpError } from '../common/errors.js';
@@ -19,7 +19,6 @@ import type { Acceptance } from '../session/p.js';
 import type { Heading } from '../store/journal.js';
 import { PRECIOUS } from '../store/ownership.js';
 import type { Parameter } from '../wire/level0.js';
-import { Status } from '../wire/level1.js';
 import type { Call, Exchange } from './call.js';
 import type { Earlier, Landing } from './landing.js';
 import { agree, buildOffer, encodingName, monitor, type Agreement } from './offer.js';
@@ -258,9 +257,7 @@ export class Download extends Transfer {
       throw new StartAgain();
     }
     // A 1980 host tells no exact size, so only its failure shows that its marks have run out.
-    const ranOut =
-      outcome?.peerStatus === Status.senderFoundProtocolError &&
-      outgrowsMarks(edition, this.meter.position + 4096);
+    const ranOut = ranOutOfMarks(edition, this.meter.position, outcome?.peerStatus);
     if (ranOut && !this.#withoutMarks) {
       this.#withoutMarks = this.#afresh = true;
       this.warnOfNoMarks();

@@ -132,7 +132,11 @@ async function fetch(call: Call, output: Output, order: Order): Promise<Transfer
     return await new Download(call, { ...order, landing: new FileLanding(call.host, place) }).run();
   } catch (error) {
     const what = order.name ?? (order.mode === 'read' ? 'a file' : 'a job');
-    throw explain(error, `${order.listing ? 'list' : 'get'} ${what}`, call);
+    throw explain(error, `${order.listing ? 'list' : 'get'} ${what}`, {
+      call,
+      isStream: typeof output === 'object',
+      isUnnamed: !order.name,
+    });
   }
 }
 

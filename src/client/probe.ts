@@ -96,7 +96,7 @@ export async function probe(url: string, options: CallOptions = {}): Promise<Pro
       const { result } = await persist(call, undefined, () => ask(call, route.path));
       return describe(call, result);
     } catch (error) {
-      throw explain(error, `probe ${url}`, call);
+      throw explain(error, `probe ${url}`, { call });
     }
   });
 }

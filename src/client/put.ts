@@ -167,7 +167,10 @@ async function send(
     const notesDirectory = options.stateDirectory ?? defaultStateDirectory();
     return await new Upload(call, { origin, name, mode, notesDirectory, options }).run();
   } catch (error) {
-    throw explain(error, `${isJob ? 'send' : 'put'} ${isNamed ? input : 'the input'}`, call);
+    throw explain(error, `${isJob ? 'send' : 'put'} ${isNamed ? input : 'the input'}`, {
+      call,
+      isStream: !isNamed,
+    });
   } finally {
     if (copy) await call.host.disk.remove(copy);
   }

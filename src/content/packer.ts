@@ -38,7 +38,12 @@ export class Packer {
   #open: number | undefined;
 
   /** `spacing` is Infinity for no marks. */
-  constructor(source: Source, form: Form, spacing: number, private readonly lastMark = Infinity) {
+  constructor(
+    source: Source,
+    form: Form,
+    spacing: number,
+    private readonly lastMark = Infinity,
+  ) {
     this.#source = source;
     this.#form = form;
     this.coding = sendingCoding(form);

@@ -184,10 +184,10 @@ export function decoderFor(encoding: string): TextDecoder {
   }
 }
 
-/** Text seldom holds NUL, but in UTF-16 every other byte of Latin script is one. */
+/** Text seldom holds the bytes 00 to 06, but in UTF-16 they are every other byte of most alphabets. */
 function unmarkedEncoding(head: Buffer): string {
   const sample = head.subarray(0, HEAD_LENGTH);
-  const zeros = Array.from(sample, (byte) => (byte === 0 ? '0' : 'x')).join('');
+  const zeros = Array.from(sample, (byte) => (byte <= 6 ? '0' : 'x')).join('');
   if (/^(x0)+$/.test(zeros)) return 'utf-16le';
   return /^(0x)+$/.test(zeros) ? 'utf-16be' : 'utf-8';
 }

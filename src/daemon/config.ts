@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { codePage, formatVersion, positiveByteCount, readToml } from '../settings/toml.js';
 import { parseListener } from '../transport/address.js';
 import type { Handler } from './job-runner.js';
-import type { ServeOptions } from './serve.js';
+import type { ServeOptions } from './options.js';
 
 const path = z.string().min(1);
 const seconds = z.int().min(1).max(0xffff);

@@ -1,13 +1,8 @@
 import { setMaxListeners } from 'node:events';
 import { readFile } from 'node:fs/promises';
-import { join, resolve } from 'node:path';
-import type { Readable, Writable } from 'node:stream';
 import { bestEffort, NiftpError, toNiftpError } from '../common/errors.js';
-import type { CodePage } from '../content/form.js';
 import { sleep, type Link } from '../session/interfaces.js';
 import type { TraceEvent } from '../session/trace.js';
-import { follow, isWithin } from '../store/filestore.js';
-import type { Host } from '../store/host.js';
 import { expire } from '../store/ownership.js';
 import { realHost } from '../store/real-host.js';
 import { DEFAULT_PORT, parseListener, type Endpoint } from '../transport/address.js';
@@ -16,43 +11,11 @@ import { listen, type Listener } from '../transport/listen.js';
 import { RateLimitedLink } from '../transport/rate-limit.js';
 import { StreamLink } from '../transport/stream-link.js';
 import { serveCall } from './call.js';
-import { PasswordGate, type Account, type User } from './gate.js';
-import { JobRunner, type Handler } from './job-runner.js';
-import { createSite, DEFAULT_LIMITS, type DaemonEvent, type Limits, type Site } from './site.js';
-
-export interface ServeOptions {
-  /** `HOST:PORT`, `tls:HOST:PORT` or `unix:PATH`. By default, port 4747 on loopback. */
-  listen?: string[];
-  /** Serve this one connection instead of listening, and close after it. */
-  connection?: { input: Readable; output: Writable; caller?: string };
-  /** Without a users file, let callers write. */
-  write?: boolean;
-  /** The path of a users file. */
-  users?: string;
-  /** What callers without a name may do: by default nothing, if there is a users file. */
-  anonymous?: 'none' | 'read' | 'write';
-  accounts?: Record<string, Account>;
-  /** By name, relative to the served directory. */
-  filePasswords?: Record<string, string>;
-  /** Paths of PEM files. If no listener says `tls:`, all those on TCP use TLS. */
-  tls?: { cert: string; key: string };
-  limits?: Partial<Limits>;
-  /** Bytes a second, for each connection and direction. */
-  limitRate?: number;
-  /** The EBCDIC code page for callers that do not name one. */
-  codePage?: CodePage;
-  jobs?: Handler;
-  /** Output devices; one without a handler keeps its files for collection. LP and CP by default. */
-  devices?: Record<string, Handler | undefined>;
-  /** For the spool and notes; `.niftp` in the served directory by default. */
-  stateDirectory?: string;
-  /** More files that no caller may reach. */
-  hide?: string[];
-  onEvent?: (event: DaemonEvent) => void;
-  onTrace?: (event: TraceEvent, caller: string) => void;
-  /** Closes the server. */
-  signal?: AbortSignal;
-}
+import type { PasswordGate } from './gate.js';
+import { JobRunner } from './job-runner.js';
+import { loadUsers, openSite } from './open-site.js';
+import type { ServeOptions } from './options.js';
+import type { Site } from './site.js';
 
 export interface Server {
   /** One for each listener, with its real port and a last slash. */
@@ -71,9 +34,8 @@ const MOST_BEING_REFUSED = 512;
 
 /** Serves a directory as process Q. Resolves once it is listening. */
 export async function serve(directory: string, options: ServeOptions = {}): Promise<Server> {
-  const host = realHost(realClock);
-  const root = await servedDirectory(host, directory);
-  const daemon = await Daemon.create(host, root, options);
+  const { site, root, gate } = await openSite(realHost(realClock), directory, options);
+  const daemon = new Daemon(site, root, gate, options);
   try {
     await daemon.start();
   } catch (error) {
@@ -81,37 +43,6 @@ export async function serve(directory: string, options: ServeOptions = {}): Prom
     throw error;
   }
   return daemon;
-}
-
-async function servedDirectory(host: Host, directory: string): Promise<string> {
-  try {
-    const root = await host.disk.realPath(directory);
-    if ((await host.disk.facts(root))?.kind === 'directory') return root;
-    throw new NiftpError('WRONG_TYPE', 'it is not a directory');
-  } catch (thrown) {
-    const error = toNiftpError(thrown);
-    throw error.with({ message: `cannot serve ${directory}: ${error.message}`, state: undefined });
-  }
-}
-
-async function loadUsers(path: string | undefined): Promise<Map<string, User> | undefined> {
-  return path === undefined ? undefined : (await import('./users-file.js')).readUsers(path);
-}
-
-/** The files that handlers' commands name: a caller who could replace one could run anything. */
-async function handlerFiles(host: Host, { jobs, devices = {} }: ServeOptions): Promise<string[]> {
-  const files: string[] = [];
-  for (const handler of [jobs, ...Object.values(devices)]) {
-    for (const [index, word] of handler?.command.entries() ?? []) {
-      const path = resolve(handler?.directory ?? '.', word);
-      const isOwn =
-        index === 0
-          ? word.includes('/')
-          : (await bestEffort(follow(host.disk, path)))?.facts?.kind === 'file';
-      if (isOwn) files.push(path);
-    }
-  }
-  return files;
 }
 
 async function readPem(path: string): Promise<Buffer> {
@@ -131,7 +62,7 @@ class Daemon implements Server {
   #served = 0;
   #sweeping: Promise<void> | undefined;
 
-  private constructor(
+  constructor(
     private readonly site: Site,
     private readonly root: string,
     private readonly gate: PasswordGate,
@@ -145,54 +76,6 @@ class Daemon implements Server {
     this.closed = new Promise((resolve) =>
       signal.addEventListener('abort', () => resolve(this.#windDown())),
     );
-  }
-
-  static async create(host: Host, root: string, options: ServeOptions): Promise<Daemon> {
-    const real = async (path: string): Promise<string> =>
-      (await bestEffort(follow(host.disk, resolve(path))))?.path ?? resolve(path);
-    const { users, tls, hide = [], devices = { LP: undefined, CP: undefined } } = options;
-    const stateDirectory = await real(options.stateDirectory ?? join(root, '.niftp'));
-    if (isWithin(stateDirectory, root))
-      throw new NiftpError(
-        'USAGE',
-        `the state directory, ${stateDirectory}, is hidden from callers, so it cannot hold the served one`,
-      );
-    if (options.anonymous === 'none' && !users)
-      throw new NiftpError(
-        'USAGE',
-        'anonymous = "none" lets nobody in unless there is a users file',
-      );
-    const filePasswords = new Map<string, string>();
-    for (const [name, password] of Object.entries(options.filePasswords ?? {})) {
-      filePasswords.set(await real(join(root, name)), password);
-    }
-    const gate = new PasswordGate({
-      host,
-      root,
-      users: await loadUsers(users),
-      anonymous: options.anonymous ?? (users ? 'none' : options.write ? 'write' : 'read'),
-      accounts: new Map(Object.entries(options.accounts ?? {})),
-      filePasswords,
-    });
-    const programs = await handlerFiles(host, options);
-    const ownFiles = [stateDirectory, users, tls?.cert, tls?.key, ...programs, ...hide].filter(
-      (path) => path !== undefined,
-    );
-    const given = Object.entries(options.limits ?? {}).filter(
-      ([, value]: [string, unknown]) => value !== undefined,
-    );
-    const site = createSite({
-      host,
-      gate,
-      limits: { ...DEFAULT_LIMITS, ...Object.fromEntries(given) },
-      stateDirectory,
-      ownFiles: await Promise.all(ownFiles.map(real)),
-      codePage: options.codePage ?? '037',
-      devices: Object.keys(devices),
-      handledDevices: Object.keys(devices).filter((device) => devices[device]),
-      report: options.onEvent ?? (() => undefined),
-    });
-    return new Daemon(site, root, gate, options);
   }
 
   async start(): Promise<void> {

@@ -85,7 +85,10 @@ const TYPE_NAMES: Record<string, string> = {
 };
 
 function wordIssue(issue: z.core.$ZodRawIssue): string | undefined {
-  if (issue.input === undefined) return 'is missing';
+  if (issue.input === undefined)
+    return issue.code === 'invalid_type' && issue.expected === 'object'
+      ? 'is a table that must be there'
+      : 'is missing';
   switch (issue.code) {
     case 'unrecognized_keys':
       return 'is not a known key';

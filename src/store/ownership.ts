@@ -45,12 +45,15 @@ export async function claim(
   { fromLiving, expiry }: ClaimOptions,
 ): Promise<{ path: string; inherited: boolean }> {
   const path = join(directory, ownedName(host, key));
-  for (const name of await expire(host, directory, expiry)) {
-    if (!name.startsWith(`${key}.`) || (!fromLiving && isInUse(host, name))) continue;
+  // The state may be renamed between the look and the claim, as its owner lets go of it.
+  for (;;) {
+    const name = (await expire(host, directory, expiry)).find(
+      (one) => one.startsWith(`${key}.`) && (fromLiving || !isInUse(host, one)),
+    );
+    if (!name) return { path, inherited: false };
     const taken = host.disk.rename(join(directory, name), path).then(() => true);
     if (await unless(taken, 'ENOENT')) return { path, inherited: true };
   }
-  return { path, inherited: false };
 }
 
 /** Leaves state for whoever comes next. */

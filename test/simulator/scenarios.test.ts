@@ -122,7 +122,7 @@ describe('a scenario file', () => {
     ['[file]\nsize = 1\n[[faults]]\nkind = "crash"\nat_time = 1', 'faults[1].end must say'],
     ['title = “x”', 'line 1, column 9 (title) is not valid TOML: quotation marks must be straight'],
     ['format = 2\n[file]\nsize = 1', 'format is not one that this niftp knows'],
-    ['', 'file is missing'],
+    ['', 'file is a table that must be there'],
   ])('%j is refused by its key', async (text, message) => {
     const error = await failure(readScenario(scratchFile(text)));
     expect(error).toMatchObject({ code: 'USAGE', message: expect.stringContaining(message) });

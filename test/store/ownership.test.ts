@@ -1,0 +1,21 @@
+import { renameSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { DEFAULT_EXPIRY } from '../../src/store/host.js';
+import { claim } from '../../src/store/ownership.js';
+import { realDisk, realHost } from '../../src/store/real-host.js';
+import { realClock } from '../../src/transport/clock.js';
+import { scratch, tree } from '../support/files.js';
+
+test('state is claimed even if its owner lets go of it in that very moment', async () => {
+  const directory = scratch({ 'key.1x-old': 'state' });
+  const list = async (path: string) => {
+    const names = await realDisk.list(path);
+    if (names.includes('key.1x-old')) renameSync(join(path, names[0]), join(path, 'key.0-left'));
+    return names;
+  };
+  const host = { ...realHost(realClock), disk: { ...realDisk, list } };
+  const claimed = await claim(host, directory, 'key', { fromLiving: true, expiry: DEFAULT_EXPIRY });
+  expect(claimed.inherited).toBe(true);
+  expect(tree(directory).map((name) => join(directory, name))).toEqual([claimed.path]);
+});
