@@ -4,6 +4,7 @@ import {
   raise,
   type AnyMachineSnapshot,
   type AnyStateMachine,
+  type AnyStateNode,
   type ContextFrom,
   type EventFrom,
   type StateValueFrom,
@@ -63,37 +64,65 @@ const scope: Parameters<AnyStateMachine['transition']>[2] = {
   },
 };
 
+/** A cell with no guard and no counting, whose outcome is therefore always the same. */
+interface PlainCell {
+  next: string;
+  actions: readonly Performed<string>[];
+}
+
+/** By state node and event. XState works each out once, as an event costs it microseconds. */
+const plainCells = new Map<AnyStateNode, Map<string, PlainCell>>();
+
 /** A running machine: give it an event, get back the actions of that cell. */
 export class Chart<Machine extends AnyStateMachine, Action extends string> {
   readonly #machine: AnyStateMachine;
-  #snapshot: AnyMachineSnapshot;
+  #node: AnyStateNode;
+  #context: ContextFrom<Machine>;
+  /** XState's last snapshot, which serves again while the state stays the same. */
+  #snapshot: AnyMachineSnapshot | undefined;
 
   /** Starts in the table's first state unless `state` names another. */
   constructor(machine: Machine, context: ContextFrom<Machine>, state?: StateValueFrom<Machine>) {
     this.#machine = machine;
-    this.#snapshot = machine.resolveState({ value: state ?? {}, context });
+    this.#node = machine.states[String(state ?? machine.config.initial)] as AnyStateNode;
+    this.#context = context;
   }
 
   get state(): StateValueFrom<Machine> {
-    return this.#snapshot.value as StateValueFrom<Machine>;
+    return this.#node.key as StateValueFrom<Machine>;
   }
 
   get context(): ContextFrom<Machine> {
-    return this.#snapshot.context as ContextFrom<Machine>;
+    return this.#context;
   }
 
   get done(): boolean {
-    return this.#snapshot.status === 'done';
+    return this.#node.type === 'final';
   }
 
-  raise(event: EventFrom<Machine>): Performed<Action>[] {
+  raise(event: EventFrom<Machine>): readonly Performed<Action>[] {
+    if (this.done) return [];
+    const raised = event as { type: string };
+    const { next, actions } = plainCells.get(this.#node)?.get(raised.type) ?? this.#transition(raised);
+    this.#node = this.#machine.states[next] as AnyStateNode;
+    return actions as Performed<Action>[];
+  }
+
+  #transition(event: { type: string }): PlainCell {
+    const node = this.#node;
+    const from =
+      this.#snapshot?.value === node.key
+        ? this.#snapshot
+        : this.#machine.resolveState({ value: node.key, context: this.#context });
     performed = [];
-    if (!this.done) this.#snapshot = this.#machine.transition(this.#snapshot, event, scope);
+    const to = (this.#snapshot = this.#machine.transition(from, event, scope));
     if (performed[0]?.type === IMPOSSIBLE) {
-      throw new Error(
-        `The event ${performed[0].cause} cannot occur in state ${String(this.state)}`,
-      );
+      throw new Error(`The event ${performed[0].cause} cannot occur in state ${node.key}`);
     }
-    return performed as Performed<Action>[];
+    const cell = { next: to.value as string, actions: performed };
+    if (to.context !== from.context) this.#context = to.context as ContextFrom<Machine>;
+    else if (node.transitions.get(event.type)?.every(({ guard }) => !guard))
+      plainCells.set(node, new Map(plainCells.get(node)).set(event.type, cell));
+    return cell;
   }
 }

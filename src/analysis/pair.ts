@@ -90,8 +90,8 @@ function cellsOf<Machine extends AnyStateMachine, Action extends string>(
 ): (
   from: ChartPosition<Machine>,
   event: EventFrom<Machine>,
-) => [ChartPosition<Machine>, Performed<Action>[]] {
-  const known = new Map<string, [ChartPosition<Machine>, Performed<Action>[]]>();
+) => [ChartPosition<Machine>, readonly Performed<Action>[]] {
+  const known = new Map<string, [ChartPosition<Machine>, readonly Performed<Action>[]]>();
   return (from, event) => {
     const key = JSON.stringify([from, event]);
     let cell = known.get(key);

@@ -27,8 +27,8 @@ export const DEFAULT_COMMAND_LIMIT = 8192;
 /** A peer that makes us answer without ever reading is not heard beyond this backlog. */
 const DEAF_BACKLOG = 6 * BLOCK_SIZE;
 const DEAF_WRITES = 1024;
-/** Messages handled before other connections get a turn. */
-const TURN = 512;
+/** Steps taken before other connections, and our own disk work, get a turn. */
+const TURN = 64;
 /** How long a close waits for the other end to follow. */
 const LINGER = 2000;
 

@@ -123,8 +123,9 @@ export abstract class DataPhase {
       this.raise('GO NOK');
     }
     while (!this.chart.done && !channel.closed) {
-      if (channel.hasHadItsTurn()) await channel.yieldTurn();
-      if (this.#step()) continue;
+      const isNewTurn = channel.hasHadItsTurn();
+      if (isNewTurn) await channel.yieldTurn();
+      if (this.#step(isNewTurn)) continue;
       const now = clock.now();
       if (now >= nextKeepAlive) {
         if (now - this.lastSpoke >= this.#timeout / 8) this.keepAlive();
@@ -152,11 +153,14 @@ export abstract class DataPhase {
     return undefined;
   }
 
-  #step(): boolean {
+  /** Messages come first, but not always, or a steady flow would never be acknowledged. */
+  #step(actFirst: boolean): boolean {
     try {
       const failure = this.#failure;
       this.#failure = undefined;
       if (failure) throw failure;
+      this.message = undefined;
+      if (actFirst && this.act()) return true;
       this.message = this.listening ? this.channel.poll() : undefined;
       if (!this.message) return this.act();
       this.#receive(this.message);

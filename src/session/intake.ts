@@ -19,7 +19,8 @@ const MOST_MARKS_KEPT = 4096;
 /** The receiver's content: records into the sink, and the way back to each open mark. */
 export class Intake {
   readonly unpacker: Unpacker;
-  readonly #marks = new Map<number, Checkpoint & { received: number }>();
+  /** In order, from the last one acknowledged. */
+  readonly #marks: (Checkpoint & { received: number })[];
   #position: number;
   /** Data bytes of this transfer before compression, without repeats (§5.7). */
   #received = 0;
@@ -34,7 +35,7 @@ export class Intake {
     this.unpacker.state = start.state;
     this.#position = meter.acknowledged = start.position;
     meter.reach(start.mark, start.position);
-    this.#marks.set(start.mark, { ...start, received: 0 });
+    this.#marks = [{ ...start, received: 0 }];
   }
 
   keep(batch: Batch): void {
@@ -56,21 +57,23 @@ export class Intake {
       state: this.unpacker.state,
       received: this.#received,
     };
-    this.#marks.set(mark, checkpoint);
-    this.#marks.delete(mark - MOST_MARKS_KEPT);
+    if (this.#marks.push(checkpoint) > MOST_MARKS_KEPT) this.#marks.splice(0, MOST_MARKS_KEPT / 2);
     this.work.sink.mark(checkpoint);
     this.meter.reach(mark, this.#position);
   }
 
   acknowledged(mark: number): void {
+    const position = this.#marks[this.#indexOf(mark)]?.position ?? 0;
+    this.#marks.splice(0, this.#indexOf(mark));
     // The last MR can follow the commit, which has vouched for more.
-    this.meter.acknowledge(Math.max(this.#marks.get(mark)?.position ?? 0, this.meter.acknowledged));
+    this.meter.acknowledge(Math.max(position, this.meter.acknowledged));
   }
 
   rewind(mark: number): void {
-    const checkpoint = this.#marks.get(mark);
+    const checkpoint = this.#marks[this.#indexOf(mark)];
     if (!checkpoint)
       throw new NiftpError('PROTOCOL_ERROR', 'the other end ran far beyond its window');
+    this.#marks.length = this.#indexOf(mark) + 1;
     this.#position = checkpoint.position;
     this.#received = checkpoint.received;
     this.unpacker.state = checkpoint.state;
@@ -84,6 +87,10 @@ export class Intake {
     if (size !== undefined && this.#position !== size) throw wrongSize(this.#position, size);
     await sink.commit(sha256);
     this.meter.acknowledge(this.#position);
+  }
+
+  #indexOf(mark: number): number {
+    return mark - (this.#marks[0]?.mark ?? 0);
   }
 
   #write(unpacked: Uint8Array): void {

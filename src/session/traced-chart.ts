@@ -18,9 +18,9 @@ export class TracedChart<Machine extends AnyStateMachine, Action extends string>
 
   /** Raises an event and carries out its actions, which the trace shows before the new state. */
   run(event: EventFrom<Machine>, perform: (action: Performed<Action>) => void): void {
-    const from = String(this.state);
+    const from = this.state as string;
     for (const action of this.raise(event)) perform(action);
-    const to = String(this.state);
+    const to = this.state as string;
     if (to === from) return;
     const { type } = event as { type: string };
     this.witness.event({ kind: 'state', machine: this.name, from, to, event: type });

@@ -1,9 +1,10 @@
 import type { Clock } from '../session/interfaces.js';
 
+const ORIGIN = performance.timeOrigin;
 const LONGEST_TIMER = 2 ** 31 - 1;
 
 export const realClock: Clock = {
-  now: () => performance.timeOrigin + performance.now(),
+  now: () => ORIGIN + performance.now(),
   after(milliseconds, callback) {
     if (milliseconds <= 0) {
       const immediate = setImmediate(callback);

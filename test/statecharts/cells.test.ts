@@ -75,7 +75,9 @@ describe.each(TABLES)('%s', (name, table) => {
     for (const [event, cell] of Object.entries(row)) {
       const key = `${name} / ${state} / ${event}`;
       const expected = REPAIRED[key] ?? (cell === 'invalid' ? row['Inv Com'] : cell);
-      expect.soft(outcome(name, state, event), key).toEqual(expected);
+      // The second time, a chart may remember the cell.
+      for (const time of ['first', 'second'])
+        expect.soft(outcome(name, state, event), `${key}, the ${time} time`).toEqual(expected);
     }
   });
 });
