@@ -1,7 +1,7 @@
 /** The public library. Everything exported here is a promise to keep; docs/library.md describes it. */
 
-export { put, putMany, submitJob, printJob } from './client/put.js';
-export type { Input, JobOptions, PutManyOptions } from './client/put.js';
+export { put, submitJob, printJob, type Input, type JobOptions } from './client/put.js';
+export { putMany, type PutManyOptions } from './client/put-many.js';
 export { get, list, collectOutput, takeJob } from './client/get.js';
 export type { ListEntry, Output } from './client/get.js';
 export { probe, type ProbeResult } from './client/probe.js';

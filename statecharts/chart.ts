@@ -103,7 +103,8 @@ export class Chart<Machine extends AnyStateMachine, Action extends string> {
   raise(event: EventFrom<Machine>): readonly Performed<Action>[] {
     if (this.done) return [];
     const raised = event as { type: string };
-    const { next, actions } = plainCells.get(this.#node)?.get(raised.type) ?? this.#transition(raised);
+    const { next, actions } =
+      plainCells.get(this.#node)?.get(raised.type) ?? this.#transition(raised);
     this.#node = this.#machine.states[next] as AnyStateNode;
     return actions as Performed<Action>[];
   }

@@ -148,11 +148,12 @@ export const EDITION_1977: Edition = {
   settleCodes,
   settleLayout,
 
-  form(values, extras) {
+  form(values, { codePage, utf8 }) {
     const codes = values.number(Attribute.codes);
     const mapping = values.number(Attribute.binaryMapping);
     return {
-      ...extras,
+      codePage,
+      utf8,
       codes: CODES.filter((code) => codes & codeBit(code)),
       parities: PARITIES.filter((_, index) => codes & (ANY_PARITY << index)),
       eightBitText: false,

@@ -161,7 +161,7 @@ export function equal(attribute: number, value: Value | undefined): Parameter[] 
 
 /** Qualifiers 2A and 3A. */
 export function setTo(attribute: number, value: Value | undefined): Parameter[] {
-  return equal(attribute, value).map((parameter) => ({ ...parameter, modify: true }));
+  return value === undefined ? [] : [{ attribute, operator: 'EQ', value, modify: true }];
 }
 
 /** Qualifier AB, or 2B without `monitor`. */

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { WRITE_MODES } from '../attributes/modes.js';
-import type { PutManyOptions } from '../client/put.js';
+import type { PutManyOptions } from '../client/put-many.js';
 import { NiftpError } from '../common/errors.js';
 import { choice, option, size, wholeNumber } from './arguments.js';
 import { withTransferOptions } from './client-options.js';
@@ -26,7 +26,7 @@ export function addPut(program: Command): void {
     option('--reserve <bytes>', 'space for the other end to find, if more than the file', size),
     option(
       '--parallel <calls>',
-      'calls side by side (default: one for each 100 files, up to 8)',
+      'calls side by side (default: one for each 32 files, up to 32)',
       wholeNumber,
     ),
   ]).action(run);
@@ -43,7 +43,10 @@ async function run(words: string[], flags: Flags): Promise<void> {
   const stdin = files.includes('-');
   if (stdin && files.length > 1)
     throw new NiftpError('USAGE', 'standard input cannot be sent together with files');
-  const { put, putMany } = await import('../client/put.js');
+  const [{ put }, { putMany }] = await Promise.all([
+    import('../client/put.js'),
+    import('../client/put-many.js'),
+  ]);
   await runClient(url, flags, { stdin }, async (options, reporter) => {
     if (stdin) return reporter.done('sent', await put(process.stdin, url, options));
     await putMany(files, url, {

@@ -52,95 +52,11 @@ async function sendOne(
   return withCall(route, options, (call) => send(call, input, route, mode, options));
 }
 
-export interface PutManyOptions extends PutOptions {
-  /** Calls to make side by side. By default one, and more for hundreds of files. */
-  parallel?: number;
-  /** Hears of each file as it ends. */
-  onResult?: (path: string, result: TransferResult | NiftpError) => void;
-}
-
-/** Each file waits for two flushes at Q, and calls side by side let the disk share them. */
-const FILES_PER_CALL = 100;
-const MOST_CALLS = 8;
-
-/** After these, no later file would fare better. */
-const FATAL = [
-  'USAGE',
-  'INTERRUPTED',
-  'CANNOT_CONNECT',
-  'CONNECTION_LOST',
-  'TIMED_OUT',
-  'UNTRUSTED_PEER',
-  'USER_UNKNOWN',
-  'BAD_PASSWORD',
-  'ACCOUNT_UNKNOWN',
-  'BAD_ACCOUNT_PASSWORD',
-  'NO_CREDIT',
-];
-
-/**
- * Sends files into a directory, and gives each one's result or error in order. A file that fails
- * does not stop the rest, but a failure of the call itself rejects.
- */
-export async function putMany(
-  paths: string[],
-  url: string,
-  options: PutManyOptions = {},
-): Promise<(TransferResult | NiftpError)[]> {
-  const route = routeTo(url, options);
-  checkDistinct(paths, route.path);
-  const results: (TransferResult | NiftpError)[] = [];
-  let next = 0;
-  let fatal: NiftpError | undefined;
-  const work = async (call: Call, onExtended?: () => void): Promise<void> => {
-    for (let index; (index = next++) < paths.length && !fatal;) {
-      const path = paths[index] as string;
-      const sending = send(call, path, route, options.mode ?? 'replace-or-make', options);
-      const result = (results[index] = await sending.catch(
-        (error: unknown) => error as NiftpError,
-      ));
-      if (result instanceof NiftpError && FATAL.includes(result.code)) fatal ??= result;
-      else options.onResult?.(path, result);
-      if (call.isExtended) onExtended?.();
-    }
-  };
-  const usual =
-    options.via || options.limitRate || options.control || options.onTrace || options.onCapture
-      ? 1
-      : Math.ceil(paths.length / FILES_PER_CALL);
-  const calls = options.parallel ?? Math.min(usual, MOST_CALLS);
-  const helpers: Promise<void>[] = [];
-  // Another program may serve one call at a time, so the rest start once Q has proved to be niftp.
-  const startHelpers = (): void => {
-    while (helpers.length < calls - 1) helpers.push(withCall(route, options, work));
-  };
-  await withCall(route, options, (call) => work(call, startHelpers));
-  await Promise.all(helpers);
-  if (fatal) throw fatal;
-  return results;
-}
-
-function checkDistinct(paths: string[], directory: string): void {
-  if (paths.length > 1 && !isDirectory(directory)) {
-    throw new NiftpError('USAGE', 'several files need a URL that ends in a slash');
-  }
-  const seen = new Map<string, string>();
-  for (const path of paths) {
-    const earlier = seen.get(basename(path)) ?? path;
-    if (earlier !== path)
-      throw new NiftpError(
-        'USAGE',
-        `${earlier} and ${path} would get the same name; send them one by one`,
-      );
-    seen.set(basename(path), path);
-  }
-}
-
-function isDirectory(path: string): boolean {
+export function isDirectory(path: string): boolean {
   return path === '' || path.endsWith('/');
 }
 
-async function send(
+export async function send(
   call: Call,
   input: Input,
   { path }: Location,

@@ -28,7 +28,7 @@ export const DEFAULT_COMMAND_LIMIT = 8192;
 const DEAF_BACKLOG = 6 * BLOCK_SIZE;
 const DEAF_WRITES = 1024;
 /** Steps taken before other connections, and our own disk work, get a turn. */
-const TURN = 64;
+const TURN = 128;
 /** How long a close waits for the other end to follow. */
 const LINGER = 2000;
 

@@ -1,110 +1,13 @@
 import { randomUUID } from 'node:crypto';
-import fs, { constants, type BigIntStats } from 'node:fs';
+import fs, { constants } from 'node:fs';
 import { promisify } from 'node:util';
 import { systemCode, unless } from '../common/errors.js';
 import type { Clock } from '../session/interfaces.js';
-import type { Disk, DiskFile, FileFacts, Host } from './host.js';
+import type { Disk, Host } from './host.js';
+import { factsOf, promptly, RealFile } from './real-file.js';
 
-const read = promisify(fs.read);
-const write = promisify(fs.write);
-const fdatasync = promisify(fs.fdatasync);
 const fsync = promisify(fs.fsync);
-const ftruncate = promisify(fs.ftruncate);
 const rename = promisify(fs.rename);
-
-/** Look-ups and small transfers are quicker done at once than handed to a thread. */
-const SMALL_TRANSFER = 32 * 1024;
-
-function promptly<T>(work: () => T): Promise<T> {
-  return new Promise((resolve) => resolve(work()));
-}
-
-function factsOf(stats: BigIntStats): FileFacts {
-  const type = Number(stats.mode) & constants.S_IFMT;
-  return {
-    kind: KINDS[type] ?? 'other',
-    size: Number(stats.size),
-    mode: Number(stats.mode) & 0o777,
-    uid: Number(stats.uid),
-    gid: Number(stats.gid),
-    links: Number(stats.nlink),
-    identity: `${stats.dev}:${stats.ino}`,
-    modified: stats.mtimeNs,
-    changed: stats.ctimeNs,
-  };
-}
-
-const KINDS: Record<number, FileFacts['kind']> = {
-  [constants.S_IFREG]: 'file',
-  [constants.S_IFDIR]: 'directory',
-  [constants.S_IFLNK]: 'link',
-};
-
-class RealFile implements DiskFile {
-  #descriptor: number;
-  /** A descriptor must not be closed, and so reused, while a thread still has it. */
-  readonly #busy = new Set<Promise<unknown>>();
-
-  constructor(descriptor: number) {
-    this.#descriptor = descriptor;
-  }
-
-  async read(buffer: Uint8Array, position: number): Promise<number> {
-    const span = [this.#descriptor, buffer, 0, buffer.length, position] as const;
-    if (buffer.length <= SMALL_TRANSFER) return fs.readSync(...span);
-    return (await this.#track(read(...span))).bytesRead;
-  }
-
-  async write(bytes: Uint8Array, position: number): Promise<void> {
-    for (let done = 0; done < bytes.length;) {
-      const span = [this.#descriptor, bytes, done, bytes.length - done, position + done] as const;
-      if (bytes.length <= SMALL_TRANSFER) done += fs.writeSync(...span);
-      else done += (await this.#track(write(...span))).bytesWritten;
-    }
-  }
-
-  flush(): Promise<void> {
-    return this.#track(fdatasync(this.#descriptor));
-  }
-
-  truncate(size: number): Promise<void> {
-    return this.#track(ftruncate(this.#descriptor, size));
-  }
-
-  facts(): Promise<FileFacts> {
-    return promptly(() => factsOf(fs.fstatSync(this.#descriptor, { bigint: true })));
-  }
-
-  async inherit({ uid, gid, mode }: FileFacts): Promise<void> {
-    await unless(
-      promptly(() => fs.fchownSync(this.#descriptor, uid, gid)),
-      'EPERM',
-      'EINVAL',
-      'ENOTSUP',
-    );
-    await unless(
-      promptly(() => fs.fchmodSync(this.#descriptor, mode)),
-      'EPERM',
-      'ENOTSUP',
-    );
-  }
-
-  async close(): Promise<void> {
-    while (this.#busy.size > 0) await Promise.allSettled(this.#busy);
-    const descriptor = this.#descriptor;
-    this.#descriptor = -1;
-    if (descriptor >= 0) fs.closeSync(descriptor);
-  }
-
-  async #track<T>(work: Promise<T>): Promise<T> {
-    this.#busy.add(work);
-    try {
-      return await work;
-    } finally {
-      this.#busy.delete(work);
-    }
-  }
-}
 
 const OPEN_FLAGS = {
   read: constants.O_RDONLY,

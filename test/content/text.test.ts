@@ -218,3 +218,8 @@ describe('a long line', () => {
     expect((await failure(sentByP(line(80), options))).message).toMatch(/line 2 /);
   });
 });
+
+it.each([utf16le, utf16be])('knows unmarked UTF-16 in other alphabets too (%#)', async (save) => {
+  for (const text of ['привет\n', 'γειά\n', 'שלום\n'])
+    expect(await streamed([save(text)])).toBe(text);
+});

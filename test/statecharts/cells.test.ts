@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
-import type { AnyStateMachine } from 'xstate';
+import fc from 'fast-check';
+import { createActor, type AnyStateMachine } from 'xstate';
 import { describe, expect, it } from 'vitest';
 import { Chart } from '../../statecharts/chart.js';
 import { level0P, level0Q, receiver, sender } from '../../src/index.js';
@@ -133,4 +134,31 @@ describe('mark numbers', () => {
     const event = { type, argument };
     expect(step('receiver', state, event).move).toEqual({ actions: ['QRe'], next: 'QRe' });
   });
+});
+
+it.each(TABLES)('a chart of %s goes just as an XState actor does', (name, table) => {
+  const [machine, input] = MACHINES[name];
+  const types = [...new Set(Object.values(table).flatMap(Object.keys))];
+  const events = fc.record({ type: fc.constantFrom(...types), argument: fc.nat(3) });
+  const property = fc.property(fc.array(events, { size: 'medium' }), (sequence) => {
+    const heard: string[] = [];
+    const names = [...Object.keys(machine.implementations.actions), 'impossible'];
+    const listeners = names
+      .filter((action) => /^([A-Z]|impossible)/.test(action))
+      .map((action) => [action, () => heard.push(action)]);
+    const actor = createActor(machine.provide({ actions: Object.fromEntries(listeners) }), {
+      input,
+    });
+    const chart = new Chart(machine, input);
+    actor.start();
+    for (const event of sequence) {
+      if (chart.done) break;
+      actor.send(event);
+      if (heard[0] === 'impossible') expect(() => chart.raise(event)).toThrow('cannot occur');
+      else expect(chart.raise(event).map(({ type }) => type)).toEqual(heard);
+      expect(actor.getSnapshot()).toMatchObject({ value: chart.state, context: chart.context });
+      heard.length = 0;
+    }
+  });
+  fc.assert(property, { numRuns: 300 });
 });

@@ -1,0 +1,124 @@
+import fs, { constants, type BigIntStats } from 'node:fs';
+import { promisify } from 'node:util';
+import { unless } from '../common/errors.js';
+import type { DiskFile, FileFacts } from './host.js';
+
+const read = promisify(fs.read);
+const write = promisify(fs.write);
+const fdatasync = promisify(fs.fdatasync);
+const ftruncate = promisify(fs.ftruncate);
+
+/** A read or write that takes this many milliseconds has waited for the disk. */
+const SLOW = 4;
+
+/** For look-ups, which are quicker done at once than handed to a thread. */
+export function promptly<T>(work: () => T): Promise<T> {
+  return new Promise((resolve) => resolve(work()));
+}
+
+export function factsOf(stats: BigIntStats): FileFacts {
+  const type = Number(stats.mode) & constants.S_IFMT;
+  return {
+    kind: KINDS[type] ?? 'other',
+    size: Number(stats.size),
+    mode: Number(stats.mode) & 0o777,
+    uid: Number(stats.uid),
+    gid: Number(stats.gid),
+    links: Number(stats.nlink),
+    identity: `${stats.dev}:${stats.ino}`,
+    modified: stats.mtimeNs,
+    changed: stats.ctimeNs,
+  };
+}
+
+const KINDS: Record<number, FileFacts['kind']> = {
+  [constants.S_IFREG]: 'file',
+  [constants.S_IFDIR]: 'directory',
+  [constants.S_IFLNK]: 'link',
+};
+
+export class RealFile implements DiskFile {
+  #descriptor: number;
+  /** A descriptor must not be closed, and so reused, while a thread still has it. */
+  readonly #busy = new Set<Promise<unknown>>();
+
+  /** How many more reads and writes go to a thread, and how many will after the next slow one. */
+  #threaded = 0;
+  #penalty = 16;
+
+  constructor(descriptor: number) {
+    this.#descriptor = descriptor;
+  }
+
+  async read(buffer: Uint8Array, position: number): Promise<number> {
+    const span = [this.#descriptor, buffer, 0, buffer.length, position] as const;
+    return this.#move(
+      () => fs.readSync(...span),
+      async () => (await read(...span)).bytesRead,
+    );
+  }
+
+  async write(bytes: Uint8Array, position: number): Promise<void> {
+    for (let done = 0; done < bytes.length;) {
+      const span = [this.#descriptor, bytes, done, bytes.length - done, position + done] as const;
+      done += await this.#move(
+        () => fs.writeSync(...span),
+        async () => (await write(...span)).bytesWritten,
+      );
+    }
+  }
+
+  flush(): Promise<void> {
+    return this.#track(fdatasync(this.#descriptor));
+  }
+
+  truncate(size: number): Promise<void> {
+    return this.#track(ftruncate(this.#descriptor, size));
+  }
+
+  facts(): Promise<FileFacts> {
+    return promptly(() => factsOf(fs.fstatSync(this.#descriptor, { bigint: true })));
+  }
+
+  async inherit({ uid, gid, mode }: FileFacts): Promise<void> {
+    await unless(
+      promptly(() => fs.fchownSync(this.#descriptor, uid, gid)),
+      'EPERM',
+      'EINVAL',
+      'ENOTSUP',
+    );
+    await unless(
+      promptly(() => fs.fchmodSync(this.#descriptor, mode)),
+      'EPERM',
+      'ENOTSUP',
+    );
+  }
+
+  async close(): Promise<void> {
+    while (this.#busy.size > 0) await Promise.allSettled(this.#busy);
+    const descriptor = this.#descriptor;
+    this.#descriptor = -1;
+    if (descriptor >= 0) fs.closeSync(descriptor);
+  }
+
+  /**
+   * A copy to or from the system's cache costs less than the hand-over to a thread. But waiting for
+   * the disk would hold up every other transfer, so a file that does is given threads for a while.
+   */
+  #move(atOnce: () => number, inThread: () => Promise<number>): number | Promise<number> {
+    if (this.#threaded-- > 0) return this.#track(inThread());
+    const started = performance.now();
+    const length = atOnce();
+    if (performance.now() - started > SLOW) this.#threaded = this.#penalty *= 2;
+    return length;
+  }
+
+  async #track<T>(work: Promise<T>): Promise<T> {
+    this.#busy.add(work);
+    try {
+      return await work;
+    } finally {
+      this.#busy.delete(work);
+    }
+  }
+}
