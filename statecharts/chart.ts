@@ -84,12 +84,12 @@ export class Chart<Machine extends AnyStateMachine, Action extends string> {
   /** Starts in the table's first state unless `state` names another. */
   constructor(machine: Machine, context: ContextFrom<Machine>, state?: StateValueFrom<Machine>) {
     this.#machine = machine;
-    this.#node = machine.states[String(state ?? machine.config.initial)] as AnyStateNode;
+    this.#node = machine.states[(state ?? machine.config.initial) as string] as AnyStateNode;
     this.#context = context;
   }
 
   get state(): StateValueFrom<Machine> {
-    return this.#node.key as StateValueFrom<Machine>;
+    return this.#node.key;
   }
 
   get context(): ContextFrom<Machine> {

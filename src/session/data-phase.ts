@@ -125,7 +125,7 @@ export abstract class DataPhase {
     while (!this.chart.done && !channel.closed) {
       const isNewTurn = channel.hasHadItsTurn();
       if (isNewTurn) await channel.yieldTurn();
-      if (this.#step(isNewTurn)) continue;
+      if (channel.closed || this.#step(isNewTurn)) continue;
       const now = clock.now();
       if (now >= nextKeepAlive) {
         if (now - this.lastSpoke >= this.#timeout / 8) this.keepAlive();
