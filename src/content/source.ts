@@ -19,6 +19,10 @@ export interface Source {
   release?(position: number): void;
 }
 
+export function sourceChanged(): NiftpError {
+  return new NiftpError('SOURCE_CHANGED', 'the file changed while it was being sent');
+}
+
 export function memorySource(bytes: Uint8Array): Source {
   return { size: bytes.length, read: (position) => Promise.resolve(bytes.subarray(position)) };
 }

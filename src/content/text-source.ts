@@ -1,6 +1,6 @@
 import { EMPTY } from '../common/bytes.js';
 import { NiftpError } from '../common/errors.js';
-import type { Source } from './source.js';
+import { sourceChanged, type Source } from './source.js';
 import { TextReader, type TextRules } from './text-reader.js';
 
 /** A text file as clean UTF-8 lines. Going back means reading again from the start. */
@@ -34,6 +34,7 @@ export class TextSource implements Source {
   async read(position: number): Promise<Uint8Array> {
     if (position < this.#chunkStart) this.#rewind();
     while (position >= this.#chunkStart + this.#chunk.length && !this.#ended) await this.#advance();
+    if (this.#chunkStart + this.#chunk.length > (this.size ?? Infinity)) throw sourceChanged();
     return this.#chunk.subarray(position - this.#chunkStart);
   }
 

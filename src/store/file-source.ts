@@ -1,6 +1,6 @@
 import { BLOCK_SIZE, BufferPool, EMPTY, shortHash } from '../common/bytes.js';
 import { bestEffort, NiftpError } from '../common/errors.js';
-import type { Source } from '../session/interfaces.js';
+import { sourceChanged, type Source } from '../content/source.js';
 import type { Disk, DiskFile, FileFacts } from './host.js';
 
 export const blocks = new BufferPool(BLOCK_SIZE);
@@ -23,15 +23,12 @@ export function assertRegular({ kind }: FileFacts): void {
   );
 }
 
-export function sourceChanged(): NiftpError {
-  return new NiftpError('SOURCE_CHANGED', 'the file changed while it was being sent');
-}
-
 /** A file to send, read one block ahead. It has no end unless it is still as it was when opened. */
 export class FileSource implements Source {
   readonly size: number;
   readonly #buffers: Buffer[] = [];
   #turn = 0;
+  #reached = 0;
   #ahead: { position: number; bytes: Promise<Uint8Array> } | undefined;
   #closed = false;
 
@@ -58,10 +55,12 @@ export class FileSource implements Source {
     const ahead = this.#ahead;
     this.#ahead = undefined;
     if (ahead && ahead.position !== position) await bestEffort(ahead.bytes);
+    // In a changed text the marks lie elsewhere, so going back cannot wait for the check at the end.
+    if (position < this.#reached) await this.#assertUnchanged();
     if (position >= this.size) return this.#end();
     const bytes = await (ahead?.position === position ? ahead.bytes : this.#readBlock(position));
     if (bytes.length === 0) throw sourceChanged();
-    const next = position + bytes.length;
+    const next = (this.#reached = position + bytes.length);
     if (next < this.size) {
       this.#ahead = { position: next, bytes: this.#readBlock(next) };
       void bestEffort(this.#ahead.bytes);
@@ -85,11 +84,15 @@ export class FileSource implements Source {
     );
   }
 
-  async #end(): Promise<Uint8Array> {
+  async #assertUnchanged(): Promise<void> {
     const now = await this.file.facts();
     // Losing its name, to a replacement say, does not change the file that we hold open.
     const changed = now.links === 0 ? this.facts.changed : now.changed;
     if (fingerprintOf({ ...now, changed }) !== fingerprintOf(this.facts)) throw sourceChanged();
+  }
+
+  async #end(): Promise<Uint8Array> {
+    await this.#assertUnchanged();
     if (this.size === 0 && (await this.file.read(Buffer.alloc(1), 0)) > 0) {
       throw new NiftpError('WRONG_TYPE', 'it has content but no size, so send it through a pipe');
     }

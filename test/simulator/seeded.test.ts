@@ -19,12 +19,12 @@ test('500 seeded runs keep every promise and finish', async () => {
   expect(status).toBe(0);
 });
 
-test.each([[5815, 'the call ends while a sender lets others have a turn']])(
-  'seed %i: %s',
-  async (seed) => {
-    expect((await runSeed(seed)).violations).toEqual([]);
-  },
-);
+test.each([
+  [5815, 'the call ends while a sender lets others have a turn'],
+  [54435, 'a text is rewritten, and then a restart goes back into it'],
+])('seed %i: %s', async (seed) => {
+  expect((await runSeed(seed)).violations).toEqual([]);
+});
 
 test('those runs put faults into every code, layout, edition and mode, and many word sizes', () => {
   const faulty = SEEDS.map(seededScenario).filter(({ faults }) => faults.length > 0);
