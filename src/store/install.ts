@@ -54,9 +54,13 @@ async function append(
 ): Promise<void> {
   const joined = joinedName(staged);
   const old = await disk.facts(path);
-  if (old) assertRegular(old);
-  if (old) checkSize?.(old.size + ((await disk.facts(staged))?.size ?? 0));
-  if (old) await concatenate(disk, [path, staged], joined, old);
+  if (old) {
+    assertRegular(old);
+    checkSize?.(old.size + ((await disk.facts(staged))?.size ?? 0));
+    await concatenate(disk, [path, staged], joined, old);
+    // If a crash lost this name, the copy would seem to have moved into place.
+    await disk.flushDirectory(dirname(joined));
+  }
   await announce(old ? joined : staged);
   const now = await disk.facts(path);
   if ((old && fingerprintOf(old)) !== (now && fingerprintOf(now))) {
