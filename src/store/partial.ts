@@ -3,7 +3,7 @@ import { bestEffort } from '../common/errors.js';
 import { BEGINNING, type Sink } from '../session/interfaces.js';
 import { FileSink } from './file-sink.js';
 import { versionOf } from './file-source.js';
-import type { DiskFile, Host } from './host.js';
+import { using, type DiskFile, type Host } from './host.js';
 import { joinedName, type Destination } from './install.js';
 import {
   countIntact,
@@ -148,6 +148,9 @@ export class PartialFile {
     this.held = data.size;
     this.#marks = marks.slice(0, await countIntact(disk, this.dataPath, marks));
     this.#hasMarks = this.#marks.length > 0;
+    // To go on from a mark is to acknowledge it, and the last may have been noted but not flushed.
+    if (this.#hasMarks)
+      await using(disk.open(join(this.path, NOTE), 'update'), (note) => note.flush());
   }
 
   async #hasMoved({ installing }: Installation): Promise<boolean> {

@@ -22,6 +22,7 @@ test('500 seeded runs keep every promise and finish', async () => {
 test.each([
   [5815, 'the call ends while a sender lets others have a turn'],
   [54435, 'a text is rewritten, and then a restart goes back into it'],
+  [44823, 'a mark whose flush failed is resumed from, and then the machine crashes'],
 ])('seed %i: %s', async (seed) => {
   expect((await runSeed(seed)).violations).toEqual([]);
 });
