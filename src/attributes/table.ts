@@ -140,7 +140,7 @@ export function satisfies(actual: Value, parameter: Parameter, kind: AttributeKi
   return kind === 'bits' ? (lesser & ~greater) === 0 : lesser <= greater;
 }
 
-export function valueIn(parameters: Parameter[], attribute: number): Value | undefined {
+function valueIn(parameters: Parameter[], attribute: number): Value | undefined {
   return parameters.find((parameter) => parameter.attribute === attribute)?.value;
 }
 

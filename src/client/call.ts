@@ -60,6 +60,10 @@ export class Call {
     options.signal?.addEventListener('abort', this.#interrupt);
   }
 
+  newTransferId(): number {
+    return parseInt(this.host.random().slice(0, 4), 16);
+  }
+
   notify(kind: Notice['kind'], text: string): void {
     this.options.onNotice?.({ kind, text });
   }

@@ -1,59 +1,18 @@
-import { MARK_FACILITIES } from '../attributes/edition.js';
-import type { Extension } from '../attributes/extension.js';
-import type { Mode } from '../attributes/modes.js';
-import {
-  ALL_THERE,
-  atMost,
-  Attribute,
-  equal,
-  kilobytes,
-  NO_LIMIT,
-  numberIn,
-  textIn,
-} from '../attributes/table.js';
+import { ALL_THERE, Attribute, equal, numberIn, textIn } from '../attributes/table.js';
 import { has, outgrowsMarks, ranOutOfMarks, shapeOf } from '../attributes/terms.js';
 import { TermsError } from '../attributes/verdict.js';
-import { shortHash } from '../common/bytes.js';
 import { NiftpError } from '../common/errors.js';
 import type { Acceptance } from '../session/p.js';
 import type { Heading } from '../store/journal.js';
 import { PRECIOUS } from '../store/ownership.js';
 import type { Parameter } from '../wire/level0.js';
 import type { Call, Exchange } from './call.js';
-import type { Earlier, Landing } from './landing.js';
-import { agree, buildOffer, encodingName, monitor, type Agreement } from './offer.js';
-import type { DeviceOption, GetOptions, Selector } from './options.js';
+import { downloadOffer, type DownloadOrder } from './download-offer.js';
+import type { Earlier } from './landing.js';
+import { agree, type Agreement } from './offer.js';
 import { StartAgain } from './retry.js';
 import { refusesResumption, Transfer } from './transfer.js';
 import { codeOf } from './validate.js';
-
-export interface DownloadOrder {
-  landing: Landing;
-  /** Undefined, or a directory, where Q is to choose. */
-  name: string | undefined;
-  mode: Mode;
-  options: GetOptions & DeviceOption;
-  /** Set for a directory listing. */
-  listing?: Pick<Extension, 'long'>;
-}
-
-const SELECTABLE = {
-  name: Attribute.filename,
-  kinship: Attribute.kinship,
-  size: Attribute.fileSize,
-};
-
-function selectorParameter({ attribute, operator, value }: Selector): Parameter {
-  // A size at Q is rounded up, so a ceiling must be rounded down.
-  const size = (bytes: number): number =>
-    kilobytes(operator === 'LE' ? bytes - (bytes % 1024) : bytes);
-  return {
-    attribute: SELECTABLE[attribute],
-    operator,
-    value: typeof value === 'number' ? size(value) : value,
-    monitor: attribute === 'name',
-  };
-}
 
 /** P fetches a file, job or listing, over as many attempts as it takes. */
 export class Download extends Transfer {
@@ -72,16 +31,12 @@ export class Download extends Transfer {
     const { mode, name, options, landing } = order;
     super(call, mode, name, options);
     const { kinship, select, device, encoding } = options;
-    const key = shortHash(
-      call.route.id,
-      call.user,
-      call.edition.year,
-      mode,
-      name,
-      landing.path,
-      codeOf(options),
-      [kinship, select, device, encoding],
-    );
+    const key = this.keyFor(name, landing.path, codeOf(options), [
+      kinship,
+      select,
+      device,
+      encoding,
+    ]);
     this.#key = mode === 'destructive-read' ? PRECIOUS + key : key;
     this.#id = call.host.random();
   }
@@ -117,54 +72,14 @@ export class Download extends Transfer {
 
   #exchange(earlier: Earlier): Promise<Exchange> {
     const { call, mode, meter, order } = this;
-    const { options, listing } = order;
-    const { edition } = call;
-    const { heading, mark } = earlier;
-    const isChosenByQ = !listing && (order.name?.endsWith('/') ?? true);
-    const name = heading?.name ?? order.name;
-    const selectors = heading ? [] : (options.select ?? []).map(selectorParameter);
-    const selects = (attribute: number): boolean =>
-      selectors.some((one) => one.attribute === attribute);
-    const { maxSize } = options;
-    this.#transferId =
-      options.transferId ?? heading?.transferId ?? parseInt(call.host.random().slice(0, 4), 16);
-    const offer = buildOffer(call, options, {
-      mode,
-      name,
+    const { options } = order;
+    this.#transferId = options.transferId ?? earlier.heading?.transferId ?? call.newTransferId();
+    const attempt = {
+      id: this.#id,
       transferId: this.#transferId,
-      mark,
-      without: this.#withoutMarks ? MARK_FACILITIES : 0,
-      utf8: true,
-      longLines: false,
-      extension: {
-        ...listing,
-        source: heading?.source,
-        encoding: encodingName(options),
-        ...(mode !== 'read' && { id: this.#id }),
-      },
-      more: [
-        ...selectors,
-        ...(edition.enforcesSizes
-          ? atMost(
-              Attribute.transferSize,
-              maxSize === undefined ? NO_LIMIT : kilobytes(maxSize),
-              false,
-            )
-          : []),
-        ...(edition.enforcesSizes && !selects(Attribute.fileSize)
-          ? monitor(Attribute.fileSize, 0)
-          : []),
-        ...(name === undefined && !selects(Attribute.filename)
-          ? monitor(Attribute.filename, '')
-          : []),
-      ],
-    }).map((one) =>
-      one.attribute === Attribute.filename &&
-      (isChosenByQ || mode !== 'read') &&
-      edition.year === 1977
-        ? { ...one, monitor: true }
-        : one,
-    );
+      withoutMarks: this.#withoutMarks,
+    };
+    const offer = downloadOffer(call, order, earlier, attempt);
     this.#agreement = undefined;
     const accept = (reply: Parameter[]): Promise<Acceptance | undefined> =>
       this.#accept(earlier, offer, reply);

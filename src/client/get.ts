@@ -9,7 +9,8 @@ import { follow } from '../store/filestore.js';
 import { explain } from './advice.js';
 import { interrupted, type Call } from './call.js';
 import { routeTo, withCall } from './connect.js';
-import { Download, type DownloadOrder } from './download.js';
+import { Download } from './download.js';
+import type { DownloadOrder } from './download-offer.js';
 import { FileLanding, StreamLanding } from './landing.js';
 import type {
   CallOptions,

@@ -34,11 +34,7 @@ export class UploadNote {
   #hasWarned = false;
 
   constructor(private readonly call: Call) {
-    this.facts = { id: call.host.random(), transferId: this.newTransferId(), mark: 0 };
-  }
-
-  newTransferId(): number {
-    return parseInt(this.call.host.random().slice(0, 4), 16);
+    this.facts = { id: call.host.random(), transferId: call.newTransferId(), mark: 0 };
   }
 
   /** Takes over the note of an earlier run, unless that is still running and so is another put. */

@@ -1,16 +1,5 @@
-import { Facility, MARK_FACILITIES } from '../attributes/edition.js';
-import { isJob, isRepeatable, type Mode } from '../attributes/modes.js';
-import {
-  ALL_THERE,
-  atMost,
-  Attribute,
-  equal,
-  fileSizeValue,
-  kilobytes,
-  NO_LIMIT,
-  setTo,
-  textIn,
-} from '../attributes/table.js';
+import { isJob, isRepeatable } from '../attributes/modes.js';
+import { ALL_THERE, Attribute, equal, textIn } from '../attributes/table.js';
 import {
   has,
   markSpacing,
@@ -20,7 +9,6 @@ import {
   type Terms,
 } from '../attributes/terms.js';
 import { TermsError } from '../attributes/verdict.js';
-import { shortHash } from '../common/bytes.js';
 import { NiftpError } from '../common/errors.js';
 import { formatBytes } from '../common/format.js';
 import { Packer } from '../content/packer.js';
@@ -28,21 +16,13 @@ import { packedSize } from '../content/words.js';
 import type { Acceptance } from '../session/p.js';
 import type { Parameter } from '../wire/level0.js';
 import type { Call, Exchange } from './call.js';
-import { agree, buildOffer, monitor } from './offer.js';
-import type { DeviceOption, PutOptions } from './options.js';
-import type { Origin, Reading } from './origin.js';
+import { agree } from './offer.js';
+import type { Reading } from './origin.js';
 import { StartAgain } from './retry.js';
 import { refusesResumption, Transfer } from './transfer.js';
 import { UploadNote } from './upload-note.js';
+import { uploadOffer, type UploadOrder } from './upload-offer.js';
 import { wantsText } from './validate.js';
-
-export interface UploadOrder {
-  origin: Origin;
-  name: string | undefined;
-  mode: Mode;
-  notesDirectory: string;
-  options: PutOptions & DeviceOption;
-}
 
 /** P sends a file or job, over as many attempts as it takes. */
 export class Upload extends Transfer {
@@ -101,8 +81,9 @@ export class Upload extends Transfer {
     }
     const mark = this.#markToOffer();
     // A 1980 Q makes a note for each fresh SFT, and may resume from any that has the identifier.
-    if (mark === 0 && call.edition.year === 1980) note.facts.transferId = note.newTransferId();
-    const offer = this.#offer(reading, isResumable, mark);
+    if (mark === 0 && call.edition.year === 1980) note.facts.transferId = call.newTransferId();
+    if (outgrowsMarks(call.edition, reading.found.size)) this.warnOfNoMarks();
+    const offer = uploadOffer(call, this.order, reading, { ...note.facts, mark, isResumable });
     const exchange = await call.exchange({
       offer,
       meter,
@@ -129,16 +110,7 @@ export class Upload extends Transfer {
     if (!hasMarks && isRepeatable(mode)) return false;
     this.#note.facts.source ??= fingerprint;
     if (origin.path) {
-      const key = shortHash(
-        call.route.id,
-        call.user,
-        call.edition.year,
-        mode,
-        name,
-        options.kinship,
-        options.device,
-        origin.path,
-      );
+      const key = this.keyFor(name, options.kinship, options.device, origin.path);
       await this.#note.load(order.notesDirectory, key);
     }
     const { source = fingerprint } = this.#note.facts;
@@ -158,7 +130,7 @@ export class Upload extends Transfer {
       mark: 0,
       started: false,
       deliveredAs: undefined,
-      transferId: note.newTransferId(),
+      transferId: this.call.newTransferId(),
     });
   }
 
@@ -169,51 +141,6 @@ export class Upload extends Transfer {
     const mayBeThere =
       this.#stage !== 'unfinished' || (started && !this.#terms && !isRepeatable(this.mode));
     return mayBeThere ? ALL_THERE : mark;
-  }
-
-  #offer({ found, fingerprint }: Reading, isResumable: boolean, mark: number): Parameter[] {
-    const { call, mode, order } = this;
-    const { edition } = call;
-    const { options } = order;
-    const { facts } = this.#note;
-    const { size, text, digest } = found;
-    const isTooLarge = outgrowsMarks(edition, size);
-    if (isTooLarge) this.warnOfNoMarks();
-    const reserved = size === undefined ? options.reserve : Math.max(size, options.reserve ?? 0);
-    const needsId = isResumable || edition.year === 1980;
-    return buildOffer(call, options, {
-      mode,
-      name: order.name,
-      transferId: options.transferId ?? (needsId ? facts.transferId : undefined),
-      mark,
-      without: (isTooLarge ? MARK_FACILITIES : 0) | (isResumable ? 0 : Facility.resume),
-      utf8: text?.beyondIa5 ?? false,
-      longLines: size !== undefined && text?.longestLine === Infinity,
-      extension: {
-        size,
-        sha256: digest,
-        ...(isResumable && { id: facts.id, source: fingerprint }),
-      },
-      more: [
-        ...(edition.enforcesSizes ? this.#transferSize(size, text !== undefined) : []),
-        ...setTo(
-          Attribute.fileSize,
-          reserved === undefined ? undefined : fileSizeValue(edition.year, reserved),
-        ),
-        ...(isJob(mode) && !order.name && edition.year === 1977
-          ? monitor(Attribute.filename, '')
-          : []),
-      ],
-    });
-  }
-
-  #transferSize(size: number | undefined, isText: boolean): Parameter[] {
-    const { maxSize, wordSize = 8, aligned = false } = this.order.options;
-    if (maxSize !== undefined) return setTo(Attribute.transferSize, kilobytes(maxSize));
-    if (size === undefined) return atMost(Attribute.transferSize, NO_LIMIT, false);
-    // A layout can add a byte to each line.
-    if (isText) return atMost(Attribute.transferSize, kilobytes(size * 2), false);
-    return setTo(Attribute.transferSize, kilobytes(packedSize(size, { bits: wordSize, aligned })));
   }
 
   async #accept(

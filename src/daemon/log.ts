@@ -45,6 +45,7 @@ async function streamFor(file: string | undefined): Promise<DestinationStream> {
       destination: process.stderr.fd,
       sync: true,
       hideObject: true,
+      ignore: 'caller',
       translateTime: 'SYS:HH:MM:ss',
     });
   }

@@ -31,7 +31,7 @@ export async function hashPassword(password: string): Promise<string> {
 /** Checked in place of an unknown user's hash, so that both take the same time. */
 export const DECOY_HASH = ['scrypt', COST.logN, COST.r, COST.p, 'decoy', '-'.repeat(43)].join('$');
 
-export function digestOf(text: string): Buffer {
+function digestOf(text: string): Buffer {
   return createHash('sha256').update(text).digest();
 }
 

@@ -4,6 +4,7 @@ import type { Mode } from '../attributes/modes.js';
 import type { PeerMessage } from '../attributes/verdict.js';
 import type { NiftpError } from '../common/errors.js';
 import type { CodePage } from '../content/form.js';
+import { DEFAULT_COMMAND_LIMIT } from '../session/channel.js';
 import { DAY, type Host } from '../store/host.js';
 import { NoteBook } from '../store/notes.js';
 import { PartialSpace } from '../store/partial-space.js';
@@ -27,7 +28,7 @@ export interface Limits {
 
 export const DEFAULT_LIMITS: Limits = {
   connections: 1024,
-  commandSize: 8192,
+  commandSize: DEFAULT_COMMAND_LIMIT,
   sftSeconds: 30,
   timeoutSeconds: 3600,
   fileSize: Infinity,

@@ -35,7 +35,7 @@ export async function readToml<T>(path: string, schema: z.ZodType<T>): Promise<T
   }
 }
 
-export function parseToml<T>(bytes: Uint8Array, schema: z.ZodType<T>): T {
+function parseToml<T>(bytes: Uint8Array, schema: z.ZodType<T>): T {
   const text = decodeText(bytes);
   let table: unknown;
   try {

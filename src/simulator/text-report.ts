@@ -16,7 +16,7 @@ function drawRung({ time, from, label, kind, states }: Rung): string {
   return `${when}  ${(states.P ?? '').padStart(STATE)} |${middle}| ${states.Q ?? ''}`.trimEnd();
 }
 
-export function ladderLines({ timeline }: Report): string[] {
+function ladderLines({ timeline }: Report): string[] {
   const heading = `${'seconds'.padStart(9)}  ${' '.repeat(STATE)} P${' '.repeat(SPAN)}Q`;
   return [heading, ...abridge(rungsOf(timeline)).map(drawRung)];
 }

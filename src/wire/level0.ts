@@ -111,7 +111,7 @@ function readString(bytes: Uint8Array): string {
   return asBuffer(isUtf8(bytes) ? bytes : bytes.map((byte) => byte & 0x7f)).toString();
 }
 
-export function qualifierOf({ value, unknown, monitor, modify, operator }: Parameter): number {
+function qualifierOf({ value, unknown, monitor, modify, operator }: Parameter): number {
   let format: number = unknown ? Format.unknown : Format.absent;
   if (value !== undefined) format = typeof value === 'number' ? Format.number : Format.string;
   return (monitor ? 0x80 : 0) | (format << 4) | (modify ? 0x08 : 0) | OPERATORS.indexOf(operator);

@@ -27,7 +27,7 @@ function machine(clock: VirtualClock, directory: string, content: Uint8Array) {
         .filter((name) => !name.startsWith('.niftp'))
         .map((name) => [name, disk.read(`${directory}/${name}`)?.toString('latin1')]),
     );
-  return { host: computer.start(), files };
+  return { host: computer.start(), files, disk };
 }
 
 /** A writable Q that serves `content` under the name `file`. */
@@ -36,7 +36,7 @@ export function virtualQ(
   content: Uint8Array,
   { limits, ...gate }: { limits?: Partial<Limits> } & Partial<GateSetting> = {},
 ) {
-  const { host, files } = machine(clock, '/served', content);
+  const { host, files, disk } = machine(clock, '/served', content);
   const events: DaemonEvent[] = [];
   const site = createSite({
     host,
@@ -60,12 +60,12 @@ export function virtualQ(
   });
   const answer = (link: Link, options: Partial<CallOptions> = {}) =>
     serveCall(site, link, { address: 'P', ...options });
-  return { host, events, files, answer };
+  return { host, events, files, disk, answer };
 }
 
 /** A P whose own copy of `file` holds `content`. */
 export function virtualP(clock: VirtualClock, content: Uint8Array) {
-  const { host, files } = machine(clock, '/home', content);
+  const { host, files, disk } = machine(clock, '/home', content);
   async function transfer(mode: Mode, options: TransferOptions, dial: () => Link, user?: string) {
     const call = new Call({ host, id: 'Q', user, dial: async () => dial() }, options);
     const order = { name: 'file', mode, options };
@@ -75,7 +75,7 @@ export function virtualP(clock: VirtualClock, content: Uint8Array) {
       : new Upload(call, { ...order, origin: fileOrigin(host.disk, path), notesDirectory: '/s' });
     return work.run().finally(() => call.close());
   }
-  return { files, transfer };
+  return { files, disk, transfer };
 }
 
 /** Runs the clock until `work` settles. Throws if it never would. */

@@ -1,0 +1,74 @@
+/** The SFT with which P offers a file or job. */
+import { Facility, MARK_FACILITIES } from '../attributes/edition.js';
+import { isJob, type Mode } from '../attributes/modes.js';
+import {
+  atMost,
+  Attribute,
+  fileSizeValue,
+  kilobytes,
+  NO_LIMIT,
+  setTo,
+} from '../attributes/table.js';
+import { outgrowsMarks } from '../attributes/terms.js';
+import type { Survey } from '../content/survey.js';
+import { packedSize } from '../content/words.js';
+import type { Parameter } from '../wire/level0.js';
+import type { Call } from './call.js';
+import { buildOffer, monitor } from './offer.js';
+import type { DeviceOption, PutOptions } from './options.js';
+import type { Origin, Reading } from './origin.js';
+
+export interface UploadOrder {
+  origin: Origin;
+  name: string | undefined;
+  mode: Mode;
+  notesDirectory: string;
+  options: PutOptions & DeviceOption;
+}
+
+export function uploadOffer(
+  call: Call,
+  { mode, name, options }: UploadOrder,
+  { found, fingerprint }: Reading,
+  attempt: { id: string; transferId: number; mark: number; isResumable: boolean },
+): Parameter[] {
+  const { edition } = call;
+  const { size, text, digest } = found;
+  const { isResumable } = attempt;
+  const reserved = size === undefined ? options.reserve : Math.max(size, options.reserve ?? 0);
+  const needsId = isResumable || edition.year === 1980;
+  return buildOffer(call, options, {
+    mode,
+    name,
+    transferId: options.transferId ?? (needsId ? attempt.transferId : undefined),
+    mark: attempt.mark,
+    without:
+      (outgrowsMarks(edition, size) ? MARK_FACILITIES : 0) | (isResumable ? 0 : Facility.resume),
+    utf8: text?.beyondIa5 ?? false,
+    longLines: size !== undefined && text?.longestLine === Infinity,
+    extension: {
+      size,
+      sha256: digest,
+      ...(isResumable && { id: attempt.id, source: fingerprint }),
+    },
+    more: [
+      ...(edition.enforcesSizes ? transferSize(options, found) : []),
+      ...setTo(
+        Attribute.fileSize,
+        reserved === undefined ? undefined : fileSizeValue(edition.year, reserved),
+      ),
+      ...(isJob(mode) && !name && edition.year === 1977 ? monitor(Attribute.filename, '') : []),
+    ],
+  });
+}
+
+function transferSize(
+  { maxSize, wordSize = 8, aligned = false }: PutOptions,
+  { size, text }: Survey,
+): Parameter[] {
+  if (maxSize !== undefined) return setTo(Attribute.transferSize, kilobytes(maxSize));
+  if (size === undefined) return atMost(Attribute.transferSize, NO_LIMIT, false);
+  // A layout can add a byte to each line.
+  if (text) return atMost(Attribute.transferSize, kilobytes(size * 2), false);
+  return setTo(Attribute.transferSize, kilobytes(packedSize(size, { bits: wordSize, aligned })));
+}
