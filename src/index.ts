@@ -1,6 +1,7 @@
 /** The public library. Everything exported here is a promise to keep; docs/library.md describes it. */
 
-export { put, submitJob, printJob, type Input, type JobOptions } from './client/put.js';
+export { put, submitJob, printJob, type JobOptions } from './client/put.js';
+export type { Input } from './client/send.js';
 export { putMany, type PutManyOptions } from './client/put-many.js';
 export { get, list, collectOutput, takeJob } from './client/get.js';
 export type { ListEntry, Output } from './client/get.js';
@@ -23,7 +24,8 @@ export { serve, type Server } from './daemon/serve.js';
 export type { ServeOptions } from './daemon/options.js';
 export type { DaemonEvent } from './daemon/site.js';
 
-export { RecordDecoder, type Decoded } from './wire/decoder.js';
+export { CopyingDecoder as RecordDecoder } from './wire/copying-decoder.js';
+export type { Decoded } from './wire/decoder.js';
 export { encodeLevel1, encodeRecord } from './wire/encoder.js';
 export { encodeLevel0, parseLevel0, type Level0Command, type Parameter } from './wire/level0.js';
 export type { Level1Command } from './wire/level1.js';

@@ -64,7 +64,10 @@ const scope: Parameters<AnyStateMachine['transition']>[2] = {
   },
 };
 
-/** A cell with no guard and no counting, whose outcome is therefore always the same. */
+/**
+ * A cell with no guard and no counting. Its outcome is always the same, so long as no machine has
+ * `always` transitions; a test holds charts against real actors.
+ */
 interface PlainCell {
   next: string;
   actions: readonly Performed<string>[];

@@ -86,4 +86,15 @@ export interface StateMeaning {
   retryable: boolean;
 }
 
-export const COMPLETE = 0x2000;
+/** The States of Transfer that sessions name themselves (Appendix IV). */
+export const State = {
+  rejected: 0x1000,
+  rejectedWithMessage: 0x1001,
+  complete: 0x2000,
+  endedWithProblem: 0x2001,
+  receiverWantedNoMore: 0x3000,
+  receiverMayRecover: 0x3001,
+  receiverFailed: 0x3002,
+  senderMayRecover: 0x3003,
+  senderFailed: 0x3004,
+} as const;

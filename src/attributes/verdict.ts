@@ -3,7 +3,7 @@ import { NiftpError } from '../common/errors.js';
 import { printable } from '../common/format.js';
 import { LONGEST_STRING, type Parameter } from '../wire/level0.js';
 import { describeParameter } from './describe.js';
-import type { Edition } from './edition.js';
+import { State, type Edition } from './edition.js';
 import { readExtension, writeExtension, type Side } from './extension.js';
 import { Attribute, equal, numberIn } from './table.js';
 
@@ -61,7 +61,7 @@ const PROSE: number[] = [
 
 /** The error that the other end, `from`, reports. */
 export function reportedError(edition: Edition, parameters: Parameter[], from: Side): NiftpError {
-  const state = numberIn(parameters, Attribute.state) ?? 0x1000;
+  const state = numberIn(parameters, Attribute.state) ?? State.rejected;
   const { code, text, retryable } = edition.meaningOf(state);
   const exactCode = readExtension(from, parameters)?.error;
   let message =

@@ -1,4 +1,3 @@
-import { setMaxListeners } from 'node:events';
 import { closeSync, openSync, writeFileSync } from 'node:fs';
 import type { Notice, TransferOptions, TransferResult } from '../client/options.js';
 import { NiftpError, toNiftpError } from '../common/errors.js';
@@ -22,7 +21,7 @@ export interface ClientFlags extends Omit<TransferOptions, 'ca'> {
 }
 
 /** How a command of process P speaks to its user. */
-export class Reporter {
+class Reporter {
   bar: ProgressBar | undefined;
 
   /** With `dataOnStdout`, results go to standard error. */
@@ -80,7 +79,6 @@ export async function runClient<Flags extends ClientFlags>(
 ): Promise<void> {
   const reporter = new Reporter(flags, streams.stdout ?? false);
   const interruption = new AbortController();
-  setMaxListeners(0, interruption.signal);
   const interrupt = (): void => {
     if (interruption.signal.aborted) process.exit(Exit.interrupted);
     interruption.abort();

@@ -1,3 +1,4 @@
+import { State } from '../attributes/edition.js';
 import { toNiftpError, type ErrorCode, type NiftpError } from '../common/errors.js';
 import type { Call } from './call.js';
 
@@ -64,6 +65,7 @@ function adviceFor(
 /** Such a host takes the start of our SFT for a service name, and then closes, waits or refuses. */
 function looksLike1980(call: Call, { code, state = 0 }: NiftpError): boolean {
   if (call.edition.year !== 1977 || !call.hasConnected || call.hasUnderstood) return false;
-  const wasRefusedOutright = call.hasHeardReply && (state === 0x1000 || state === 0x1001);
+  const wasRefusedOutright =
+    call.hasHeardReply && (state === State.rejected || state === State.rejectedWithMessage);
   return wasRefusedOutright || ['CONNECTION_LOST', 'TIMED_OUT', 'PROTOCOL_ERROR'].includes(code);
 }

@@ -1,9 +1,9 @@
-import { COMPLETE, type Edition } from '../attributes/edition.js';
+import { State, type Edition } from '../attributes/edition.js';
 import { EDITIONS } from '../attributes/editions.js';
 import { readExtension, writeExtension } from '../attributes/extension.js';
 import { Attribute, numberIn, setTo } from '../attributes/table.js';
 import { messagesIn, reportedError } from '../attributes/verdict.js';
-import { NiftpError } from '../common/errors.js';
+import { NiftpError, interrupted } from '../common/errors.js';
 import { Channel } from '../session/channel.js';
 import type { Link } from '../session/interfaces.js';
 import { initiate, type Conclusion, type Initiative } from '../session/p.js';
@@ -28,10 +28,6 @@ export type Dialogue = Omit<Initiative, 'edition' | 'timeoutSeconds'> & {
 export interface Exchange extends Conclusion {
   /** Q is known to have heard the STOP. */
   confirmed: boolean;
-}
-
-export function interrupted(): NiftpError {
-  return new NiftpError('INTERRUPTED', 'it was interrupted');
 }
 
 /** A connection to Q, made when needed and kept for as many transfers as Q will take on it. */
@@ -127,9 +123,9 @@ export class Call {
     { error, outcome, reply, verdict }: Conclusion,
     account: Parameter[],
   ): NiftpError | undefined {
-    const state = numberIn(account, Attribute.state) ?? COMPLETE;
+    const state = numberIn(account, Attribute.state) ?? State.complete;
     const complains = verdict
-      ? state !== COMPLETE
+      ? state !== State.complete
       : readExtension('Q', account)?.error !== undefined;
     if (!complains || reply?.name !== 'RPOS' || (error && outcome?.peerStatus === undefined))
       return error;
@@ -138,7 +134,7 @@ export class Call {
     return said.with({
       message: `at the other end, ${said.message}`,
       retryable: error?.retryable ?? false,
-      state: verdict ? state : (error?.state ?? 0x2001),
+      state: verdict ? state : (error?.state ?? State.endedWithProblem),
     });
   }
 

@@ -127,5 +127,6 @@ export interface TransferResult {
   verified: boolean;
 }
 
+export const DEFAULT_MODE: WriteMode = 'replace-or-make';
 export const DEFAULT_RETRIES = 3;
 export const DEFAULT_TIMEOUT = 60;

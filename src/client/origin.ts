@@ -2,7 +2,8 @@ import type { Terms } from '../attributes/terms.js';
 import { NiftpError } from '../common/errors.js';
 import { ReplaySource, streamSource, type Source } from '../content/source.js';
 import { contentIn, survey, type Survey, type SurveyRequest } from '../content/survey.js';
-import { FileSource, fingerprintOf } from '../store/file-source.js';
+import { fingerprintOf } from '../store/facts.js';
+import { FileSource } from '../store/file-source.js';
 import type { Disk } from '../store/host.js';
 
 /** One attempt's view of what is being sent. */

@@ -1,14 +1,16 @@
+import { setMaxListeners } from 'node:events';
 import { basename } from 'node:path';
+import { isRepeatable } from '../attributes/modes.js';
 import { NiftpError } from '../common/errors.js';
 import type { Call } from './call.js';
 import { routeTo, withCall } from './connect.js';
-import type { PutOptions, TransferResult } from './options.js';
-import { isDirectory, send } from './put.js';
+import { DEFAULT_MODE, type PutOptions, type TransferResult } from './options.js';
+import { isDirectory, send } from './send.js';
 
 type Outcome = TransferResult | NiftpError;
 
 export interface PutManyOptions extends PutOptions {
-  /** Calls to make side by side. By default one, and more for dozens of files. */
+  /** Calls to make side by side. By default one, and more for dozens of files to be replaced. */
   parallel?: number;
   /** Hears of each file as it ends. */
   onResult?: (path: string, result: Outcome) => void;
@@ -40,48 +42,60 @@ const FATAL = [
 export async function putMany(
   paths: string[],
   url: string,
-  options: PutManyOptions = {},
+  given: PutManyOptions = {},
 ): Promise<Outcome[]> {
+  // Every call listens to the signal, which is more than the caller's own may allow.
+  const signal = given.signal && AbortSignal.any([given.signal]);
+  if (signal) setMaxListeners(0, signal);
+  const options = { ...given, signal, mode: given.mode ?? DEFAULT_MODE };
   const route = routeTo(url, options);
   checkDistinct(paths, route.path);
+  // Q may have no room for an extra call, so one that meets trouble hands its file to the first.
+  // That starts the file afresh, which only some modes can bear.
+  const mayHandBack = isRepeatable(options.mode);
+  const extraOptions = mayHandBack ? { ...options, retries: 0 } : options;
+  const calls = Math.min(
+    paths.length,
+    options.parallel ?? (mayHandBack ? usualCalls(paths.length, options) : 1),
+  );
   const waiting = [...paths.entries()].reverse();
   const results: Outcome[] = [];
   const extras: Promise<void>[] = [];
-  let fatal: NiftpError | undefined;
+  const failures: unknown[] = [];
 
   const work = async (call: Call, isExtra: boolean): Promise<void> => {
-    for (let entry; !fatal && (entry = waiting.pop());) {
+    for (let entry; failures.length === 0 && (entry = waiting.pop());) {
       const [index, path] = entry;
-      const sending = send(call, path, route, options.mode ?? 'replace-or-make', options);
-      const result = await sending.catch((error: unknown) => error as NiftpError);
-      // Q may have no room for an extra call, so one that meets trouble leaves it to the first.
-      if (isExtra && result instanceof NiftpError && result.retryable)
-        return void waiting.push(entry);
+      const result = await send(call, path, route, options.mode, options).catch(
+        (error: unknown) => error as NiftpError,
+      );
+      const error = result instanceof NiftpError ? result : undefined;
+      if (error?.retryable && isExtra && mayHandBack) return void waiting.push(entry);
+      if (error && FATAL.includes(error.code)) throw error;
       results[index] = result;
-      if (result instanceof NiftpError && FATAL.includes(result.code)) fatal ??= result;
-      else options.onResult?.(path, result);
+      options.onResult?.(path, result);
       // Another program may serve one call at a time, so the extras wait until Q proves to be niftp.
-      while (call.isExtended && extras.length < callsFor(paths.length, options) - 1)
-        extras.push(withCall(route, { ...options, retries: 0 }, (extra) => work(extra, true)));
+      while (call.isExtended && extras.length < calls - 1)
+        extras.push(withCall(route, extraOptions, (extra) => work(extra, true)).catch(stopAll));
     }
   };
+  const stopAll = (error: unknown): void => void failures.push(error);
 
   await withCall(route, options, async (call) => {
-    await work(call, false);
+    await work(call, false).catch(stopAll);
     await Promise.all(extras);
     await work(call, false);
   });
-  if (fatal) throw fatal;
+  if (failures.length > 0) throw failures[0];
   return results;
 }
 
-function callsFor(files: number, options: PutManyOptions): number {
-  const { parallel, via, limitRate, control, onTrace, onCapture } = options;
+function usualCalls(
+  files: number,
+  { via, limitRate, control, onTrace, onCapture }: PutOptions,
+): number {
   const needsOneCall = via || limitRate || control || onTrace || onCapture;
-  return Math.min(
-    files,
-    parallel ?? (needsOneCall ? 1 : Math.min(Math.ceil(files / FILES_PER_CALL), MOST_CALLS)),
-  );
+  return needsOneCall ? 1 : Math.min(Math.ceil(files / FILES_PER_CALL), MOST_CALLS);
 }
 
 function checkDistinct(paths: string[], directory: string): void {

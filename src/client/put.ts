@@ -1,27 +1,18 @@
-import { createReadStream, createWriteStream, statSync } from 'node:fs';
-import { homedir, tmpdir } from 'node:os';
-import { basename, isAbsolute, join } from 'node:path';
-import { pipeline } from 'node:stream/promises';
 import type { Mode } from '../attributes/modes.js';
-import { NiftpError } from '../common/errors.js';
-import { TEMPORARY } from '../store/notes.js';
-import { ownedName } from '../store/ownership.js';
-import type { Location } from '../transport/address.js';
-import { explain } from './advice.js';
-import type { Call } from './call.js';
 import { routeTo, withCall } from './connect.js';
-import type { DeviceOption, PutOptions, TransferResult } from './options.js';
-import { fileOrigin, streamOrigin, type Origin } from './origin.js';
-import { Upload } from './upload.js';
-
-/** A file's path, or a stream. */
-export type Input = string | AsyncIterable<Uint8Array | string>;
+import {
+  DEFAULT_MODE,
+  type DeviceOption,
+  type PutOptions,
+  type TransferResult,
+} from './options.js';
+import { send, type Input } from './send.js';
 
 export type JobOptions = Omit<PutOptions, 'mode'>;
 
 /** Sends a file. If the URL ends in a slash, the file keeps its name in that directory. */
 export function put(input: Input, url: string, options: PutOptions = {}): Promise<TransferResult> {
-  return sendOne(input, url, options.mode ?? 'replace-or-make', options);
+  return sendOne(input, url, options.mode ?? DEFAULT_MODE, options);
 }
 
 /** Puts a job in Q's queue. The result has the name that Q gave it. */
@@ -50,65 +41,4 @@ async function sendOne(
 ): Promise<TransferResult> {
   const route = routeTo(url, options);
   return withCall(route, options, (call) => send(call, input, route, mode, options));
-}
-
-export function isDirectory(path: string): boolean {
-  return path === '' || path.endsWith('/');
-}
-
-export async function send(
-  call: Call,
-  input: Input,
-  { path }: Location,
-  mode: Mode,
-  options: PutOptions & DeviceOption,
-): Promise<TransferResult> {
-  const isNamed = typeof input === 'string';
-  const isJob = mode.startsWith('take-job');
-  let copy: string | undefined;
-  try {
-    if (isDirectory(path) && !isNamed && !isJob) {
-      throw new NiftpError('USAGE', 'it has no name of its own; end the URL with one');
-    }
-    const name = isDirectory(path) ? (isNamed ? path + basename(input) : undefined) : path;
-    const stream = asStream(input);
-    // The digest goes ahead of the data, so a stream has to be read to its end first.
-    if (stream && options.verify) {
-      copy = join(tmpdir(), ownedName(call.host, TEMPORARY));
-      await pipeline(stream, createWriteStream(copy, { flags: 'wx', mode: 0o600 }), {
-        signal: options.signal,
-      });
-    }
-    const origin = await originOf(call, copy ?? stream ?? input, copy !== undefined);
-    const notesDirectory = options.stateDirectory ?? defaultStateDirectory();
-    return await new Upload(call, { origin, name, mode, notesDirectory, options }).run();
-  } catch (error) {
-    throw explain(error, `${isJob ? 'send' : 'put'} ${isNamed ? input : 'the input'}`, {
-      call,
-      isStream: !isNamed,
-    });
-  } finally {
-    if (copy) await call.host.disk.remove(copy);
-  }
-}
-
-/** A pipe or a device can only be read once, like any stream. */
-function asStream(input: Input): Exclude<Input, string> | undefined {
-  if (typeof input !== 'string') return input;
-  const stats = statSync(input);
-  return stats.isFile() || stats.isDirectory() ? undefined : createReadStream(input);
-}
-
-async function originOf({ host }: Call, input: Input, isCopy: boolean): Promise<Origin> {
-  if (typeof input !== 'string') return streamOrigin(input);
-  const origin = fileOrigin(host.disk, await host.disk.realPath(input));
-  return isCopy ? { ...origin, path: undefined } : origin;
-}
-
-function defaultStateDirectory(): string {
-  const { XDG_STATE_HOME = '' } = process.env;
-  return join(
-    isAbsolute(XDG_STATE_HOME) ? XDG_STATE_HOME : join(homedir(), '.local', 'state'),
-    'niftp',
-  );
 }

@@ -1,7 +1,7 @@
-import { NiftpError, toNiftpError } from '../common/errors.js';
-import { sleep } from '../session/interfaces.js';
+import { NiftpError, toNiftpError, interrupted } from '../common/errors.js';
 import type { Meter } from '../session/meter.js';
-import { interrupted, type Call } from './call.js';
+import { sleep } from '../session/waiting.js';
+import type { Call } from './call.js';
 import { DEFAULT_RETRIES } from './options.js';
 
 const FIRST_DELAY = 500;

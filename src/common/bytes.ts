@@ -38,3 +38,5 @@ export class BufferPool {
     if (buffer.length === this.size && this.#free.length < 32) this.#free.push(buffer);
   }
 }
+
+export const blocks = new BufferPool(BLOCK_SIZE);

@@ -68,6 +68,10 @@ export class NiftpError extends Error {
   }
 }
 
+export function interrupted(): NiftpError {
+  return new NiftpError('INTERRUPTED', 'it was interrupted');
+}
+
 /** The first code that stands for a State of Transfer. */
 export function codeForState(state: number): ErrorCode | undefined {
   return ERROR_CODES.find((code) => KINDS[code][0] === state);

@@ -6,7 +6,7 @@ import { codePageCharacters, EBCDIC_LF, EBCDIC_NL } from './code-pages.js';
 import { LF, type CodePage, type Coding, type Form, type Parity } from './form.js';
 import { translate } from './whole-buffer.js';
 
-/** Converts between UTF-8 text with LF and a code of the wire. Results last until the next call. */
+/** Converts between UTF-8 text with LF and a code of the wire. Use a result before any await. */
 export interface TextCode {
   /** The code's line feed. */
   lineFeed: number;

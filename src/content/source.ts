@@ -67,11 +67,6 @@ export class ReplaySource implements Source {
     this.#source = source;
   }
 
-  /** How many bytes are being kept. */
-  get held(): number {
-    return this.#end - (this.#chunks[0]?.start ?? this.#end);
-  }
-
   async read(position: number): Promise<Uint8Array> {
     while (position >= this.#end && !this.#ended) await (this.#reading ??= this.#readMore());
     if (position >= this.#end) return EMPTY;

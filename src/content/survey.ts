@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { NiftpError } from '../common/errors.js';
+import { NiftpError, interrupted } from '../common/errors.js';
 import { textCode } from './codes.js';
 import { isText, lineLimit, sendingCoding, type Form } from './form.js';
 import { chunksOf, type Source } from './source.js';
@@ -33,7 +33,7 @@ export async function measure(
   const hash = digest ? createHash('sha256') : undefined;
   let size = 0;
   for await (const chunk of chunksOf(source)) {
-    if (signal?.aborted) throw new NiftpError('INTERRUPTED', 'it was interrupted');
+    if (signal?.aborted) throw interrupted();
     hash?.update(chunk);
     size += chunk.length;
   }

@@ -1,4 +1,4 @@
-/** Searching and translating a buffer at a time. Each result lasts until the next call. */
+/** Searching and translating a buffer at a time. All transfers share the results' space: use one before any await. */
 import { addressOf, kernel, KERNEL_CAPACITY, listSpace, workspace } from '../kernel/kernel.js';
 
 const found = listSpace(KERNEL_CAPACITY);

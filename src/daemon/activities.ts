@@ -1,5 +1,6 @@
 import { NiftpError } from '../common/errors.js';
-import { within, type Clock } from '../session/interfaces.js';
+import type { Clock } from '../session/interfaces.js';
+import { within } from '../session/waiting.js';
 
 /** One connection. */
 export interface Caller {

@@ -1,7 +1,7 @@
 import { createHmac, randomBytes } from 'node:crypto';
 import { resolve } from 'node:path';
 import { NiftpError, unless, type ErrorCode } from '../common/errors.js';
-import { sleep } from '../session/interfaces.js';
+import { sleep } from '../session/waiting.js';
 import type { Host } from '../store/host.js';
 import { DECOY_HASH, passwordMatches } from './passwords.js';
 import type { Caller } from './activities.js';

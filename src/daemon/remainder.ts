@@ -5,7 +5,7 @@ import { bestEffort } from '../common/errors.js';
 import type { Cut, Source } from '../content/source.js';
 import type { Survey } from '../content/survey.js';
 import { BlockWriter } from '../store/block-writer.js';
-import { versionOf } from '../store/file-source.js';
+import { versionOf } from '../store/facts.js';
 import { using, type FileFacts } from '../store/host.js';
 import { TEMPORARY } from '../store/notes.js';
 import { ownedName, PRECIOUS } from '../store/ownership.js';

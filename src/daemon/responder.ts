@@ -1,5 +1,5 @@
 import { Answer } from '../attributes/answer.js';
-import { COMPLETE, type Edition } from '../attributes/edition.js';
+import { State, type Edition } from '../attributes/edition.js';
 import { ALL_EFFECTORS } from '../attributes/edition-1977.js';
 import { readExtension } from '../attributes/extension.js';
 import { isGive, modeNumbered, MODES, type Mode } from '../attributes/modes.js';
@@ -143,7 +143,7 @@ function noAccess(answer: Answer, { limits }: Site): TermsError {
 /** Weighs what the data phase showed against what P's STOP says. */
 function closingOf(edition: Edition, { work }: Plan, { outcome, stop, error }: Ending): Closing {
   const stated = stop && numberIn(stop, Attribute.state);
-  const confirmed = stated === COMPLETE;
+  const confirmed = stated === State.complete;
   const peerStatus = outcome?.peerStatus;
   const said = stop && stated && !confirmed ? reportedError(edition, stop, 'P') : undefined;
   if (!outcome) {
@@ -163,7 +163,10 @@ function closingOf(edition: Edition, { work }: Plan, { outcome, stop, error }: E
   }
   // Only P knows whether it kept the file after a QR(OK).
   const isDelivered =
-    outcome.exit === 'ERok' && outcome.allSent && confirmed && outcome.error?.state === 0x3000;
+    outcome.exit === 'ERok' &&
+    outcome.allSent &&
+    confirmed &&
+    outcome.error?.state === State.receiverWantedNoMore;
   const own = isDelivered ? undefined : outcome.error;
   const failure = peerStatus === undefined ? (own ?? said) : (said ?? own);
   return { error: failure, confirmed: confirmed && !failure, peerStatus };

@@ -1,8 +1,9 @@
 import { setMaxListeners } from 'node:events';
 import { readFile } from 'node:fs/promises';
 import { bestEffort, NiftpError, toNiftpError } from '../common/errors.js';
-import { sleep, type Link } from '../session/interfaces.js';
+import type { Link } from '../session/interfaces.js';
 import type { TraceEvent } from '../session/trace.js';
+import { sleep } from '../session/waiting.js';
 import { expire } from '../store/ownership.js';
 import { realHost } from '../store/real-host.js';
 import { DEFAULT_PORT, parseListener, type Endpoint } from '../transport/address.js';

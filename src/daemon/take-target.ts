@@ -3,7 +3,7 @@ import { dirname, join } from 'node:path';
 import { isJob, isRepeatable } from '../attributes/modes.js';
 import { Attribute } from '../attributes/table.js';
 import { NiftpError } from '../common/errors.js';
-import { assertRegular } from '../store/file-source.js';
+import { assertRegular } from '../store/facts.js';
 import type { FileFacts } from '../store/host.js';
 import type { Destination } from '../store/install.js';
 import type { Queue } from '../store/spool.js';

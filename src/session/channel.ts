@@ -7,8 +7,9 @@ import { frame, roomFor } from '../wire/frame.js';
 import { encodeLevel0, parseLevel0, type Level0Command } from '../wire/level0.js';
 import type { Level1Command } from '../wire/level1.js';
 import { PLAIN_RECORDS, type Batch, type RecordFormat } from '../wire/records.js';
-import { sleep, type Clock, type Link } from './interfaces.js';
+import type { Clock, Link } from './interfaces.js';
 import { Outbox } from './outbox.js';
+import { sleep } from './waiting.js';
 import { Witness, type Observer } from './witness.js';
 
 export type Message =

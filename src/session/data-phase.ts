@@ -1,5 +1,6 @@
 import type { Level1Exit } from '../../statecharts/level0-p.js';
 import { describeLevel1 } from '../attributes/describe.js';
+import { State } from '../attributes/edition.js';
 import type { Terms } from '../attributes/terms.js';
 import { NiftpError, toNiftpError } from '../common/errors.js';
 import { hex } from '../common/format.js';
@@ -40,14 +41,14 @@ export const RECEIVER_CODES: RoleCodes = {
   error: Status.receiverError,
   protocolError: Status.receiverFoundProtocolError,
   refusesGo: Status.receiverRefusesGo,
-  states: [0x3001, 0x3002],
+  states: [State.receiverMayRecover, State.receiverFailed],
 };
 
 export const SENDER_CODES: RoleCodes = {
   error: Status.senderError,
   protocolError: Status.senderFoundProtocolError,
   refusesGo: Status.senderRefusesGo,
-  states: [0x3003, 0x3004],
+  states: [State.senderMayRecover, State.senderFailed],
 };
 
 /** The error that a peer's ES(E), QR(E) or abort stands for. */

@@ -2,7 +2,7 @@ import type { Terms } from '../attributes/terms.js';
 import { NiftpError } from '../common/errors.js';
 import { formatBytes, plural } from '../common/format.js';
 import { Unpacker } from '../content/unpacker.js';
-import type { Batch } from '../wire/records.js';
+import { dataLength, type Batch } from '../wire/records.js';
 import type { Checkpoint, Sink } from './interfaces.js';
 import type { Meter } from './meter.js';
 
@@ -40,7 +40,7 @@ export class Intake {
 
   keep(batch: Batch): void {
     const { transferLimit } = this.terms;
-    this.#received += batch.bytes.length - batch.gap * batch.ends.length;
+    this.#received += dataLength(batch);
     if (this.#received > transferLimit) {
       throw new NiftpError(
         'TOO_BIG',

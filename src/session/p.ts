@@ -1,7 +1,7 @@
 import type { Performed } from '../../statecharts/chart.js';
 import { level0P, type PAction, type PEvent } from '../../statecharts/level0-p.js';
 import { describeLevel1 } from '../attributes/describe.js';
-import { COMPLETE, type Edition } from '../attributes/edition.js';
+import { State, type Edition } from '../attributes/edition.js';
 import { readExtension } from '../attributes/extension.js';
 import { Attribute, equal, numberIn, setTo } from '../attributes/table.js';
 import type { Terms } from '../attributes/terms.js';
@@ -151,7 +151,9 @@ class ProcessP {
     if (!error) await initiative.onComplete?.();
     if (!exit) return;
     this.#raise(exit);
-    this.#raise(exit === 'ERok' && error && error.state !== 0x3000 ? 'P error' : 'None');
+    this.#raise(
+      exit === 'ERok' && error && error.state !== State.receiverWantedNoMore ? 'P error' : 'None',
+    );
   }
 
   async #awaitStopack(): Promise<void> {
@@ -188,7 +190,7 @@ class ProcessP {
     const { edition } = this.initiative;
     const state = edition.year === 1977 ? setTo : equal;
     const error = this.#error;
-    if (!error) return state(Attribute.state, COMPLETE);
+    if (!error) return state(Attribute.state, State.complete);
     if (cause === 'RNEG') {
       return state(
         Attribute.state,

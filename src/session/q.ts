@@ -1,5 +1,5 @@
 import { level0Q, type QAction, type QEvent } from '../../statecharts/level0-q.js';
-import { COMPLETE, type Edition } from '../attributes/edition.js';
+import { State, type Edition } from '../attributes/edition.js';
 import { editionOf } from '../attributes/editions.js';
 import { readExtension, writeExtension } from '../attributes/extension.js';
 import { Attribute, equal, numberIn } from '../attributes/table.js';
@@ -11,10 +11,10 @@ import type { Parameter } from '../wire/level0.js';
 import type { Channel, Message } from './channel.js';
 import { TransferControl } from './control.js';
 import { timedOut, type Outcome } from './data-phase.js';
-import { within } from './interfaces.js';
 import type { Meter } from './meter.js';
 import { unexpected } from './p.js';
 import { TracedChart } from './traced-chart.js';
+import { within } from './waiting.js';
 import { runLevel1, type Work } from './work.js';
 
 /** How a granted transfer ended, as far as Q saw. */
@@ -163,7 +163,7 @@ class ProcessQ {
     const error = this.#lastError;
     if (error) return errorParameters(edition.stateFor(error, 'rejected'), error, 'P');
     return [
-      ...equal(Attribute.state, 0x1001),
+      ...equal(Attribute.state, State.rejectedWithMessage),
       ...messageParameter('the last transfer was complete'),
       ...equal(Attribute.specialOptions, writeExtension('Q', {})),
     ];
@@ -218,8 +218,12 @@ class ProcessQ {
   ): Parameter[] {
     const error = wasGranted ? this.#lastError : undefined;
     const stated = numberIn(stop, Attribute.state);
-    if (!error) return equal(Attribute.state, stated ?? (wasGranted ? COMPLETE : 0x1000));
-    const state = stated === COMPLETE ? 0x2001 : (stated ?? edition.stateFor(error, 'aborted'));
+    if (!error)
+      return equal(Attribute.state, stated ?? (wasGranted ? State.complete : State.rejected));
+    const state =
+      stated === State.complete
+        ? State.endedWithProblem
+        : (stated ?? edition.stateFor(error, 'aborted'));
     return errorParameters(state, error.with({}), isExtended ? 'P' : undefined);
   }
 

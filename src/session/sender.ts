@@ -1,6 +1,7 @@
 import type { Performed } from '../../statecharts/chart.js';
 import { nextSenderEvent, type Upcoming } from '../../statecharts/rules.js';
 import { sender, type SenderAction, type SenderEvent } from '../../statecharts/sender.js';
+import { State } from '../attributes/edition.js';
 import { LARGEST_WINDOW } from '../attributes/table.js';
 import { has, recordFormat } from '../attributes/terms.js';
 import { NiftpError } from '../common/errors.js';
@@ -8,7 +9,7 @@ import { formatBytes } from '../common/format.js';
 import { codingArgument } from '../content/form.js';
 import type { Packer } from '../content/packer.js';
 import { eventName, Status } from '../wire/level1.js';
-import type { RecordFormat } from '../wire/records.js';
+import { dataLength, type RecordFormat } from '../wire/records.js';
 import type { Message } from './channel.js';
 import { DataPhase, SENDER_CODES, type Outcome, type PhaseSetting } from './data-phase.js';
 import { TracedChart } from './traced-chart.js';
@@ -70,7 +71,7 @@ export class Sender extends DataPhase {
     if (!this.#quitIn) return undefined;
     return this.#quitIn === 'WAIT' && this.#allSent
       ? new NiftpError('CONNECTION_LOST', 'a reset left the end of the transfer in doubt', {
-          state: 0x3000,
+          state: State.receiverWantedNoMore,
         })
       : new NiftpError('STOPPED_EARLY', 'the other end stopped the transfer before the end');
   }
@@ -167,8 +168,7 @@ export class Sender extends DataPhase {
     const { transferLimit, window } = this.terms;
     const from = packer.position;
     const batch = packer.take(this.channel.batchSize);
-    if (from >= this.meter.furthest)
-      this.#moved += batch.bytes.length - batch.gap * batch.ends.length;
+    if (from >= this.meter.furthest) this.#moved += dataLength(batch);
     if (this.#moved > transferLimit) {
       throw new NiftpError('TOO_BIG', `it is larger than the agreed ${formatBytes(transferLimit)}`);
     }

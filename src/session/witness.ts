@@ -3,7 +3,7 @@ import { editionOf, EDITIONS } from '../attributes/editions.js';
 import type { Side } from '../attributes/extension.js';
 import { isSecret } from '../attributes/table.js';
 import { encodeLevel0, type Level0Command } from '../wire/level0.js';
-import type { Batch } from '../wire/records.js';
+import { dataLength, type Batch } from '../wire/records.js';
 import { describeTraffic, type TraceEvent, type Traffic } from './trace.js';
 
 export interface Observer {
@@ -34,11 +34,11 @@ export class Witness {
     this.event({ kind: 'traffic', from, text: describeTraffic(this.edition, traffic) });
   }
 
-  data(from: Side, { bytes, ends, gap }: Batch): void {
+  data(from: Side, batch: Batch): void {
     if (!this.observer.trace) return;
     this.#data ??= { from, bytes: 0, records: 0 };
-    this.#data.bytes += bytes.length - gap * ends.length;
-    this.#data.records += ends.length;
+    this.#data.bytes += dataLength(batch);
+    this.#data.records += batch.ends.length;
   }
 
   bytes(from: Side, bytes: Uint8Array | 'reset'): void {

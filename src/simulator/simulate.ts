@@ -1,8 +1,8 @@
 import type { Side } from '../attributes/extension.js';
 import { NiftpError, toNiftpError } from '../common/errors.js';
-import { sleep } from '../session/interfaces.js';
 import type { Progress } from '../session/meter.js';
 import type { TraceEvent } from '../session/trace.js';
+import { sleep } from '../session/waiting.js';
 import { Saboteur } from './faults.js';
 import { Random } from './random.js';
 import type { Scenario } from './scenario.js';

@@ -1,5 +1,6 @@
 import { dirname } from 'node:path/posix';
-import { sleep, type Clock } from '../session/interfaces.js';
+import type { Clock } from '../session/interfaces.js';
+import { sleep } from '../session/waiting.js';
 import type { Disk, DiskFile, FileFacts } from '../store/host.js';
 import { VirtualFile } from './virtual-file.js';
 

@@ -1,7 +1,7 @@
+import { blocks } from '../common/bytes.js';
 import { bestEffort } from '../common/errors.js';
 import type { Source } from '../session/interfaces.js';
 import { chunksOf } from '../content/source.js';
-import { blocks } from './file-source.js';
 import type { DiskFile } from './host.js';
 
 /** Blocks waiting for the disk before the writer counts as congested. */

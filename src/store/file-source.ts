@@ -1,27 +1,8 @@
-import { BLOCK_SIZE, BufferPool, EMPTY, shortHash } from '../common/bytes.js';
+import { blocks, EMPTY } from '../common/bytes.js';
 import { bestEffort, NiftpError } from '../common/errors.js';
 import { sourceChanged, type Source } from '../content/source.js';
+import { assertRegular, fingerprintOf } from './facts.js';
 import type { Disk, DiskFile, FileFacts } from './host.js';
-
-export const blocks = new BufferPool(BLOCK_SIZE);
-
-/** Changes whenever the file does, even if its size and modification time are put back. */
-export function fingerprintOf({ size, identity, modified, changed }: FileFacts): string {
-  return shortHash(size, identity, String(modified), String(changed));
-}
-
-/** Leaves out the change time, which a rename alters. */
-export function versionOf({ identity, size, modified }: FileFacts): string {
-  return shortHash(identity, size, String(modified));
-}
-
-export function assertRegular({ kind }: FileFacts): void {
-  if (kind === 'file') return;
-  throw new NiftpError(
-    'WRONG_TYPE',
-    kind === 'directory' ? 'it is a directory' : 'it is not a regular file',
-  );
-}
 
 /** A file to send, read one block ahead. It has no end unless it is still as it was when opened. */
 export class FileSource implements Source {

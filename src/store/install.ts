@@ -2,7 +2,8 @@
 import { dirname } from 'node:path';
 import { bestEffort, NiftpError, unless } from '../common/errors.js';
 import { BlockWriter } from './block-writer.js';
-import { assertRegular, FileSource, fingerprintOf } from './file-source.js';
+import { assertRegular, fingerprintOf } from './facts.js';
+import { FileSource } from './file-source.js';
 import { using, type Disk, type FileFacts, type Host } from './host.js';
 import { exclusively } from './lock.js';
 

@@ -1,6 +1,6 @@
 import { crc32 } from 'node:zlib';
+import { blocks } from '../common/bytes.js';
 import type { Checkpoint } from '../session/interfaces.js';
-import { blocks } from './file-source.js';
 import type { Disk, DiskFile, Host } from './host.js';
 import { noteLine, readNote, writeNote } from './notes.js';
 

@@ -1,7 +1,7 @@
 import { dirname, join } from 'node:path';
 import { shortHash } from '../common/bytes.js';
 import { bestEffort } from '../common/errors.js';
-import { sleep } from '../session/interfaces.js';
+import { sleep } from '../session/waiting.js';
 import { using, type Host } from './host.js';
 import { inDirectory } from './notes.js';
 import { isInUse, namesIn, ownedName, partialArea } from './ownership.js';

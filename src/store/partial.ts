@@ -1,8 +1,8 @@
 import { basename, dirname, join } from 'node:path';
 import { bestEffort } from '../common/errors.js';
 import { BEGINNING, type Sink } from '../session/interfaces.js';
+import { versionOf } from './facts.js';
 import { FileSink } from './file-sink.js';
-import { versionOf } from './file-source.js';
 import { using, type DiskFile, type Host } from './host.js';
 import { joinedName, type Destination } from './install.js';
 import {

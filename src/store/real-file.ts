@@ -1,20 +1,13 @@
 import fs, { constants, type BigIntStats } from 'node:fs';
 import { promisify } from 'node:util';
 import { unless } from '../common/errors.js';
+import { blocking, mayBlock, promptly } from './blocking.js';
 import type { DiskFile, FileFacts } from './host.js';
 
 const read = promisify(fs.read);
 const write = promisify(fs.write);
 const fdatasync = promisify(fs.fdatasync);
 const ftruncate = promisify(fs.ftruncate);
-
-/** A read or write that takes this many milliseconds has waited for the disk. */
-const SLOW = 4;
-
-/** For look-ups, which are quicker done at once than handed to a thread. */
-export function promptly<T>(work: () => T): Promise<T> {
-  return new Promise((resolve) => resolve(work()));
-}
 
 export function factsOf(stats: BigIntStats): FileFacts {
   const type = Number(stats.mode) & constants.S_IFMT;
@@ -41,10 +34,6 @@ export class RealFile implements DiskFile {
   #descriptor: number;
   /** A descriptor must not be closed, and so reused, while a thread still has it. */
   readonly #busy = new Set<Promise<unknown>>();
-
-  /** How many more reads and writes go to a thread, and how many will after the next slow one. */
-  #threaded = 0;
-  #penalty = 16;
 
   constructor(descriptor: number) {
     this.#descriptor = descriptor;
@@ -101,16 +90,8 @@ export class RealFile implements DiskFile {
     if (descriptor >= 0) fs.closeSync(descriptor);
   }
 
-  /**
-   * A copy to or from the system's cache costs less than the hand-over to a thread. But waiting for
-   * the disk would hold up every other transfer, so a file that does is given threads for a while.
-   */
   #move(atOnce: () => number, inThread: () => Promise<number>): number | Promise<number> {
-    if (this.#threaded-- > 0) return this.#track(inThread());
-    const started = performance.now();
-    const length = atOnce();
-    if (performance.now() - started > SLOW) this.#threaded = this.#penalty *= 2;
-    return length;
+    return mayBlock() ? blocking(atOnce) : this.#track(inThread());
   }
 
   async #track<T>(work: Promise<T>): Promise<T> {

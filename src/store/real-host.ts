@@ -3,8 +3,9 @@ import fs, { constants } from 'node:fs';
 import { promisify } from 'node:util';
 import { systemCode, unless } from '../common/errors.js';
 import type { Clock } from '../session/interfaces.js';
+import { promptly } from './blocking.js';
 import type { Disk, Host } from './host.js';
-import { factsOf, promptly, RealFile } from './real-file.js';
+import { factsOf, RealFile } from './real-file.js';
 
 const fsync = promisify(fs.fsync);
 const rename = promisify(fs.rename);

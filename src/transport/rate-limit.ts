@@ -1,5 +1,6 @@
 import { EMPTY } from '../common/bytes.js';
-import { sleep, type Clock, type Link } from '../session/interfaces.js';
+import type { Clock, Link } from '../session/interfaces.js';
+import { sleep } from '../session/waiting.js';
 
 /** Bytes pass in this many parts a second, and at most one part's worth is saved up. */
 const PARTS_PER_SECOND = 20;

@@ -1,15 +1,14 @@
 /**
  * Links over plain sockets. Left to itself, Node reads 64 KiB at a time into a new buffer, which
- * costs a receiver more than all its own work. These read into one buffer, again and again.
+ * costs a receiver more than all its own work. Each of these reuses a buffer.
  */
 import { connect, Socket, type NetConnectOpts, type OnReadOpts } from 'node:net';
-import { BLOCK_SIZE, BufferPool } from '../common/bytes.js';
+import { blocks } from '../common/bytes.js';
 import { StreamLink } from './stream-link.js';
 
 const USUAL_SIZE = 64 * 1024;
 
-const largeBuffers = new BufferPool(BLOCK_SIZE);
-/** How many more sockets may have a large buffer. With more at work, none is short of data. */
+/** How many more sockets may have a large buffer, so that many callers cost little memory. */
 let largeAllowance = 8;
 
 /** A socket's buffer, which is large only while reads keep filling it. */
@@ -21,11 +20,11 @@ class ReadBuffer {
 
   /** The buffer for the next read, given the length of the last. */
   after(length: number): Buffer {
-    if (this.#retired) largeBuffers.give(this.#retired);
+    if (this.#retired) blocks.give(this.#retired);
     this.#retired = length < USUAL_SIZE / 4 ? this.giveUp() : undefined;
     if (length === USUAL_SIZE && !this.#large && largeAllowance > 0) {
       largeAllowance--;
-      this.#large = largeBuffers.take();
+      this.#large = blocks.take();
     }
     return this.#large ?? this.#usual;
   }

@@ -1,8 +1,9 @@
+import { Socket } from 'node:net';
 import type { Readable, Writable } from 'node:stream';
 import { NiftpError, systemCode } from '../common/errors.js';
 import type { Link } from '../session/interfaces.js';
 
-const SMALL_WRITE = 16 * 1024;
+const WORTH_A_PACKET = 16 * 1024;
 
 /** A link over a socket or a pair of pipes. The input pauses while nobody is reading. */
 export class StreamLink implements Link {
@@ -52,11 +53,13 @@ export class StreamLink implements Link {
   write(bytes: Uint8Array): Promise<void> {
     const output = this.#output;
     // Commands and small data that follow each other at once cost the peer one wake-up, not five.
-    if (bytes.length < SMALL_WRITE && output.writableCorked === 0) {
+    if (bytes.length < WORTH_A_PACKET && output.writableCorked === 0) {
       output.cork();
       process.nextTick(() => output.uncork());
     }
-    return new Promise((resolve) => output.write(bytes, () => resolve()));
+    // Only a socket has finished with the bytes when it calls back; a PassThrough still holds them.
+    const kept = output instanceof Socket ? bytes : Buffer.from(bytes);
+    return new Promise((resolve) => output.write(kept, () => resolve()));
   }
 
   end(): void {

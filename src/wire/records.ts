@@ -17,6 +17,10 @@ export interface Batch {
   gap: number;
 }
 
+export function dataLength({ bytes, ends, gap }: Batch): number {
+  return bytes.length - gap * ends.length;
+}
+
 export interface RecordFormat {
   compression: boolean;
   /** Bytes for each unit of a count: more than one only for the 1980 edition's binary words. */

@@ -1,7 +1,7 @@
 /** Slowness is not silence. These run on the simulator's clock, so that minutes cost nothing. */
 import { describe, expect, test } from 'vitest';
 import type { Notice } from '../../src/index.js';
-import { sleep } from '../../src/session/interfaces.js';
+import { sleep } from '../../src/session/waiting.js';
 import { Random } from '../../src/simulator/random.js';
 import { makeScenario } from '../../src/simulator/scenario.js';
 import { simulate } from '../../src/simulator/simulate.js';

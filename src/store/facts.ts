@@ -1,0 +1,22 @@
+/** What a file's facts say of it. */
+import { shortHash } from '../common/bytes.js';
+import { NiftpError } from '../common/errors.js';
+import type { FileFacts } from './host.js';
+
+/** Changes whenever the file does, even if its size and modification time are put back. */
+export function fingerprintOf({ size, identity, modified, changed }: FileFacts): string {
+  return shortHash(size, identity, String(modified), String(changed));
+}
+
+/** Leaves out the change time, which a rename alters. */
+export function versionOf({ identity, size, modified }: FileFacts): string {
+  return shortHash(identity, size, String(modified));
+}
+
+export function assertRegular({ kind }: FileFacts): void {
+  if (kind === 'file') return;
+  throw new NiftpError(
+    'WRONG_TYPE',
+    kind === 'directory' ? 'it is a directory' : 'it is not a regular file',
+  );
+}
