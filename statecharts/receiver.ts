@@ -25,6 +25,8 @@ export interface ReceiverEvent {
     | ('Inv Com' | 'Timed out' | 'R error' | 'GO NOK' | 'TS reset');
   /** A received command's argument: for SS and MS, the low byte of a mark. */
   argument?: number;
+  /** For MS: this many marks in a row from `argument` on, with only data between them. */
+  count?: number;
   /** For OK for Ack, the full number of the mark that is safe. */
   mark?: number;
 }
@@ -72,7 +74,9 @@ export const receiver = setup({
   },
   actions: {
     ...named(ACTIONS),
-    countMark: assign({ lastReceived: ({ context }) => context.lastReceived + 1 }),
+    countMark: assign({
+      lastReceived: ({ context, event }) => context.lastReceived + (event.count ?? 1),
+    }),
     noteAcknowledgement: assign({
       lastAcknowledged: ({ context, event }) => event.mark ?? context.lastAcknowledged,
     }),

@@ -11,15 +11,20 @@ export type Upcoming = 'code' | 'data' | 'mark' | 'end' | undefined;
 
 const EVENT_FOR = { code: 'Set Code', data: 'Data OK', mark: 'Mark Pnt', end: 'Data End' } as const;
 
+/** `marksInHand` is how many marks the file can offer in a row, if a mark comes next. */
 export function nextSenderEvent(
   { state, context }: ChartPosition<typeof sender>,
   upcoming: Upcoming,
+  marksInHand = 1,
 ): SenderEvent | undefined {
   if (state === 'GO') return { type: 'Mark Pnt' };
   if (state === 'RR') return { type: 'Rest Pnt' };
   if (state !== 'DATA') return undefined;
   // A repair: a release from hold, or a repeated MR, also enters DATA with the window still full.
-  if (context.lastSent - context.lastAcknowledged >= context.window) return { type: 'Ack W End' };
+  const room = context.lastAcknowledged + context.window - context.lastSent;
+  if (room <= 0) return { type: 'Ack W End' };
+  if (upcoming === 'mark' && marksInHand > 1)
+    return { type: 'Mark Pnt', count: Math.min(marksInHand, room) };
   return upcoming && { type: EVENT_FOR[upcoming] };
 }
 

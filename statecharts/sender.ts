@@ -23,6 +23,8 @@ export interface SenderEvent {
     | ('Inv Com' | 'Timed out' | 'S error' | 'GO NOK' | 'TS reset');
   /** A received command's argument: for MR and RR, the low byte of a mark. */
   argument?: number;
+  /** For Mark Pnt: this many marks in a row, with only data between them. */
+  count?: number;
 }
 
 export interface SenderContext {
@@ -71,7 +73,7 @@ export const sender = setup({
   types: { context: {} as SenderContext, input: {} as SenderContext, events: {} as SenderEvent },
   actions: {
     ...named(ACTIONS),
-    countMark: assign({ lastSent: ({ context }) => context.lastSent + 1 }),
+    countMark: assign({ lastSent: ({ context, event }) => context.lastSent + (event.count ?? 1) }),
     noteAcknowledgement: assign({ lastAcknowledged: acknowledgedMark }),
     goBack: assign({ lastSent: restartMark }),
   },

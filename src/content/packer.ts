@@ -133,6 +133,15 @@ export class Packer {
     this.#ahead = kept.length > 0 ? Buffer.concat([kept, chunk]) : asBuffer(chunk);
   }
 
+  /** At a mark: how many lie within `limit` bytes, each one `take` from the last. */
+  marksInHand(limit: number): number {
+    if (!this.#form.marksInsideRecords) return 1;
+    const reach = Math.min(limit, this.#ahead.length - this.#group.disk);
+    return (
+      1 + Math.max(0, Math.min(Math.floor(reach / this.spacing), this.lastMark - this.#nextMark))
+    );
+  }
+
   passMark(): void {
     this.#nextMark++;
   }

@@ -142,6 +142,8 @@ export class Channel {
       if (!message) continue;
       if (message.kind === 'data') this.witness.data(this.#peer, message.batch);
       else this.witness.traffic(this.#peer, message);
+      if (message.kind === 'level1' && message.following)
+        this.witness.afterMark(this.#peer, message.command.argument, message.following);
       if (message.kind === 'malformed') this.#command = [];
       return message;
     }

@@ -89,7 +89,7 @@ export class Receiver extends DataPhase {
   }
 
   protected receive(message: Message): void {
-    if (message.kind === 'level1') return this.#command(message.command);
+    if (message.kind === 'level1') return this.#command(message.command, message.following?.length);
     if (message.kind === 'data') return this.#data();
     const canGoOn = this.#mayRestart || ['HOLD', 'ESok', 'QRok', 'QRe'].includes(this.chart.state);
     if (canGoOn) return this.#raise({ type: 'TS reset' });
@@ -105,7 +105,7 @@ export class Receiver extends DataPhase {
     else this.#raise({ type: 'Data' });
   }
 
-  #command(command: Level1Command): void {
+  #command(command: Level1Command, count: number | undefined): void {
     const { name, argument } = command;
     const type = eventName(command);
     if (!SENDER_COMMANDS.test(type)) return this.raise('Inv Com');
@@ -115,7 +115,7 @@ export class Receiver extends DataPhase {
     if (name === 'CS' && !this.#coding && argument !== 0) {
       return this.invalid(`${describeLevel1(command)}, a code that was not agreed`);
     }
-    this.#raise({ type: type as ReceiverEvent['type'], argument });
+    this.#raise({ type: type as ReceiverEvent['type'], argument, count });
     if (this.chart.state === 'ESok') {
       this.#storing ??= this.inBackground(this.#intake.commit(), () => (this.#stored = true));
     }
@@ -126,7 +126,8 @@ export class Receiver extends DataPhase {
     this.#coding = selectedCoding(this.terms.form, argument);
     if (this.#coding) unpacker.select(this.#coding);
     const format = recordFormat(this.terms, this.#coding?.code, 'receiver');
-    this.channel.expectData({ ...format, separator: unpacker.separator }, isNewRecord);
+    const gatherMarks = this.terms.form.marksInsideRecords && this.#coding !== undefined;
+    this.channel.expectData({ ...format, separator: unpacker.separator, gatherMarks }, isNewRecord);
   }
 
   /** Without acknowledgements, the low byte in an RR could mean more than one mark. */
@@ -201,13 +202,23 @@ export class Receiver extends DataPhase {
     this.chart.run(event, this.#perform);
   }
 
+  /** One event can stand for several marks, and then for the data after each too. */
+  #saveMarks(last: number): void {
+    const following = this.message?.kind === 'level1' ? this.message.following : undefined;
+    if (!following) return this.#intake.mark(last);
+    following.forEach((batch, index) => {
+      this.#intake.mark(last - following.length + 1 + index);
+      this.#intake.keep(batch);
+    });
+  }
+
   readonly #perform = ({ type, cause }: Performed<ReceiverAction>): void => {
     const { lastReceived, lastAcknowledged } = this.chart.context;
     switch (type) {
       case 'Keep':
         return this.message?.kind === 'data' ? this.#intake.keep(this.message.batch) : undefined;
       case 'Save':
-        return cause === 'MS' ? this.#intake.mark(lastReceived) : undefined;
+        return cause === 'MS' ? this.#saveMarks(lastReceived) : undefined;
       case 'MR':
         this.send('MR', lastAcknowledged);
         return this.#intake.acknowledged(lastAcknowledged);

@@ -40,6 +40,7 @@ export class Sender extends DataPhase {
   /** The state in which a QR(OK) came. */
   #quitIn: string | undefined;
   #stateAtEvent = '';
+  #lastSentAtEvent = 0;
 
   constructor(setting: PhaseSetting, work: Sending) {
     super(setting, SENDER_CODES);
@@ -93,7 +94,9 @@ export class Sender extends DataPhase {
 
   protected act(): boolean {
     if (this.control.takeRequests().reset) this.channel.requestReset();
-    const event = nextSenderEvent(this.chart, this.#upcoming());
+    const upcoming = this.#upcoming();
+    const marks = upcoming === 'mark' ? this.#work.packer.marksInHand(this.channel.batchSize) : 1;
+    const event = nextSenderEvent(this.chart, upcoming, marks);
     if (event) this.#raise(event);
     return event !== undefined;
   }
@@ -127,6 +130,7 @@ export class Sender extends DataPhase {
 
   #raise(event: SenderEvent): void {
     this.#stateAtEvent = this.chart.state;
+    this.#lastSentAtEvent = this.chart.context.lastSent;
     if (event.type === 'Data End') this.#allSent = true;
     this.chart.run(event, this.#perform);
   }
@@ -144,9 +148,7 @@ export class Sender extends DataPhase {
         this.#selected = this.#coding;
         return this.send('CS', this.#coding);
       case 'MS':
-        packer.passMark();
-        this.meter.reach(lastSent, packer.position);
-        return this.send('MS', lastSent);
+        return this.#sendMarks(this.#lastSentAtEvent + 1, lastSent);
       case 'DATA':
         return this.#sendData();
       case 'A-W':
@@ -162,6 +164,17 @@ export class Sender extends DataPhase {
         return this.send('ES', Status.abort + (AWAITED[this.#stateAtEvent] ?? 0));
     }
   };
+
+  /** One event can stand for several marks, and then for the data between them too. */
+  #sendMarks(first: number, last: number): void {
+    const { packer } = this.#work;
+    for (let mark = first; mark <= last; mark++) {
+      packer.passMark();
+      this.meter.reach(mark, packer.position);
+      this.send('MS', mark);
+      if (mark < last) this.#sendData();
+    }
+  }
 
   #sendData(): void {
     const { packer } = this.#work;

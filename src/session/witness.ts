@@ -41,6 +41,16 @@ export class Witness {
     this.#data.records += batch.ends.length;
   }
 
+  /** The data and further marks that the decoder gathered after the mark `first`. */
+  afterMark(from: Side, first: number, following: Batch[]): void {
+    if (!this.observer.trace) return;
+    following.forEach((batch, index) => {
+      const command = { name: 'MS', argument: (first + index) & 0xff } as const;
+      if (index > 0) this.traffic(from, { kind: 'level1', command });
+      if (batch.bytes.length + batch.ends.length > 0) this.data(from, batch);
+    });
+  }
+
   bytes(from: Side, bytes: Uint8Array | 'reset'): void {
     this.observer.capture?.(from, bytes);
   }

@@ -2,14 +2,17 @@ import { EMPTY } from '../common/bytes.js';
 import { hex } from '../common/format.js';
 import { FIRST_LEVEL1_NUMBER, LEVEL1_NAMES, type Level1Command } from './level1.js';
 import { LEVEL1_HEADER, LEVEL1_LENGTH, type Batch } from './records.js';
-import { bodyLength, takeOutput, unframe, type DecoderFormat } from './unframe.js';
+import { bodyLength, openLength, takeOutput, unframe, type DecoderFormat } from './unframe.js';
 
 export type { DecoderFormat };
 
 export type Decoded =
-  | { kind: 'level1'; command: Level1Command }
+  /** With `gatherMarks`, an MS has `following`: the data after it, and after each next mark. */
+  | { kind: 'level1'; command: Level1Command; following?: Batch[] }
   | { kind: 'data'; batch: Batch }
   | { kind: 'malformed'; problem: string };
+
+const MS = FIRST_LEVEL1_NUMBER + LEVEL1_NAMES.indexOf('MS');
 
 /**
  * Bytes to records and Level 1 commands, however the bytes are split. `push` a chunk, then call
@@ -71,21 +74,60 @@ export class RecordDecoder {
       if (piece[0] === LEVEL1_HEADER) return this.#command(piece, 0);
       this.offset += unframe(piece, 0, format);
     }
+    this.#unframe();
+    const decoded = this.#takeData();
+    if (!decoded) return this.#afterData();
+    // Empty runs add nothing.
+    const isEmpty =
+      decoded.kind === 'data' && decoded.batch.bytes.length + decoded.batch.ends.length === 0;
+    return isEmpty ? this.next() : decoded;
+  }
+
+  #unframe(): void {
     const start = this.#position;
-    this.#position = unframe(this.#input, start, format);
+    this.#position = unframe(this.#input, start, this.format);
     this.offset += this.#position - start;
+  }
+
+  #takeData(): Decoded | undefined {
+    const { format } = this;
     const output = takeOutput(format);
-    if (!output) return this.#afterData();
-    const { batch, hadRuns } = output;
-    if (this.#longestRecord(batch) > format.recordLimit) {
+    if (!output) return undefined;
+    if (this.#longestRecord(output.batch) > format.recordLimit) {
       const problem = `a record longer than the limit of ${format.recordLimit} bytes`;
       return { kind: 'malformed', problem };
     }
-    if (hadRuns && !format.compression) {
+    if (output.hadRuns && !format.compression) {
       return { kind: 'malformed', problem: 'a compressed sub-record where none is allowed' };
     }
-    // Empty runs add nothing.
-    return batch.bytes.length + batch.ends.length > 0 ? { kind: 'data', batch } : this.next();
+    return { kind: 'data', batch: output.batch };
+  }
+
+  /** Reads on from an MS, through each mark that comes next in number. */
+  #gatherMarks(command: Level1Command): Decoded {
+    const starts = [0];
+    this.#unframe();
+    for (let length; (length = openLength()) && this.#isAtMark(command.argument + starts.length);) {
+      starts.push(length);
+      this.#position += LEVEL1_LENGTH;
+      this.offset += LEVEL1_LENGTH;
+      this.#unframe();
+    }
+    const data = this.#takeData();
+    if (data?.kind !== 'data') return data ?? { kind: 'level1', command };
+    const { bytes, ends, gap } = data.batch;
+    const following = starts.map((start, index) => ({
+      bytes: bytes.subarray(start, starts[index + 1]),
+      ends: index + 1 < starts.length ? [] : Array.from(ends, (end) => end - start),
+      gap,
+    }));
+    return { kind: 'level1', command, following };
+  }
+
+  #isAtMark(mark: number): boolean {
+    const input = this.#input;
+    const at = this.#position;
+    return input[at] === LEVEL1_HEADER && input[at + 1] === MS && input[at + 2] === (mark & 0xff);
   }
 
   /** Also keeps count of the record that is still open. */
@@ -107,7 +149,10 @@ export class RecordDecoder {
     const position = this.#position;
     if (input[position] === LEVEL1_HEADER && position + LEVEL1_LENGTH <= input.length) {
       this.#position += LEVEL1_LENGTH;
-      return this.#command(input, position);
+      const decoded = this.#command(input, position);
+      const gathers =
+        this.format.gatherMarks && decoded.kind === 'level1' && decoded.command.name === 'MS';
+      return gathers ? this.#gatherMarks(decoded.command) : decoded;
     }
     if (position < input.length) this.#carry = Uint8Array.from(input.subarray(position));
     this.#input = EMPTY;

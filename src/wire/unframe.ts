@@ -19,6 +19,8 @@ export interface DecoderFormat extends RecordFormat {
   separator?: number | undefined;
   /** Stop after each record, since what follows a Level 0 command may be in another format. */
   oneRecord?: boolean;
+  /** Give marks that follow each other inside a record as one command, with their data. */
+  gatherMarks?: boolean;
 }
 
 /** The longest sub-record: 63 words of 1,024 bits. */
@@ -93,6 +95,11 @@ export function unframePlainly(input: Uint8Array, start: number, format: Decoder
   tally[BYTES] = filled;
   tally[RECORDS] = records;
   return at;
+}
+
+/** How long the output is so far, or undefined once a record has ended in it. */
+export function openLength(): number | undefined {
+  return tally[RECORDS] === 0 ? tally[BYTES] : undefined;
 }
 
 /** Empties the output. What it held lasts until the next `unframe`. */
