@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { createActor, type AnyStateMachine } from 'xstate';
 import { describe, expect, it } from 'vitest';
 import { Chart } from '../../statecharts/chart.js';
+import { nextSenderEvent } from '../../statecharts/rules.js';
 import { level0P, level0Q, receiver, sender } from '../../src/index.js';
 
 type Move = { actions: string[]; next: string };
@@ -161,4 +162,24 @@ it.each(TABLES)('a chart of %s goes just as an XState actor does', (name, table)
     }
   });
   fc.assert(property, { numRuns: 300 });
+});
+
+it.each([
+  ['sender', 'DATA', 'Mark Pnt', 'Data OK'],
+  ...['DATA', 'PEND', 'RR', 'PERR', 'QRok'].map((state) => ['receiver', state, 'MS', 'Data']),
+])('the %s in %s takes a row of marks as it would take each', (name, state, mark, data) => {
+  const [machine, context] = MACHINES[name];
+  const oneByOne = new Chart(machine, context, state);
+  for (const argument of [2, 3, 4])
+    for (const type of [mark, data]) oneByOne.raise({ type, argument });
+  const row = { type: mark, argument: 2, count: 3 };
+  expect(step(name, state, row)).toMatchObject({
+    move: { next: oneByOne.state },
+    context: oneByOne.context,
+  });
+});
+
+it('a row of marks stops at the end of the window', () => {
+  const position = { state: 'DATA', context: { ...SENDING, window: 5 } } as const;
+  expect(nextSenderEvent(position, 'mark', 9)).toEqual({ type: 'Mark Pnt', count: 4 });
 });
