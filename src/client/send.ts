@@ -61,7 +61,13 @@ export async function send(
 function asStream(input: Input): Exclude<Input, string> | undefined {
   if (typeof input !== 'string') return input;
   const stats = statSync(input);
-  return stats.isFile() || stats.isDirectory() ? undefined : createReadStream(input);
+  if (stats.isDirectory())
+    throw new NiftpError(
+      'WRONG_TYPE',
+      'it is a directory; name the files in it, or pipe it through tar',
+      { state: undefined },
+    );
+  return stats.isFile() ? undefined : createReadStream(input);
 }
 
 async function originOf({ host }: Call, input: Input, isCopy: boolean): Promise<Origin> {
