@@ -1,6 +1,6 @@
 /**
  * Times the built command in turn with its rivals, checks every copy, and prints medians and ratios.
- * Usage: npm run bench -- [--rounds N] [--no-lrzsz] [PART...]
+ * Linux only. Usage: npm run bench -- [--rounds N] [--no-lrzsz] [PART...]
  */
 import { execFileSync } from 'node:child_process';
 import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
@@ -22,7 +22,7 @@ import {
 } from './programs.js';
 
 const { values, positionals } = parseArgs({
-  options: { rounds: { type: 'string', default: '5' }, 'no-lrzsz': { type: 'boolean' } },
+  options: { rounds: { type: 'string', default: '9' }, 'no-lrzsz': { type: 'boolean' } },
   allowPositionals: true,
 });
 const withZmodem = !values['no-lrzsz'];
@@ -87,9 +87,16 @@ function empty(directory) {
   execFileSync('sync');
 }
 
+/** The ticks so far in all, and those that a virtual machine's host gave to others. */
+function processorTicks() {
+  const ticks = readFileSync('/proc/stat', 'latin1').split(/\s+/, 9).slice(1).map(Number);
+  return { all: ticks.reduce((sum, count) => sum + count), stolen: ticks[7] };
+}
+
 /** The median seconds of each contender, after a round that does not count. */
 async function race(title, contenders, rounds = Number(values.rounds)) {
   const times = Object.fromEntries(Object.keys(contenders).map((name) => [name, []]));
+  const before = processorTicks();
   for (let round = 0; round <= rounds; round++) {
     for (const [name, [paths, copy]] of Object.entries(contenders)) {
       empty(copies);
@@ -99,7 +106,11 @@ async function race(title, contenders, rounds = Number(values.rounds)) {
       checkCopies(paths);
     }
   }
-  console.log(`\n${title}`);
+  const after = processorTicks();
+  const stolen = Math.round((100 * (after.stolen - before.stolen)) / (after.all - before.all));
+  console.log(
+    `\n${title}${stolen > 1 ? ` (the host took ${stolen}% of the processors' time)` : ''}`,
+  );
   return Object.fromEntries(
     Object.entries(times).map(([name, seconds]) => {
       seconds.sort((a, b) => a - b);
@@ -180,7 +191,7 @@ const PARTS = {
       'niftp put': put([source('random', 1000)]),
       'node -e 0': [[], () => run([process.execPath, '-e', '0'])],
     };
-    const times = await race('One small put, start to exit', contenders, 4 * values.rounds + 1);
+    const times = await race('One small put, start to exit', contenders, 3 * values.rounds);
     judge('milliseconds more', (times['niftp put'] - times['node -e 0']) * 1000, 150, {
       digits: 0,
     });
