@@ -9,7 +9,7 @@ mkdir "$work/served"
 node "$main" serve "$work/served" --write --listen 127.0.0.1:0 --quiet >"$work/url" &
 daemon=$!
 trap 'kill $daemon; rm -rf "$work"' EXIT
-until grep -q listening "$work/url"; do kill -0 $daemon && sleep 0.1; done
+until grep -qs listening "$work/url"; do kill -0 $daemon && sleep 0.1; done
 url=$(sed 's/listening on //' "$work/url")
 
 echo "\$ niftp serve DIR --write"

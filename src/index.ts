@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 /** The public library. Everything exported here is a promise to keep; docs/library.md describes it. */
 
 export { put, submitJob, printJob, type JobOptions } from './client/put.js';

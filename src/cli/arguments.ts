@@ -43,3 +43,7 @@ export function editionOption(description: string): Option {
     return Number(text);
   });
 }
+
+export function isStandardOutput(file: string | undefined): boolean {
+  return file === '-' || file === '/dev/stdout';
+}

@@ -20,14 +20,21 @@ export interface ClientFlags extends Omit<TransferOptions, 'ca'> {
   capture?: string;
 }
 
+interface Streams {
+  stdin?: boolean;
+  /** The data goes to standard output, and so results go to standard error. */
+  stdout?: boolean;
+  /** It is no failure if whoever reads the data stops early. */
+  readerMayLeave?: boolean;
+}
+
 /** How a command of process P speaks to its user. */
 class Reporter {
   bar: ProgressBar | undefined;
 
-  /** With `dataOnStdout`, results go to standard error. */
   constructor(
     private readonly flags: ClientFlags,
-    private readonly dataOnStdout: boolean,
+    private readonly streams: Streams,
   ) {}
 
   readonly notice = ({ kind, text }: Notice): void => {
@@ -42,14 +49,14 @@ class Reporter {
   };
 
   json(value: object): void {
-    (this.dataOnStdout ? process.stderr : process.stdout).write(jsonLine(value));
+    (this.streams.stdout ? process.stderr : process.stdout).write(jsonLine(value));
   }
 
   done(verb: string, result: TransferResult): void {
     const { bytes, seconds, resent, resumedAt, verified } = result;
     this.bar?.clear();
     if (this.flags.json) return this.json({ ok: true, ...result });
-    if (this.flags.quiet || this.dataOnStdout) return;
+    if (this.flags.quiet || this.streams.stdout) return;
     const moved = bytes - (result.attempts === 1 ? resumedAt : 0);
     const details = [
       `${formatBytes(bytes)} in ${formatSeconds(seconds)}`,
@@ -64,7 +71,7 @@ class Reporter {
     const error = toNiftpError(thrown);
     this.bar?.clear();
     // Whoever closed our output has had all they want.
-    if (error.code === 'STOPPED_EARLY' && this.dataOnStdout) return;
+    if (error.code === 'STOPPED_EARLY' && this.streams.readerMayLeave) return;
     fail(error);
     if (this.flags.json) this.json({ ...errorAsJson(error), path });
   }
@@ -74,10 +81,10 @@ class Reporter {
 export async function runClient<Flags extends ClientFlags>(
   url: string,
   flags: Flags,
-  streams: { stdin?: boolean; stdout?: boolean },
+  streams: Streams,
   work: (options: Flags & TransferOptions, reporter: Reporter) => Promise<void>,
 ): Promise<void> {
-  const reporter = new Reporter(flags, streams.stdout ?? false);
+  const reporter = new Reporter(flags, streams);
   const interruption = new AbortController();
   const interrupt = (): void => {
     if (interruption.signal.aborted) process.exit(Exit.interrupted);

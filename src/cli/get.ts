@@ -1,6 +1,7 @@
 import { InvalidArgumentError, type Command } from 'commander';
 import type { GetOptions, Selector } from '../client/options.js';
-import { each, option, size } from './arguments.js';
+import { NiftpError } from '../common/errors.js';
+import { each, isStandardOutput, option, size } from './arguments.js';
 import { withTransferOptions } from './client-options.js';
 import { runClient, type ClientFlags } from './client-run.js';
 
@@ -19,7 +20,9 @@ function selector(text: string): Selector {
   ) {
     return { attribute, operator, value };
   }
-  throw new InvalidArgumentError("It must be like 'size<=10k', 'kinship=txt' or 'name!=core'.");
+  throw new InvalidArgumentError(
+    "It must be like 'size<=10k', 'kinship=txt' or 'name!=core'; the protocol has no < or >.",
+  );
 }
 
 export function addGet(program: Command): void {
@@ -41,8 +44,14 @@ export function addGet(program: Command): void {
 }
 
 async function run(url: string, file: string | undefined, flags: Flags): Promise<void> {
+  if (!url.includes('://') && file?.includes('://'))
+    throw new NiftpError('USAGE', 'get takes the URL first; to send a file, use niftp put');
+  if (file?.startsWith('niftp') && file.includes('://'))
+    throw new NiftpError('USAGE', 'get fetches one file at a time');
   const { get } = await import('../client/get.js');
-  await runClient(url, flags, { stdout: file === '-' }, async (options, reporter) => {
-    reporter.done('received', await get(url, file === '-' ? process.stdout : file, options));
+  const stdout = isStandardOutput(file);
+  const readerMayLeave = stdout && !flags.remove && !flags.destructive;
+  await runClient(url, flags, { stdout, readerMayLeave }, async (options, reporter) => {
+    reporter.done('received', await get(url, stdout ? process.stdout : file, options));
   });
 }

@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import type { DeviceOption } from '../client/options.js';
+import { isStandardOutput } from './arguments.js';
 import { withTransferOptions } from './client-options.js';
 import { runClient, type ClientFlags } from './client-run.js';
 import { say } from './exit.js';
@@ -60,8 +61,11 @@ function fetching(
 ): (url: string, file: string | undefined, flags: Flags) => Promise<void> {
   return async (url, file, flags) => {
     const fetch = (await import('../client/get.js'))[how];
-    await runClient(url, flags, { stdout: file === '-' }, async (options, reporter) => {
-      reporter.done('received', await fetch(url, file === '-' ? process.stdout : file, options));
+    await runClient(url, flags, { stdout: isStandardOutput(file) }, async (options, reporter) => {
+      reporter.done(
+        'received',
+        await fetch(url, isStandardOutput(file) ? process.stdout : file, options),
+      );
     });
   };
 }

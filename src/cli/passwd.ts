@@ -39,14 +39,18 @@ async function run(file: string, name: string, flags: Flags): Promise<void> {
     import('../store/real-host.js'),
     import('../transport/clock.js'),
   ]);
-  const password = flags.delete ? undefined : await hashPassword(await newPassword(name));
+  const mayKeep = Boolean(flags.directory ?? flags.readOnly ?? flags.readWrite);
+  const typed = flags.delete ? '' : await newPassword(name, mayKeep);
+  const hash = typed === '' ? undefined : await hashPassword(typed);
   let verb = 'removed';
   await changeUsers(realHost(realClock), file, (users) => {
     const old = users.get(name);
-    if (password === undefined) {
+    if (flags.delete) {
       if (!users.delete(name)) throw new NiftpError('NOT_FOUND', `it has no user ${name}`);
       return;
     }
+    const password = hash ?? old?.password;
+    if (!password) throw new NiftpError('USAGE', 'a new user needs a password');
     verb = old ? 'changed' : 'added';
     const readOnly = flags.readOnly ?? (!flags.readWrite && old?.readOnly);
     users.set(name, { password, directory: flags.directory ?? old?.directory, readOnly });
@@ -59,11 +63,13 @@ async function run(file: string, name: string, flags: Flags): Promise<void> {
   say(`${verb} ${name}; a running daemon sees this after SIGHUP`);
 }
 
-async function newPassword(name: string): Promise<string> {
+/** With `mayKeep`, an empty answer leaves the old password. */
+async function newPassword(name: string, mayKeep: boolean): Promise<string> {
   const { isTTY } = process.stdin;
   const password = isTTY
-    ? await askSecret(`New password for ${name}: `)
+    ? await askSecret(`New password for ${name}${mayKeep ? ' (empty to keep the old)' : ''}: `)
     : firstLine(await buffer(process.stdin));
+  if (mayKeep && password === '') return password;
   if (isTTY && password !== (await askSecret('Again: ')))
     throw new NiftpError('USAGE', 'the two passwords differ');
   if (password === '' || Buffer.byteLength(password) > LONGEST_STRING) {

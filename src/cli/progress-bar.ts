@@ -6,6 +6,26 @@ import type { Progress } from '../session/meter.js';
 const MEMORY = 3000;
 const SAMPLE_INTERVAL = 100;
 
+/** The figures always show. The name, and then the bar, get what room is left. */
+export function progressLine(
+  name: string,
+  fraction: number | undefined,
+  figures: string,
+  columns: number,
+): string {
+  // Some is left for the terminal's echo of Ctrl-C, which would otherwise wrap.
+  const room = Math.max(0, columns - figures.length - 5);
+  const barLength = fraction === undefined || room < 20 ? 0 : Math.min(16, room >> 1);
+  const nameLength = room - barLength;
+  const letters = Array.from(name);
+  const shown =
+    letters.length > nameLength
+      ? `…${letters.slice(letters.length - nameLength + 1).join('')}`
+      : name;
+  const bar = '█'.repeat(Math.round(barLength * Math.min(fraction ?? 0, 1))).padEnd(barLength, '░');
+  return [shown, bar, figures].filter(Boolean).join(' ');
+}
+
 /** A bar with the rate and the time left, on standard error. */
 export class ProgressBar {
   #bar: SingleBar | undefined;
@@ -30,24 +50,27 @@ export class ProgressBar {
       total && rate > 0
         ? `  ${formatSeconds((total - bytes) / rate).replace(/\.\d+/, '')} left`
         : '';
-    const payload = {
-      name: printable(name).slice(-24),
-      figures: `${formatBytes(bytes)}  ${formatBytes(rate)}/s${left}`,
-    };
+    const share = total ? `${Math.floor((100 * bytes) / total)}%` : formatBytes(bytes);
+    const amount = total && process.stderr.columns >= 60 ? `  ${formatBytes(bytes)}` : '';
+    const figures = `${share}${amount}  ${formatBytes(rate)}/s${left}`;
+    const line = progressLine(
+      printable(name),
+      total ? bytes / total : undefined,
+      figures,
+      process.stderr.columns || 80,
+    );
     if (!this.#bar) {
-      const format = total ? '{name} {bar} {percentage}%  {figures}' : '{name}  {figures}';
-      const style = { barsize: 16, barCompleteChar: '█', barIncompleteChar: '░' };
+      const format = (_options: unknown, _state: unknown, payload: { line: string }): string =>
+        payload.line;
       this.#bar = new SingleBar({
         format,
-        ...style,
         clearOnComplete: true,
         linewrap: true,
         stream: process.stderr,
       });
-      this.#bar.start(total ?? 1, bytes, payload);
+      this.#bar.start(1, 0, { line });
     }
-    this.#bar.setTotal(total ?? 1);
-    this.#bar.update(bytes, payload);
+    this.#bar.update(0, { line });
   }
 
   /** Makes way for a line of text. The next update draws the bar again. */

@@ -40,6 +40,8 @@ async function run(words: string[], flags: Flags): Promise<void> {
       'USAGE',
       'put needs a file and then a URL, as in: niftp put FILE niftp://host/',
     );
+  if (!url.includes('://') && files[0]?.includes('://'))
+    throw new NiftpError('USAGE', 'put takes the URL last; to fetch a file, use niftp get');
   const stdin = files.includes('-');
   if (stdin && files.length > 1)
     throw new NiftpError('USAGE', 'standard input cannot be sent together with files');

@@ -54,7 +54,12 @@ function adviceFor(
   if (via && code === 'CANNOT_CONNECT') return 'check that command';
   if (via && code === 'PROTOCOL_ERROR' && !call.hasHeardReply)
     return 'check that the --via command prints nothing of its own';
-  if (call && looksLike1980(call, error)) return 'if it is a host of the 1980s, try --edition 1980';
+  if (call && looksLike1980(call, error))
+    return `if it is a host of the 1980s, try --edition 1980${via ? '' : ', or if a TLS port, niftps://'}`;
+  if (code === 'UNTRUSTED_PEER' && call?.options.ca)
+    return 'check --ca, and that the URL has the name in the certificate';
+  if (code === 'BAD_PASSWORD' && call && !call.options.password)
+    return 'no password was given, so set NIFTP_PASSWORD or use --password-file';
   if (/file password/.test(message)) return 'give it in NIFTP_FILE_PASSWORD';
   if (message.includes('; ') || (isUnnamed && code === 'NOT_FOUND')) return undefined;
   return isStream

@@ -123,8 +123,12 @@ async function fetch(call: Call, output: Output, order: Order): Promise<Transfer
   try {
     if (typeof output === 'object') return await intoStream(call, output, order);
     const stats = statSync(output ?? '.', { throwIfNoEntry: false });
-    if (output && stats && !stats.isFile() && !stats.isDirectory()) {
-      const device = createWriteStream(output);
+    // Such a name stands for a stream that is already open, even if that leads to a file.
+    const isDescriptor = /^\/(dev\/(std(out|err)|fd\/\d+)|proc\/\w+\/fd\/\d+)$/.test(
+      resolve(output ?? '.'),
+    );
+    if (output && stats && !stats.isDirectory() && (isDescriptor || !stats.isFile())) {
+      const device = createWriteStream(output, { flags: isDescriptor ? 'a' : 'w' });
       return await intoStream(call, device, order).finally(() =>
         bestEffort(finished(device.end())),
       );
@@ -182,7 +186,9 @@ async function intoStream(call: Call, stream: Writable, order: Order): Promise<T
       options: { ...order.options, control },
     }).run();
   } catch (error) {
-    throw sink.readerLeft ? new NiftpError('STOPPED_EARLY', 'the output was closed') : error;
+    if (!sink.readerLeft) throw error;
+    const kept = order.mode === 'read' ? '' : ', so it was not removed at the other end';
+    throw new NiftpError('STOPPED_EARLY', `the output was closed${kept}`);
   } finally {
     signal?.removeEventListener('abort', interrupt);
     if (!stream.errored) stream.off('error', sink.fail);

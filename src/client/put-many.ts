@@ -2,6 +2,7 @@ import { setMaxListeners } from 'node:events';
 import { basename } from 'node:path';
 import { isRepeatable } from '../attributes/modes.js';
 import { NiftpError } from '../common/errors.js';
+import { plural } from '../common/format.js';
 import type { Call } from './call.js';
 import { routeTo, withCall } from './connect.js';
 import { DEFAULT_MODE, type PutOptions, type TransferResult } from './options.js';
@@ -71,7 +72,10 @@ export async function putMany(
       );
       const error = result instanceof NiftpError ? result : undefined;
       if (error?.retryable && isExtra && mayHandBack) return void waiting.push(entry);
-      if (error && FATAL.includes(error.code)) throw error;
+      if (error && FATAL.includes(error.code)) {
+        const rest = waiting.length > 0 ? ` (${plural(waiting.length, 'more file')} not sent)` : '';
+        throw error.with({ message: error.message + rest });
+      }
       results[index] = result;
       options.onResult?.(path, result);
       // Another program may serve one call at a time, so the extras wait until Q proves to be niftp.

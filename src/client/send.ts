@@ -1,10 +1,10 @@
 /** Sends one input of any kind over a call. */
-import { createReadStream, createWriteStream, statSync } from 'node:fs';
+import { createReadStream, createWriteStream, statSync, type Stats } from 'node:fs';
 import { homedir, tmpdir } from 'node:os';
 import { basename, isAbsolute, join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import type { Mode } from '../attributes/modes.js';
-import { NiftpError } from '../common/errors.js';
+import { NiftpError, toNiftpError } from '../common/errors.js';
 import { TEMPORARY } from '../store/notes.js';
 import { ownedName } from '../store/ownership.js';
 import type { Location } from '../transport/address.js';
@@ -59,8 +59,11 @@ export async function send(
 
 /** A pipe or a device can only be read once, like any stream. */
 function asStream(input: Input): Exclude<Input, string> | undefined {
-  if (typeof input !== 'string') return input;
-  const stats = statSync(input);
+  if (typeof input !== 'string') {
+    if (Symbol.asyncIterator in input) return input;
+    throw new NiftpError('USAGE', 'it is neither a path nor a stream; Readable.from makes one');
+  }
+  const stats = localFacts(input);
   if (stats.isDirectory())
     throw new NiftpError(
       'WRONG_TYPE',
@@ -68,6 +71,19 @@ function asStream(input: Input): Exclude<Input, string> | undefined {
       { state: undefined },
     );
   return stats.isFile() ? undefined : createReadStream(input);
+}
+
+function localFacts(path: string): Stats {
+  try {
+    return statSync(path);
+  } catch (cause) {
+    const error = toNiftpError(cause);
+    // Node has put U+FFFD for each byte of the name that it could not read.
+    const message = path.includes('\ufffd')
+      ? 'its name is not UTF-8; rename it, or send it from standard input'
+      : error.message;
+    throw error.with({ message, state: undefined });
+  }
 }
 
 async function originOf({ host }: Call, input: Input, isCopy: boolean): Promise<Origin> {

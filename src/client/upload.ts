@@ -229,7 +229,8 @@ export class Upload extends Transfer {
     if (error && outcome && !outcome.error) void this.#note.save({ deliveredAs: undefined });
     // Bare, these two would read as faults of the local file.
     if (reply?.name === 'RNEG' && (error?.code === 'NOT_FOUND' || error?.code === 'WRONG_TYPE')) {
-      const message = `the other end refused ${this.name ?? 'it'}, as ${error.message}`;
+      const advice = error.message === 'it is a directory' ? '; end the URL with a slash' : '';
+      const message = `the other end refused ${this.name ?? 'it'}, as ${error.message}${advice}`;
       throw error.with({ message });
     }
     if (error) throw error;

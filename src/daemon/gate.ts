@@ -102,7 +102,10 @@ export class PasswordGate implements Gate {
       'ENOENT',
     );
     if (!user || !directory)
-      throw new NiftpError('FILESTORE_ERROR', "this user's directory does not exist");
+      throw new NiftpError(
+        'FILESTORE_ERROR',
+        "this user's directory does not exist; the daemon's operator must make it",
+      );
     return {
       user: name,
       directory,

@@ -53,7 +53,7 @@ export function noMatch(): NiftpError {
   return new NiftpError('NOT_FOUND', 'no file matches the selectors');
 }
 
-/** The named file or, of all in a directory that the selectors allow, the first by name. */
+/** The named file or, of all in a directory that the selectors allow, the first by name that is not hidden. */
 export async function selectFile(request: Request): Promise<Entry> {
   const { answer, filestore, site, caller } = request;
   const name = nameOf(answer) ?? '';
@@ -67,6 +67,7 @@ export async function selectFile(request: Request): Promise<Entry> {
   const chosen = (await filestore.list(name)).find(
     (entry) =>
       entry.facts.kind === 'file' &&
+      !entry.name.startsWith('.') &&
       !site.gate.isLocked(entry.path) &&
       isSelected(answer, entry.name, entry.facts.size),
   );

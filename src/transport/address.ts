@@ -48,6 +48,8 @@ export function parseLocation(url: string): Location {
   }
   if (!kind) throw usage(`${url} is not a NIFTP URL, which looks like niftp://host/path`);
   const place = unescape(authority.slice(at + 1));
+  if (kind === 'unix' && place === '')
+    throw usage("a socket's path is percent-encoded, as in niftp+unix://%2Frun%2Fniftp.sock/name");
   return {
     endpoint:
       kind === 'unix' ? { kind, path: place } : { kind, ...parseHostPort(place, 'localhost') },
