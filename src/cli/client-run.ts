@@ -1,13 +1,14 @@
 import { closeSync, openSync, writeFileSync } from 'node:fs';
 import type { Notice, TransferOptions, TransferResult } from '../client/options.js';
-import { NiftpError, toNiftpError } from '../common/errors.js';
+import { toNiftpError } from '../common/errors.js';
 import { formatBytes, formatSeconds } from '../common/format.js';
 import { captureLine } from '../session/capture.js';
 import { traceLine } from '../session/trace.js';
+import { cannotWrite, readNamed, readPem } from '../settings/named-file.js';
 import { parseLocation } from '../transport/address.js';
 import { errorAsJson, Exit, fail, jsonLine, say, warn } from './exit.js';
 import type { ProgressBar } from './progress-bar.js';
-import { askSecret, firstLine, readNamed } from './secrets.js';
+import { askSecret, firstLine } from './secrets.js';
 
 /** Commander's flags. Most have the name and type of a library option, and pass straight through. */
 export interface ClientFlags extends Omit<TransferOptions, 'ca'> {
@@ -100,7 +101,7 @@ export async function runClient<Flags extends ClientFlags>(
     process.on('SIGINT', interrupt).on('SIGTERM', interrupt);
     const options: TransferOptions = {
       ...secrets,
-      ca: flags.ca && (await readNamed(flags.ca, (bytes) => bytes)),
+      ca: flags.ca && (await readPem(flags.ca)),
       specialOptions: flags.special,
       signal: interruption.signal,
       onNotice: reporter.notice,
@@ -144,11 +145,10 @@ async function secretsFor(
 }
 
 function openCapture(path: string | undefined): number | undefined {
+  if (path === undefined) return undefined;
   try {
-    return path === undefined ? undefined : openSync(path, 'w', 0o600);
+    return openSync(path, 'w', 0o600);
   } catch (cause) {
-    throw new NiftpError('USAGE', `cannot write ${path ?? ''}: ${toNiftpError(cause).message}`, {
-      cause,
-    });
+    throw cannotWrite(path, cause);
   }
 }

@@ -1,5 +1,5 @@
 import { toNiftpError, type NiftpError } from '../common/errors.js';
-import { hex, printable } from '../common/format.js';
+import { hex, printable, UNPRINTABLE } from '../common/format.js';
 
 export const Exit = { done: 0, failed: 1, usage: 2, tryAgain: 75, interrupted: 130 } as const;
 
@@ -20,7 +20,7 @@ export function warn(text: string): void {
 /** One line of JSON, with nothing in it that a terminal would act on. */
 export function jsonLine(value: unknown): string {
   const escape = (character: string): string => `\\u${hex(character.charCodeAt(0), 4)}`;
-  return `${JSON.stringify(value).replace(/[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu, escape)}\n`;
+  return `${JSON.stringify(value).replace(UNPRINTABLE, escape)}\n`;
 }
 
 export function errorAsJson({ code, message, state, retryable }: NiftpError): object {

@@ -1,20 +1,10 @@
-import { readFile } from 'node:fs/promises';
-import { NiftpError, toNiftpError } from '../common/errors.js';
+import { NiftpError } from '../common/errors.js';
 import { printable } from '../common/format.js';
 import { decodeText } from '../content/text-reader.js';
 
 /** The first line, however the text was saved. */
 export function firstLine(bytes: Uint8Array): string {
   return decodeText(bytes).split('\n')[0] ?? '';
-}
-
-/** Reads a file that an option names, so that a failure is the user's to mend. */
-export async function readNamed<T>(path: string, interpret: (bytes: Buffer) => T): Promise<T> {
-  try {
-    return interpret(await readFile(path));
-  } catch (cause) {
-    throw new NiftpError('USAGE', `${path}: ${toNiftpError(cause).message}`, { cause });
-  }
 }
 
 /** Asks at the terminal, without echo. */

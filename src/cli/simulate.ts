@@ -1,8 +1,9 @@
 import { writeFile } from 'node:fs/promises';
 import { setImmediate } from 'node:timers/promises';
 import type { Command } from 'commander';
-import { NiftpError, toNiftpError } from '../common/errors.js';
+import { usage } from '../common/errors.js';
 import { plural } from '../common/format.js';
+import { cannotWrite } from '../settings/named-file.js';
 import type { Report } from '../simulator/simulate.js';
 import { option, wholeNumber } from './arguments.js';
 import { Exit, jsonLine, say } from './exit.js';
@@ -56,10 +57,6 @@ export function addSimulate(program: Command): void {
     .action(run);
 }
 
-function usage(message: string): NiftpError {
-  return new NiftpError('USAGE', message);
-}
-
 async function run(path: string | undefined, flags: Flags): Promise<void> {
   const { seed, runs, explore, asPrinted, blocks, window, faults } = flags;
   if ([path, seed, explore].filter((given) => given !== undefined).length !== 1) {
@@ -85,7 +82,7 @@ async function show(report: Report, flags: Flags, more: object = {}): Promise<vo
   if (flags.html !== undefined) {
     const { htmlReport } = await import('../simulator/html-report.js');
     await writeFile(flags.html, htmlReport(report)).catch((cause: unknown) => {
-      throw usage(`cannot write ${flags.html ?? ''}: ${toNiftpError(cause).message}`);
+      throw cannotWrite(flags.html ?? '', cause);
     });
   }
   const hasFailed = report.outcome === 'failed' || report.violations.length > 0;

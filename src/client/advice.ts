@@ -27,7 +27,6 @@ const ADVICE: Partial<Record<ErrorCode, string>> = {
 
 /** What a failure's advice depends on, beyond its code. */
 export interface Circumstances {
-  call?: Call;
   /** One end of the transfer was a stream, which no later command can go on with. */
   isStream?: boolean;
   /** The user named no file or job, and left the choice to Q. */
@@ -35,30 +34,36 @@ export interface Circumstances {
 }
 
 /** One sentence: what could not be done, the cause, and the way out. */
-export function explain(thrown: unknown, action: string, circumstances: Circumstances): NiftpError {
+export function explain(
+  thrown: unknown,
+  action: string,
+  call: Call,
+  circumstances: Circumstances = {},
+): NiftpError {
   const error = toNiftpError(thrown);
-  const advice = adviceFor(error, circumstances);
+  const advice = adviceFor(error, call, circumstances);
   return error.with({
     message: `cannot ${action}: ${error.message}${advice ? `; ${advice}` : ''}`,
     // A code that never crossed the wire would only mislead.
-    ...(circumstances.call?.hasConnected === false && { state: undefined }),
+    ...(!call.hasConnected && { state: undefined }),
   });
 }
 
 function adviceFor(
   error: NiftpError,
-  { call, isStream, isUnnamed }: Circumstances,
+  call: Call,
+  { isStream, isUnnamed }: Circumstances,
 ): string | undefined {
   const { code, message } = error;
-  const via = call?.options.via !== undefined;
+  const via = call.options.via !== undefined;
   if (via && code === 'CANNOT_CONNECT') return 'check that command';
   if (via && code === 'PROTOCOL_ERROR' && !call.hasHeardReply)
     return 'check that the --via command prints nothing of its own';
-  if (call && looksLike1980(call, error))
+  if (looksLike1980(call, error))
     return `if it is a host of the 1980s, try --edition 1980${via ? '' : ', or if a TLS port, niftps://'}`;
-  if (code === 'UNTRUSTED_PEER' && call?.options.ca)
+  if (code === 'UNTRUSTED_PEER' && call.options.ca)
     return 'check --ca, and that the URL has the name in the certificate';
-  if (code === 'BAD_PASSWORD' && call && !call.options.password)
+  if (code === 'BAD_PASSWORD' && !call.options.password)
     return 'no password was given, so set NIFTP_PASSWORD or use --password-file';
   if (/file password/.test(message)) return 'give it in NIFTP_FILE_PASSWORD';
   if (message.includes('; ') || (isUnnamed && code === 'NOT_FOUND')) return undefined;

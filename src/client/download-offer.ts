@@ -3,6 +3,7 @@ import { MARK_FACILITIES } from '../attributes/edition.js';
 import type { Extension } from '../attributes/extension.js';
 import type { Mode } from '../attributes/modes.js';
 import { atMost, Attribute, kilobytes, NO_LIMIT } from '../attributes/table.js';
+import { namesNoFile } from '../transport/address.js';
 import type { Parameter } from '../wire/level0.js';
 import type { Call } from './call.js';
 import type { Earlier, Landing } from './landing.js';
@@ -71,7 +72,7 @@ export function downloadOffer(
       ...(name === undefined ? askUnlessSelected(Attribute.filename, '') : []),
     ],
   });
-  const isChosenByQ = !listing && (order.name?.endsWith('/') ?? true);
+  const isChosenByQ = !listing && namesNoFile(order.name);
   const asksName = (isChosenByQ || mode !== 'read') && edition.year === 1977;
   return offer.map((one) =>
     asksName && one.attribute === Attribute.filename ? { ...one, monitor: true } : one,

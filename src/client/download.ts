@@ -5,6 +5,7 @@ import { NiftpError } from '../common/errors.js';
 import type { Acceptance } from '../session/p.js';
 import type { Heading } from '../store/journal.js';
 import { PRECIOUS } from '../store/ownership.js';
+import { namesNoFile } from '../transport/address.js';
 import type { Parameter } from '../wire/level0.js';
 import type { Call, Exchange } from './call.js';
 import { downloadOffer, type DownloadOrder } from './download-offer.js';
@@ -104,8 +105,7 @@ export class Download extends Transfer {
       throw new NiftpError('WRONG_TYPE', 'a 1980 host does not list directories');
     }
     const stated = textIn(reply, Attribute.filename);
-    const namesIt =
-      order.name === undefined || order.name.endsWith('/') || (extension && order.mode !== 'read');
+    const namesIt = namesNoFile(order.name) || (extension && order.mode !== 'read');
     this.name =
       earlier.heading?.name ?? (namesIt && !order.listing ? stated : undefined) ?? order.name;
     const heading: Heading = {

@@ -2,10 +2,11 @@ import { createWriteStream, statSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
 import { Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
-import type { Mode } from '../attributes/modes.js';
+import { isJob, type Mode } from '../attributes/modes.js';
 import { bestEffort, NiftpError, toNiftpError, interrupted } from '../common/errors.js';
 import { TransferControl } from '../session/control.js';
 import { follow } from '../store/filestore.js';
+import { namesNoFile } from '../transport/address.js';
 import { explain } from './advice.js';
 import type { Call } from './call.js';
 import { routeTo, withCall } from './connect.js';
@@ -34,7 +35,7 @@ export async function get(
   const route = routeTo(url, options);
   const { path } = route;
   const { remove, destructive, select = [], kinship } = options;
-  if ((path === '' || path.endsWith('/')) && select.length === 0 && !kinship) {
+  if (namesNoFile(path) && select.length === 0 && !kinship) {
     throw new NiftpError('USAGE', `${url} names no file; add a name or --select, or see niftp ls`);
   }
   const selected = select.map(({ attribute }) => attribute);
@@ -137,8 +138,7 @@ async function fetch(call: Call, output: Output, order: Order): Promise<Transfer
     return await new Download(call, { ...order, landing: new FileLanding(call.host, place) }).run();
   } catch (error) {
     const what = order.name ?? (order.mode === 'read' ? 'a file' : 'a job');
-    throw explain(error, `${order.listing ? 'list' : 'get'} ${what}`, {
-      call,
+    throw explain(error, `${order.listing ? 'list' : 'get'} ${what}`, call, {
       isStream: typeof output === 'object',
       isUnnamed: !order.name,
     });
@@ -151,7 +151,7 @@ async function placeFor(
   isDirectory: boolean,
   { name, mode, options }: Order,
 ): Promise<{ path: string } | { directory: string }> {
-  const isChosenByQ = !name || name.endsWith('/') || mode.startsWith('give-job');
+  const isChosenByQ = namesNoFile(name) || isJob(mode);
   try {
     if (isDirectory && isChosenByQ) return { directory: await host.disk.realPath(output) };
     if (!isDirectory && output.endsWith('/'))

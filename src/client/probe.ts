@@ -1,4 +1,5 @@
 import { attributeName, describeValue } from '../attributes/describe.js';
+import { ALL_EFFECTORS } from '../attributes/edition-1977.js';
 import { Facility, type EditionYear } from '../attributes/edition.js';
 import { MODES } from '../attributes/modes.js';
 import { atMost, Attribute, equal, LARGEST_WINDOW, NO_LIMIT, setTo } from '../attributes/table.js';
@@ -73,7 +74,7 @@ function questions({ edition }: Call): Parameter[] {
   const is1977 = edition.year === 1977;
   return [
     ...atMost(Attribute.codes, is1977 ? 0xf00f : 0x000f),
-    ...atMost(Attribute.formatEffectors, is1977 ? 0x37f3 : 0x00ff),
+    ...atMost(Attribute.formatEffectors, is1977 ? ALL_EFFECTORS : 0x00ff),
     ...atMost(Attribute.recordSize, NO_LIMIT),
     ...atMost(Attribute.transferSize, NO_LIMIT),
     ...atMost(Attribute.window, LARGEST_WINDOW),
@@ -96,7 +97,7 @@ export async function probe(url: string, options: CallOptions = {}): Promise<Pro
       const { result } = await persist(call, undefined, () => ask(call, route.path));
       return describe(call, result);
     } catch (error) {
-      throw explain(error, `probe ${url}`, { call });
+      throw explain(error, `probe ${url}`, call);
     }
   });
 }

@@ -3,10 +3,11 @@ import { basename } from 'node:path';
 import { isRepeatable } from '../attributes/modes.js';
 import { NiftpError } from '../common/errors.js';
 import { plural } from '../common/format.js';
+import { namesNoFile } from '../transport/address.js';
 import type { Call } from './call.js';
 import { routeTo, withCall } from './connect.js';
 import { DEFAULT_MODE, type PutOptions, type TransferResult } from './options.js';
-import { isDirectory, send } from './send.js';
+import { send } from './send.js';
 
 type Outcome = TransferResult | NiftpError;
 
@@ -103,7 +104,7 @@ function usualCalls(
 }
 
 function checkDistinct(paths: string[], directory: string): void {
-  if (paths.length > 1 && !isDirectory(directory)) {
+  if (paths.length > 1 && !namesNoFile(directory)) {
     throw new NiftpError('USAGE', 'several files need a URL that ends in a slash');
   }
   const seen = new Map<string, string>();

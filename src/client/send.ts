@@ -3,11 +3,11 @@ import { createReadStream, createWriteStream, statSync, type Stats } from 'node:
 import { homedir, tmpdir } from 'node:os';
 import { basename, isAbsolute, join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
-import type { Mode } from '../attributes/modes.js';
+import { isJob, type Mode } from '../attributes/modes.js';
 import { NiftpError, toNiftpError } from '../common/errors.js';
 import { TEMPORARY } from '../store/notes.js';
 import { ownedName } from '../store/ownership.js';
-import type { Location } from '../transport/address.js';
+import { namesNoFile, type Location } from '../transport/address.js';
 import { explain } from './advice.js';
 import type { Call } from './call.js';
 import type { DeviceOption, PutOptions, TransferResult } from './options.js';
@@ -17,10 +17,6 @@ import { Upload } from './upload.js';
 /** A file's path, or a stream. */
 export type Input = string | AsyncIterable<Uint8Array | string>;
 
-export function isDirectory(path: string): boolean {
-  return path === '' || path.endsWith('/');
-}
-
 export async function send(
   call: Call,
   input: Input,
@@ -29,13 +25,12 @@ export async function send(
   options: PutOptions & DeviceOption,
 ): Promise<TransferResult> {
   const isNamed = typeof input === 'string';
-  const isJob = mode.startsWith('take-job');
   let copy: string | undefined;
   try {
-    if (isDirectory(path) && !isNamed && !isJob) {
+    if (namesNoFile(path) && !isNamed && !isJob(mode)) {
       throw new NiftpError('USAGE', 'it has no name of its own; end the URL with one');
     }
-    const name = isDirectory(path) ? (isNamed ? path + basename(input) : undefined) : path;
+    const name = namesNoFile(path) ? (isNamed ? path + basename(input) : undefined) : path;
     const stream = asStream(input);
     // The digest goes ahead of the data, so a stream has to be read to its end first.
     if (stream && options.verify) {
@@ -48,8 +43,7 @@ export async function send(
     const notesDirectory = options.stateDirectory ?? defaultStateDirectory();
     return await new Upload(call, { origin, name, mode, notesDirectory, options }).run();
   } catch (error) {
-    throw explain(error, `${isJob ? 'send' : 'put'} ${isNamed ? input : 'the input'}`, {
-      call,
+    throw explain(error, `${isJob(mode) ? 'send' : 'put'} ${isNamed ? input : 'the input'}`, call, {
       isStream: !isNamed,
     });
   } finally {

@@ -1,7 +1,7 @@
 import { LAYOUT_NAMES } from '../attributes/edition.js';
 import { WRITE_MODES } from '../attributes/modes.js';
 import { LARGEST_WINDOW, NO_LIMIT } from '../attributes/table.js';
-import { NiftpError } from '../common/errors.js';
+import { usage } from '../common/errors.js';
 import { CODE_PAGES, CODES, PARITIES, type Code } from '../content/form.js';
 import { decoderFor } from '../content/text-reader.js';
 import {
@@ -33,10 +33,6 @@ const CHOICES: Partial<Record<keyof AnyOptions, readonly unknown[]>> = {
   parity: PARITIES,
   layout: LAYOUT_NAMES,
 };
-
-function usage(message: string): NiftpError {
-  return new NiftpError('USAGE', message);
-}
 
 /** The code that the options ask for, outright or by implication. */
 export function codeOf(options: TransferOptions): Code {

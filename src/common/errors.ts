@@ -68,6 +68,10 @@ export class NiftpError extends Error {
   }
 }
 
+export function usage(message: string): NiftpError {
+  return new NiftpError('USAGE', message);
+}
+
 export function interrupted(): NiftpError {
   return new NiftpError('INTERRUPTED', 'it was interrupted');
 }
@@ -122,6 +126,16 @@ export async function unless<T>(work: Promise<T>, ...codes: string[]): Promise<T
     if (codes.includes(systemCode(error) ?? '')) return undefined;
     throw error;
   }
+}
+
+/** Says whether `work` was done, where the named system errors only mean that it was not. */
+export async function succeeds(work: Promise<void>, ...codes: string[]): Promise<boolean> {
+  return (
+    (await unless(
+      work.then(() => true),
+      ...codes,
+    )) ?? false
+  );
 }
 
 /** For tidying up, where a failure must not hide the result of the real work. */

@@ -13,6 +13,7 @@ import { FileSource } from '../store/file-source.js';
 import type { Entry } from '../store/filestore.js';
 import type { FileFacts } from '../store/host.js';
 import { DEFAULT_DEVICE, isCalled, type Queue } from '../store/spool.js';
+import { namesNoFile } from '../transport/address.js';
 import { settleGive } from './give-terms.js';
 import { listing } from './listing.js';
 import { forgetLineage, keepRemainder, lineageOf, wholeOf, type Lineage } from './remainder.js';
@@ -31,8 +32,7 @@ import { describeFile, hasSelectors, isSelected, selectFile } from './selection.
 export function planGive(request: Request): Promise<Plan> {
   const { answer, mode } = request;
   const name = answer.given(Attribute.filename);
-  if (isJob(mode) || hasSelectors(answer) || (name && !name.endsWith('/')))
-    return planFile(request);
+  if (isJob(mode) || hasSelectors(answer) || !namesNoFile(name)) return planFile(request);
   if (!name) throw new NiftpError('NOT_FOUND', 'no file was named');
   if (mode !== 'read') throw new NiftpError('WRONG_TYPE', 'it is a directory');
   return planListing(request, name);

@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { open } from 'node:fs/promises';
 import { join } from 'node:path';
-import { bestEffort, systemCode, toNiftpError, unless } from '../common/errors.js';
+import { bestEffort, succeeds, systemCode, toNiftpError, unless } from '../common/errors.js';
 import type { Entry } from '../store/filestore.js';
 import { OWN_NAMES, TEMPORARY } from '../store/notes.js';
 import { isInUse, namesIn, ownedName } from '../store/ownership.js';
@@ -108,13 +108,7 @@ export class JobRunner {
     const { disk, clock } = host;
     const claimed = join(job.path, '..', ownedName(host, RUNNING + job.name));
     // Another daemon on the same spool may be quicker.
-    if (
-      !(await unless(
-        disk.rename(job.path, claimed).then(() => true),
-        'ENOENT',
-      ))
-    )
-      return;
+    if (!(await succeeds(disk.rename(job.path, claimed), 'ENOENT'))) return;
     const started = clock.now();
     let draft: string | undefined;
     try {

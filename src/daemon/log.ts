@@ -1,7 +1,7 @@
 import { openSync } from 'node:fs';
 import { destination, pino, stdTimeFunctions, type DestinationStream } from 'pino';
-import { NiftpError, toNiftpError } from '../common/errors.js';
 import { formatBytes, formatSeconds, hex, printable } from '../common/format.js';
+import { cannotWrite } from '../settings/named-file.js';
 import type { DaemonEvent, TransferRecord } from './site.js';
 
 export interface Log {
@@ -57,9 +57,7 @@ async function streamFor(file: string | undefined): Promise<DestinationStream> {
       () => undefined,
     );
   } catch (cause) {
-    throw new NiftpError('USAGE', `cannot write ${file}: ${toNiftpError(cause).message}`, {
-      cause,
-    });
+    throw cannotWrite(file, cause);
   }
 }
 

@@ -4,6 +4,7 @@ import type { Answer } from '../attributes/answer.js';
 import { Attribute, fileSizeValue } from '../attributes/table.js';
 import { NiftpError } from '../common/errors.js';
 import type { Entry } from '../store/filestore.js';
+import { namesNoFile } from '../transport/address.js';
 import { nameOf, type Request } from './request.js';
 
 const SELECTORS = [Attribute.filename, Attribute.kinship, Attribute.fileSize];
@@ -57,7 +58,7 @@ export function noMatch(): NiftpError {
 export async function selectFile(request: Request): Promise<Entry> {
   const { answer, filestore, site, caller } = request;
   const name = nameOf(answer) ?? '';
-  if (name !== '' && !name.endsWith('/')) {
+  if (!namesNoFile(name)) {
     const { path, facts } = await filestore.resolve(name);
     if (!facts) throw new NiftpError('NOT_FOUND', 'there is no such file');
     await site.gate.unlock(path, answer.given(Attribute.filePassword), caller);

@@ -1,9 +1,9 @@
 import { setMaxListeners } from 'node:events';
-import { readFile } from 'node:fs/promises';
-import { bestEffort, NiftpError, toNiftpError } from '../common/errors.js';
+import { bestEffort, NiftpError } from '../common/errors.js';
 import type { Link } from '../session/interfaces.js';
 import type { TraceEvent } from '../session/trace.js';
 import { sleep } from '../session/waiting.js';
+import { readPem } from '../settings/named-file.js';
 import { expire } from '../store/ownership.js';
 import { realHost } from '../store/real-host.js';
 import { DEFAULT_PORT, parseListener, type Endpoint } from '../transport/address.js';
@@ -44,12 +44,6 @@ export async function serve(directory: string, options: ServeOptions = {}): Prom
     throw error;
   }
   return daemon;
-}
-
-async function readPem(path: string): Promise<Buffer> {
-  return readFile(path).catch((cause: unknown) => {
-    throw new NiftpError('USAGE', `${path}: ${toNiftpError(cause).message}`, { cause });
-  });
 }
 
 class Daemon implements Server {

@@ -192,12 +192,11 @@ export class Channel {
     return sleep(this.clock, 0);
   }
 
-  /** Asks the transport for a reset, and says whether it has such a thing. */
-  requestReset(): boolean {
+  /** Asks the transport for a reset, if it has such a thing. */
+  requestReset(): void {
     // A GO that is still gathered must go first, since a reset at Level 0 ends the call.
     this.flush();
     this.#link.reset?.();
-    return this.#link.reset !== undefined;
   }
 
   /** Sends what is left, and gives the peer a moment to read it and close its half. */

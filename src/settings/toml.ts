@@ -1,11 +1,11 @@
 /** Reading the TOML files that people write: configuration, users and scenarios. */
-import { readFile } from 'node:fs/promises';
 import { parse, TomlError } from 'smol-toml';
 import { z } from 'zod';
-import { NiftpError, toNiftpError } from '../common/errors.js';
+import { NiftpError } from '../common/errors.js';
 import { parseBytes, printable } from '../common/format.js';
 import { CODE_PAGES } from '../content/form.js';
 import { decodeText } from '../content/text-reader.js';
+import { readNamed } from './named-file.js';
 
 /** A number of bytes, or text such as "64k". */
 export const byteCount = z.preprocess(
@@ -27,12 +27,8 @@ export const formatVersion = z
   .literal(FORMAT, { error: 'is not one that this niftp knows' })
   .optional();
 
-export async function readToml<T>(path: string, schema: z.ZodType<T>): Promise<T> {
-  try {
-    return parseToml(await readFile(path), schema);
-  } catch (cause) {
-    throw new NiftpError('USAGE', `${path}: ${toNiftpError(cause).message}`, { cause });
-  }
+export function readToml<T>(path: string, schema: z.ZodType<T>): Promise<T> {
+  return readNamed(path, (bytes) => parseToml(bytes, schema));
 }
 
 function parseToml<T>(bytes: Uint8Array, schema: z.ZodType<T>): T {

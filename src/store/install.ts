@@ -1,6 +1,6 @@
 /** The last step of receiving: a flushed file takes its name, all at once. */
 import { dirname } from 'node:path';
-import { bestEffort, NiftpError, unless } from '../common/errors.js';
+import { bestEffort, NiftpError, succeeds } from '../common/errors.js';
 import { BlockWriter } from './block-writer.js';
 import { assertRegular, fingerprintOf } from './facts.js';
 import { FileSource } from './file-source.js';
@@ -35,8 +35,7 @@ export async function install(
 
 /** A link fails if the name was taken meanwhile, where a rename would overwrite. */
 async function make(disk: Disk, staged: string, path: string): Promise<void> {
-  const linked = disk.link(staged, path).then(() => true);
-  if (await unless(linked, 'EPERM', 'ENOTSUP', 'ENOSYS'))
+  if (await succeeds(disk.link(staged, path), 'EPERM', 'ENOTSUP', 'ENOSYS'))
     return void (await bestEffort(disk.remove(staged)));
   if (await disk.facts(path)) throw new NiftpError('FILE_EXISTS', 'the file already exists');
   await disk.rename(staged, path);

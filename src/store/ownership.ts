@@ -4,7 +4,7 @@
  * without a path to it. So there is no lock to go stale.
  */
 import { join } from 'node:path';
-import { bestEffort, unless } from '../common/errors.js';
+import { bestEffort, succeeds, unless } from '../common/errors.js';
 import { ageOf, type Host } from './host.js';
 
 /** State that holds the only copy of some data has a key that starts so, and never expires. */
@@ -51,8 +51,8 @@ export async function claim(
       (one) => one.startsWith(`${key}.`) && (fromLiving || !isInUse(host, one)),
     );
     if (!name) return { path, inherited: false };
-    const taken = host.disk.rename(join(directory, name), path).then(() => true);
-    if (await unless(taken, 'ENOENT')) return { path, inherited: true };
+    if (await succeeds(host.disk.rename(join(directory, name), path), 'ENOENT'))
+      return { path, inherited: true };
   }
 }
 

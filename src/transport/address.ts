@@ -1,4 +1,4 @@
-import { NiftpError } from '../common/errors.js';
+import { usage } from '../common/errors.js';
 
 export const DEFAULT_PORT = 4747;
 
@@ -19,10 +19,6 @@ const SCHEMES = {
   'yellow-book': 'niftp+yb',
   unix: 'niftp+unix',
 } as const;
-
-function usage(message: string): NiftpError {
-  return new NiftpError('USAGE', message);
-}
 
 /** People type `100%.txt` as well as `100%25.txt`; what is not validly escaped stands as it is. */
 function unescape(text: string): string {
@@ -56,6 +52,11 @@ export function parseLocation(url: string): Location {
     user: user && unescape(user),
     path: unescape(path),
   };
+}
+
+/** Whether a name leaves the choice of file open: it is absent, or that of a directory. */
+export function namesNoFile(name: string | undefined): boolean {
+  return !name || name.endsWith('/');
 }
 
 function parseHostPort(text: string, defaultHost: string): { host: string; port: number } {

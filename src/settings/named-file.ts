@@ -1,0 +1,19 @@
+/** Files that an option or setting names, where a failure is the user's to mend. */
+import { readFile } from 'node:fs/promises';
+import { NiftpError, toNiftpError } from '../common/errors.js';
+
+export async function readNamed<T>(path: string, interpret: (bytes: Buffer) => T): Promise<T> {
+  try {
+    return interpret(await readFile(path));
+  } catch (cause) {
+    throw new NiftpError('USAGE', `${path}: ${toNiftpError(cause).message}`, { cause });
+  }
+}
+
+export function readPem(path: string): Promise<Buffer> {
+  return readNamed(path, (bytes) => bytes);
+}
+
+export function cannotWrite(path: string, cause: unknown): NiftpError {
+  return new NiftpError('USAGE', `cannot write ${path}: ${toNiftpError(cause).message}`, { cause });
+}
