@@ -45,6 +45,7 @@ async function run(words: string[], flags: Flags): Promise<void> {
   const stdin = files.includes('-');
   if (stdin && files.length > 1)
     throw new NiftpError('USAGE', 'standard input cannot be sent together with files');
+  if (files.length > 1) (await import('./engine.js')).optimiseLater();
   const [{ put }, { putMany }] = await Promise.all([
     import('../client/put.js'),
     import('../client/put-many.js'),

@@ -30,7 +30,9 @@ export class BufferPool {
 
   constructor(readonly size: number) {}
 
-  take(): Buffer {
+  /** A whole buffer, unless far less is `needed`. */
+  take(needed = this.size): Buffer {
+    if (needed < this.size / 32) return Buffer.allocUnsafe(needed);
     return this.#free.pop() ?? Buffer.allocUnsafeSlow(this.size);
   }
 

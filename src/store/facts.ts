@@ -3,9 +3,16 @@ import { shortHash } from '../common/bytes.js';
 import { NiftpError } from '../common/errors.js';
 import type { FileFacts } from './host.js';
 
+const FINGERPRINTED = ['size', 'identity', 'modified', 'changed'] as const;
+
 /** Changes whenever the file does, even if its size and modification time are put back. */
 export function fingerprintOf({ size, identity, modified, changed }: FileFacts): string {
   return shortHash(size, identity, String(modified), String(changed));
+}
+
+/** Whether two fingerprints would be the same. */
+export function isUnchanged(before: FileFacts, now: FileFacts): boolean {
+  return FINGERPRINTED.every((fact) => before[fact] === now[fact]);
 }
 
 /** Leaves out the change time, which a rename alters. */

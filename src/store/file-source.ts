@@ -1,7 +1,7 @@
 import { blocks, EMPTY } from '../common/bytes.js';
 import { bestEffort, NiftpError } from '../common/errors.js';
 import { sourceChanged, type Source } from '../content/source.js';
-import { assertRegular, fingerprintOf } from './facts.js';
+import { assertRegular, isUnchanged } from './facts.js';
 import type { Disk, DiskFile, FileFacts } from './host.js';
 
 /** A file to send, read one block ahead. It has no end unless it is still as it was when opened. */
@@ -57,7 +57,7 @@ export class FileSource implements Source {
 
   async #readBlock(position: number): Promise<Uint8Array> {
     if (this.#closed) throw new NiftpError('INTERRUPTED', 'the transfer is over');
-    const buffer = (this.#buffers[this.#turn] ??= blocks.take());
+    const buffer = (this.#buffers[this.#turn] ??= blocks.take(this.size));
     this.#turn ^= 1;
     return buffer.subarray(
       0,
@@ -69,7 +69,7 @@ export class FileSource implements Source {
     const now = await this.file.facts();
     // Losing its name, to a replacement say, does not change the file that we hold open.
     const changed = now.links === 0 ? this.facts.changed : now.changed;
-    if (fingerprintOf({ ...now, changed }) !== fingerprintOf(this.facts)) throw sourceChanged();
+    if (!isUnchanged(this.facts, { ...now, changed })) throw sourceChanged();
   }
 
   async #end(): Promise<Uint8Array> {

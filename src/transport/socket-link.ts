@@ -4,7 +4,7 @@
  */
 import { connect, Socket, type NetConnectOpts, type OnReadOpts } from 'node:net';
 import { blocks } from '../common/bytes.js';
-import { StreamLink } from './stream-link.js';
+import { SMALL_CHUNK, StreamLink } from './stream-link.js';
 
 const USUAL_SIZE = 64 * 1024;
 
@@ -15,13 +15,11 @@ let largeAllowance = 8;
 class ReadBuffer {
   readonly #usual = Buffer.allocUnsafeSlow(USUAL_SIZE);
   #large: Buffer | undefined;
-  /** A large buffer whose last bytes the reader may still be using. */
-  #retired: Buffer | undefined;
 
   /** The buffer for the next read, given the length of the last. */
   after(length: number): Buffer {
-    if (this.#retired) blocks.give(this.#retired);
-    this.#retired = length < USUAL_SIZE / 4 ? this.giveUp() : undefined;
+    const spare = length < SMALL_CHUNK ? this.giveUp() : undefined;
+    if (spare) blocks.give(spare);
     if (length === USUAL_SIZE && !this.#large && largeAllowance > 0) {
       largeAllowance--;
       this.#large = blocks.take();
@@ -44,7 +42,9 @@ function linkOver(open: (onread: OnReadOpts) => Socket): { socket: Socket; link:
     buffer: () => buffer.after(lastLength),
     callback(length, bytes) {
       lastLength = length;
-      link.deliver(bytes.subarray(0, length));
+      const chunk = bytes.subarray(0, length);
+      if (length < SMALL_CHUNK) return link.deliver(Buffer.from(chunk));
+      link.deliver(chunk);
       // The socket stays paused until the link's next read, as these bytes must last until then.
       return false;
     },

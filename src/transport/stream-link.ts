@@ -2,8 +2,10 @@ import { Socket } from 'node:net';
 import type { Readable, Writable } from 'node:stream';
 import { NiftpError, systemCode } from '../common/errors.js';
 import type { Link } from '../session/interfaces.js';
+import { joinConvoy } from './convoy.js';
 
-const WORTH_A_PACKET = 16 * 1024;
+/** Reads and writes below this size are cheaper to copy than to handle one by one. */
+export const SMALL_CHUNK = 16 * 1024;
 
 /** A link over a socket or a pair of pipes. The input pauses while nobody is reading. */
 export class StreamLink implements Link {
@@ -12,6 +14,8 @@ export class StreamLink implements Link {
   readonly #chunks: Uint8Array[] = [];
   #ending: { error?: NiftpError } | undefined;
   #wake: (() => void) | undefined;
+  #gathered: Uint8Array[] = [];
+  #gatheredSent: Promise<void> | undefined;
 
   constructor(input: Readable, output: Writable) {
     this.#input = input;
@@ -24,8 +28,7 @@ export class StreamLink implements Link {
       this.#wake?.();
     };
     input.on('data', (chunk: Uint8Array) => {
-      if (!this.#wake) input.pause();
-      this.deliver(chunk);
+      if (!this.deliver(chunk)) input.pause();
     });
     input
       .on('end', finish)
@@ -35,40 +38,59 @@ export class StreamLink implements Link {
     output.on('error', () => undefined);
   }
 
-  deliver(chunk: Uint8Array): void {
+  /** Says whether the chunk was awaited. If not, no more should be read for now. */
+  deliver(chunk: Uint8Array): boolean {
+    const wake = this.#wake;
+    this.#wake = undefined;
     this.#chunks.push(chunk);
-    this.#wake?.();
+    wake?.();
+    return wake !== undefined;
   }
 
   async read(): Promise<Uint8Array | undefined> {
     while (this.#chunks.length === 0 && !this.#ending) {
       this.#input.resume();
       await new Promise<void>((resolve) => (this.#wake = resolve));
-      this.#wake = undefined;
+      if ((this.#chunks[0]?.length ?? 0) < SMALL_CHUNK) await joinConvoy();
     }
     if (this.#chunks.length === 0 && this.#ending?.error) throw this.#ending.error;
     return this.#chunks.shift();
   }
 
   write(bytes: Uint8Array): Promise<void> {
-    const output = this.#output;
-    // Commands and small data that follow each other at once cost the peer one wake-up, not five.
-    if (bytes.length < WORTH_A_PACKET && output.writableCorked === 0) {
-      output.cork();
-      process.nextTick(() => output.uncork());
+    if (bytes.length >= SMALL_CHUNK) {
+      void this.#sendGathered();
+      // Only a socket has finished with the bytes when it calls back; a PassThrough holds them.
+      return this.#send(this.#output instanceof Socket ? bytes : Buffer.from(bytes));
     }
-    // Only a socket has finished with the bytes when it calls back; a PassThrough still holds them.
-    const kept = output instanceof Socket ? bytes : Buffer.from(bytes);
-    return new Promise((resolve) => output.write(kept, () => resolve()));
+    // Commands and small data that follow each other at once cost the peer one wake-up, not five.
+    this.#gathered.push(bytes);
+    return (this.#gatheredSent ??= new Promise((resolve) =>
+      process.nextTick(() => {
+        this.#gatheredSent = undefined;
+        resolve(this.#sendGathered());
+      }),
+    ));
   }
 
   end(): void {
+    void this.#sendGathered();
     this.#output.end();
   }
 
   destroy(): void {
-    this.#output.uncork();
+    void this.#sendGathered();
     this.#input.destroy();
     this.#output.destroy();
+  }
+
+  #sendGathered(): Promise<void> | undefined {
+    const pieces = this.#gathered;
+    this.#gathered = [];
+    return pieces.length > 0 ? this.#send(Buffer.concat(pieces)) : undefined;
+  }
+
+  #send(bytes: Uint8Array): Promise<void> {
+    return new Promise((resolve) => this.#output.write(bytes, () => resolve()));
   }
 }

@@ -4,6 +4,7 @@ import { Parser } from 'binary-parser/dist/binary_parser.js';
 import { asBuffer } from '../common/bytes.js';
 import { NiftpError } from '../common/errors.js';
 import { hex } from '../common/format.js';
+import { workspace } from '../kernel/kernel.js';
 import { encodeRecord } from './encoder.js';
 
 /** Level 0 commands (§4), in the order of their numbers. STOPACK belongs to the 1980 edition. */
@@ -117,23 +118,30 @@ function qualifierOf({ value, unknown, monitor, modify, operator }: Parameter): 
   return (monitor ? 0x80 : 0) | (format << 4) | (modify ? 0x08 : 0) | OPERATORS.indexOf(operator);
 }
 
+/** Room to build any command, and to see that its last string is too long. */
+const record = workspace(0x100 * (LONGEST_STRING + 3));
+
 /** A Level 0 command as it goes on the wire: one record, never compressed. */
 export function encodeLevel0({ name, parameters }: Level0Command): Uint8Array {
   if (parameters.length > 0xff) throw new RangeError('A command holds at most 255 parameters');
-  const bytes = [LEVEL0_NAMES.indexOf(name), parameters.length];
+  let end = record.writeUInt8(parameters.length, record.writeUInt8(LEVEL0_NAMES.indexOf(name)));
   for (const parameter of parameters) {
-    bytes.push(parameter.attribute, qualifierOf(parameter), ...valueBytes(parameter.value));
+    record[end++] = parameter.attribute;
+    record[end++] = qualifierOf(parameter);
+    end = writeValue(parameter.value, end);
   }
-  return encodeRecord(Uint8Array.from(bytes));
+  return encodeRecord(record.subarray(0, end));
 }
 
-function valueBytes(value: Value | undefined): number[] {
-  if (value === undefined) return [];
+/** Gives the offset after the value. */
+function writeValue(value: Value | undefined, offset: number): number {
+  if (value === undefined) return offset;
   if (typeof value === 'number') {
     if (value !== (value & 0xffff)) throw new RangeError(`${value} is not a 16-bit number`);
-    return [value >> 8, value & 0xff];
+    return record.writeUInt16BE(value, offset);
   }
-  const text = Buffer.from(value);
-  if (text.length > LONGEST_STRING) throw new RangeError('A string holds at most 255 bytes');
-  return [text.length, ...text];
+  const length = record.write(value, offset + 1);
+  if (length > LONGEST_STRING) throw new RangeError('A string holds at most 255 bytes');
+  record[offset] = length;
+  return offset + 1 + length;
 }
