@@ -76,13 +76,20 @@ interface PlainCell {
 /** By state node and event. XState works each out once, as an event costs it microseconds. */
 const plainCells = new Map<AnyStateNode, Map<string, PlainCell>>();
 
+const snapshots = new Map<AnyStateNode, AnyMachineSnapshot>();
+
+/** Resolving a state costs as much as an event, and only the context ever differs. */
+function snapshotAt(node: AnyStateNode, context: object): AnyMachineSnapshot {
+  const snapshot = snapshots.get(node) ?? node.machine.resolveState({ value: node.key, context });
+  snapshots.set(node, snapshot);
+  return { ...snapshot, context };
+}
+
 /** A running machine: give it an event, get back the actions of that cell. */
 export class Chart<Machine extends AnyStateMachine, Action extends string> {
   readonly #machine: AnyStateMachine;
   #node: AnyStateNode;
   #context: ContextFrom<Machine>;
-  /** XState's last snapshot, which serves again while the state stays the same. */
-  #snapshot: AnyMachineSnapshot | undefined;
 
   /** Starts in the table's first state unless `state` names another. */
   constructor(machine: Machine, context: ContextFrom<Machine>, state?: StateValueFrom<Machine>) {
@@ -114,12 +121,9 @@ export class Chart<Machine extends AnyStateMachine, Action extends string> {
 
   #transition(event: { type: string }): PlainCell {
     const node = this.#node;
-    const from =
-      this.#snapshot?.value === node.key
-        ? this.#snapshot
-        : this.#machine.resolveState({ value: node.key, context: this.#context });
+    const from = snapshotAt(node, this.#context);
     performed = [];
-    const to = (this.#snapshot = this.#machine.transition(from, event, scope));
+    const to = this.#machine.transition(from, event, scope);
     if (performed[0]?.type === IMPOSSIBLE) {
       throw new Error(`The event ${performed[0].cause} cannot occur in state ${node.key}`);
     }

@@ -10,12 +10,18 @@ const REPEATABLE: number[] = [Attribute.operatorMessage, Attribute.monitorMessag
 export class Answer {
   readonly values: Values;
   readonly #quoted = new Set<number>();
+  readonly #offers = new Map<number, Parameter>();
 
   constructor(
     readonly edition: Edition,
     readonly parameters: Parameter[],
   ) {
     this.values = new Values(edition.table);
+    for (const one of parameters) {
+      const isOffer = constrains(one) || (one.operator === 'ANY' && this.#modifies(one));
+      if (isOffer && edition.table.has(one.attribute) && !this.#offers.has(one.attribute))
+        this.#offers.set(one.attribute, one);
+    }
   }
 
   /** Throws if a parameter of a known attribute makes no sense. Unknown ones always pass. */
@@ -43,12 +49,7 @@ export class Answer {
 
   /** P's parameter for an attribute, unless it is only there to monitor. */
   offered(attribute: number): Parameter | undefined {
-    if (!this.edition.table.has(attribute)) return undefined;
-    return this.parameters.find(
-      (one) =>
-        one.attribute === attribute &&
-        (constrains(one) || (one.operator === 'ANY' && this.#modifies(one))),
-    );
+    return this.#offers.get(attribute);
   }
 
   /** The string that P gave an attribute outright. */
@@ -78,14 +79,15 @@ export class Answer {
     const standing = this.values.number(attribute);
     const asked = Number(offer?.value ?? standing);
     const isBits = this.edition.table.get(attribute)?.kind === 'bits';
-    const near = isBits
-      ? wishes.flatMap((wish) => [wish | asked, wish & (wish - 1), wish | (wish + 1)])
-      : [asked + 1, asked - 1];
+    const near = (): number[] =>
+      isBits
+        ? wishes.flatMap((wish) => [wish | asked, wish & (wish - 1), wish | (wish + 1)])
+        : [asked + 1, asked - 1];
+    const fits = (one: number): boolean =>
+      one >= 0 && one <= NO_LIMIT && isWorkable(one) && this.allows(attribute, one);
     // A selector asks about the value as it stands, so that comes before any change.
     const first = offer && this.#modifies(offer) ? [] : [standing];
-    const value = [...first, ...wishes, asked, ...near].find(
-      (one) => one >= 0 && one <= NO_LIMIT && isWorkable(one) && this.allows(attribute, one),
-    );
+    const value = [...first, ...wishes, asked].find(fits) ?? near().find(fits);
     if (value === undefined) throw this.refusal(attribute, wishes.find(isWorkable) ?? standing);
     this.state(attribute, value);
     return value;

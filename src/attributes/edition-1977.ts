@@ -136,10 +136,7 @@ export const EDITION_1977: Edition = {
     return [
       ...atMost(Attribute.codes, codeBit(code) | parityBit | (utf8 ? codeBit('private') : 0)),
       ...(isText ? atMost(Attribute.formatEffectors, layout ? LAYOUTS[layout] : anyLayout) : []),
-      ...(code === 'binary' ? setTo(Attribute.binaryMapping, word) : []).map((parameter) => ({
-        ...parameter,
-        monitor: mapping.bits !== 8,
-      })),
+      ...(code === 'binary' ? setTo(Attribute.binaryMapping, word, mapping.bits !== 8) : []),
       ...atMost(Attribute.recordSize, recordSize),
     ];
   },

@@ -55,11 +55,13 @@ const READERS: { [Key in keyof Required<Extension>]: (text: string) => Extension
 };
 
 export function writeExtension(side: Side, extension: Extension): string {
-  const words = Object.entries(extension).flatMap(([key, value]: [string, unknown]) => {
-    if (value === true) return [key];
-    return typeof value === 'string' || typeof value === 'number' ? [`${key}=${value}`] : [];
-  });
-  return [TAGS[side], ...words].join(' ');
+  let text = TAGS[side];
+  for (const key in extension) {
+    const value = extension[key as keyof Extension];
+    if (value === true) text += ` ${key}`;
+    else if (value !== undefined && value !== false) text += ` ${key}=${value}`;
+  }
+  return text;
 }
 
 /** Undefined when that side is not niftp. Words that a later release may add are passed over. */

@@ -26,8 +26,12 @@ export const WRITE_MODES = [
 
 export type WriteMode = (typeof WRITE_MODES)[number];
 
+const BY_NUMBER = new Map<number, Mode>(
+  Object.entries(MODES).map(([mode, number]) => [number, mode as Mode]),
+);
+
 export function modeNumbered(number: number): Mode | undefined {
-  return (Object.keys(MODES) as Mode[]).find((mode) => MODES[mode] === number);
+  return BY_NUMBER.get(number);
 }
 
 /** Whether the data goes from Q to P. */

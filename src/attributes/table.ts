@@ -86,8 +86,10 @@ export const COMMON_ROWS: AttributeRow[] = [
   [Attribute.specialOptions, 'Special Options', 'string'],
 ];
 
+const SECRETS = COMMON_ROWS.filter(([, , kind]) => kind === 'secret').map(([number]) => number);
+
 export function isSecret(attribute: number): boolean {
-  return COMMON_ROWS.some(([number, , kind]) => number === attribute && kind === 'secret');
+  return SECRETS.includes(attribute);
 }
 
 export function kilobytes(bytes: number): number {
@@ -159,9 +161,9 @@ export function equal(attribute: number, value: Value | undefined): Parameter[] 
   return value === undefined ? [] : [{ attribute, operator: 'EQ', value }];
 }
 
-/** Qualifiers 2A and 3A. */
-export function setTo(attribute: number, value: Value | undefined): Parameter[] {
-  return value === undefined ? [] : [{ attribute, operator: 'EQ', value, modify: true }];
+/** Qualifiers 2A and 3A, or AA and BA with `monitor`. */
+export function setTo(attribute: number, value: Value | undefined, monitor = false): Parameter[] {
+  return value === undefined ? [] : [{ attribute, operator: 'EQ', value, modify: true, monitor }];
 }
 
 /** Qualifier AB, or 2B without `monitor`. */

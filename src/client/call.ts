@@ -20,12 +20,12 @@ export interface Route {
   dial(): Promise<Link>;
 }
 
-export type Dialogue = Omit<Initiative, 'edition' | 'timeoutSeconds'> & {
+export interface Dialogue extends Initiative {
   /** Q has something to do after STOP, and P wants to hear that it did. */
   confirm?: boolean;
-};
+}
 
-export interface Exchange extends Conclusion {
+export interface Exchange extends Pick<Conclusion, 'error' | 'reply' | 'outcome'> {
   /** Q is known to have heard the STOP. */
   confirmed: boolean;
 }
@@ -67,14 +67,14 @@ export class Call {
   /** One transfer, with Q's own account of any failure where Q can give one. */
   async exchange(dialogue: Dialogue): Promise<Exchange> {
     const conclusion = await this.#initiate(dialogue);
-    const { outcome, verdict, reusable } = conclusion;
+    const { reply, outcome, verdict, reusable } = conclusion;
     const hasQuestion =
       outcome?.peerStatus !== undefined || (dialogue.confirm && !conclusion.error);
     const account =
       verdict ??
       (hasQuestion && this.isExtended && reusable ? await this.#askOutcome() : undefined);
     const error = account ? this.#weigh(conclusion, account) : conclusion.error;
-    return { ...conclusion, error, confirmed: account !== undefined };
+    return { error, reply, outcome, confirmed: account !== undefined };
   }
 
   async close(): Promise<void> {
@@ -83,7 +83,6 @@ export class Call {
   }
 
   async #initiate(dialogue: Dialogue): Promise<Conclusion> {
-    const { edition, timeoutSeconds } = this;
     const accept: Dialogue['accept'] = (reply) => {
       for (const { kind, text } of messagesIn(reply)) this.notify(kind, text);
       return dialogue.accept(reply);
@@ -92,7 +91,7 @@ export class Call {
       const wasIdle = this.#channel !== undefined;
       const channel = (this.#channel ??= await this.#connect());
       const asked = this.host.clock.now();
-      const conclusion = await initiate(channel, { ...dialogue, accept, edition, timeoutSeconds });
+      const conclusion = await initiate(channel, this, { ...dialogue, accept });
       const { reply, error, reusable } = conclusion;
       this.hasHeardReply ||= reply !== undefined;
       const extension = readExtension('Q', reply?.parameters ?? []);
@@ -102,7 +101,7 @@ export class Call {
       // Q may have closed a connection that lay idle, which is no failure of this transfer.
       const wentStale = wasIdle && !reply && error?.code === 'CONNECTION_LOST';
       // Q says "wait" after a third of the time-out. Believed any sooner, it could keep us spinning.
-      const hasWorked = this.host.clock.now() - asked >= (timeoutSeconds * 1000) / 6;
+      const hasWorked = this.host.clock.now() - asked >= (this.timeoutSeconds * 1000) / 6;
       const isPreparing = reply?.name === 'RNEG' && extension?.wait && hasWorked;
       if (!wentStale && !isPreparing) return conclusion;
     }
@@ -110,11 +109,9 @@ export class Call {
 
   /** The 1977 edition has no STOPACK, so a niftp Q gives its account as the answer to an SFT. */
   async #askOutcome(): Promise<Parameter[] | undefined> {
-    const { edition, timeoutSeconds } = this;
     const offer = setTo(Attribute.specialOptions, writeExtension('P', { outcome: true }));
     const accept = (): Promise<undefined> => Promise.resolve(undefined);
-    const answer =
-      this.#channel && (await initiate(this.#channel, { edition, timeoutSeconds, offer, accept }));
+    const answer = this.#channel && (await initiate(this.#channel, this, { offer, accept }));
     if (!answer?.reusable) await this.#hangUp(false);
     return answer?.reply?.parameters;
   }

@@ -59,17 +59,19 @@ export function introduction(call: Call, extension: Extension): Parameter[] {
 /** Sorts the parameters, and checks that the edition and the wire can carry them. */
 export function finishCommand(edition: Edition, parameters: Parameter[]): Parameter[] {
   for (const { attribute, value } of parameters) {
-    const name = attributeName(edition, attribute);
     if (typeof value === 'string' && Buffer.byteLength(value) > LONGEST_STRING) {
       const code = attribute === Attribute.filename ? 'BAD_NAME' : 'USAGE';
       throw new NiftpError(
         code,
-        `the ${name} is longer than the ${LONGEST_STRING} bytes that the protocol allows`,
+        `the ${attributeName(edition, attribute)} is longer than the ${LONGEST_STRING} bytes that the protocol allows`,
         { state: undefined },
       );
     }
     if (typeof value === 'number' && value !== (value & 0xffff)) {
-      throw new NiftpError('USAGE', `the ${name} must be a whole number from 0 to 65535`);
+      throw new NiftpError(
+        'USAGE',
+        `the ${attributeName(edition, attribute)} must be a whole number from 0 to 65535`,
+      );
     }
   }
   return edition.adapt(parameters.sort((a, b) => a.attribute - b.attribute));
@@ -84,11 +86,11 @@ export function buildOffer(
   const code = codeOf(options);
   const utf8 = wish.utf8 && allowsUtf8(call, options);
   const extension: Extension = {
-    ...wish.extension,
     utf8,
     verify: options.verify,
     spacing: options.markSpacing,
     page: code === 'ebcdic' ? (options.codePage ?? '037') : undefined,
+    ...wish.extension,
   };
   const facilities = offeredFacilities(edition, options) & ~wish.without;
   const isResumed = wish.mark > 0;

@@ -83,7 +83,8 @@ export class Upload extends Transfer {
     // A 1980 Q makes a note for each fresh SFT, and may resume from any that has the identifier.
     if (mark === 0 && call.edition.year === 1980) note.facts.transferId = call.newTransferId();
     if (outgrowsMarks(call.edition, reading.found.size)) this.warnOfNoMarks();
-    const offer = uploadOffer(call, this.order, reading, { ...note.facts, mark, isResumable });
+    const { id, transferId } = note.facts;
+    const offer = uploadOffer(call, this.order, reading, { id, transferId, mark, isResumable });
     const exchange = await call.exchange({
       offer,
       meter,

@@ -25,15 +25,11 @@ export async function openLog({
     note: (text) => logger.info(text),
     event(event) {
       const { fields, text, isTrouble } = entryFor(event);
-      const safe = Object.entries(fields).map(([key, value]: [string, unknown]) => [
-        key,
-        typeof value === 'string' ? printable(value) : value,
-      ]);
-      logger[isTrouble ? 'warn' : 'info'](
-        Object.fromEntries(safe) as object,
-        '%s',
-        printable(text),
-      );
+      for (const key in fields) {
+        const value = fields[key];
+        if (typeof value === 'string') fields[key] = printable(value);
+      }
+      logger[isTrouble ? 'warn' : 'info'](fields, '%s', printable(text));
     },
   };
 }
@@ -61,29 +57,32 @@ async function streamFor(file: string | undefined): Promise<DestinationStream> {
   }
 }
 
-function entryFor(event: DaemonEvent): { fields: object; text: string; isTrouble: boolean } {
+interface Entry {
+  fields: Record<string, unknown>;
+  text: string;
+  isTrouble: boolean;
+}
+
+function entryFor(event: DaemonEvent): Entry {
   switch (event.type) {
     case 'transfer': {
       const { error, seconds, ...rest } = event;
-      const state = error?.state === undefined ? undefined : hex(error.state, 4);
-      const fields = {
-        ...rest,
-        seconds: Number(seconds.toFixed(3)),
-        code: error?.code,
-        state,
-        reason: error?.message,
-      };
+      const fields: Entry['fields'] = rest;
+      fields.seconds = Number(seconds.toFixed(3));
+      fields.code = error?.code;
+      fields.state = error?.state === undefined ? undefined : hex(error.state, 4);
+      fields.reason = error?.message;
       return { fields, text: describeTransfer(event), isTrouble: error !== undefined };
     }
     case 'message':
       return {
-        fields: event,
+        fields: { ...event },
         text: `${event.caller} ${event.kind} message: ${event.text}`,
         isTrouble: event.kind === 'operator',
       };
     case 'job': {
       const text = `job ${event.job}: ${event.problem ?? `done in ${formatSeconds(event.seconds)}`}`;
-      return { fields: event, text, isTrouble: event.problem !== undefined };
+      return { fields: { ...event }, text, isTrouble: event.problem !== undefined };
     }
     case 'problem':
       return {

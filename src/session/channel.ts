@@ -3,7 +3,7 @@ import { BLOCK_SIZE } from '../common/bytes.js';
 import { NiftpError, toNiftpError } from '../common/errors.js';
 import { RecordDecoder, type Decoded, type DecoderFormat } from '../wire/decoder.js';
 import { encodeLevel1 } from '../wire/encoder.js';
-import { frame, roomFor } from '../wire/frame.js';
+
 import { encodeLevel0, parseLevel0, type Level0Command } from '../wire/level0.js';
 import type { Level1Command } from '../wire/level1.js';
 import { PLAIN_RECORDS, type Batch, type RecordFormat } from '../wire/records.js';
@@ -72,7 +72,7 @@ export class Channel {
       this.wake();
     });
     const recordLimit = options.commandLimit ?? DEFAULT_COMMAND_LIMIT;
-    this.#level0Format = { ...PLAIN_RECORDS, recordLimit, emptyRunHasByte: true, oneRecord: true };
+    this.#level0Format = { recordLimit, emptyRunHasByte: true, oneRecord: true, ...PLAIN_RECORDS };
     this.enterLevel0();
   }
 
@@ -100,29 +100,20 @@ export class Channel {
   sendLevel0(command: Level0Command): void {
     this.witness.traffic(this.side, { kind: 'level0', command });
     this.witness.level0Bytes(this.side, command);
-    this.#send(encodeLevel0(command));
+    this.#outbox.addCommand(encodeLevel0(command));
   }
 
   sendLevel1(command: Level1Command): void {
     const bytes = encodeLevel1(command);
     this.witness.traffic(this.side, { kind: 'level1', command });
     this.witness.bytes(this.side, bytes);
-    this.#send(bytes);
+    this.#outbox.addCommand(bytes);
   }
 
   sendData(batch: Batch, format: RecordFormat): void {
     this.witness.data(this.side, batch);
-    const bytes = this.#outbox.add(roomFor(batch), true, (buffer, offset) =>
-      frame(batch, format, buffer, offset),
-    );
+    const bytes = this.#outbox.addData(batch, format);
     this.witness.bytes(this.side, bytes);
-  }
-
-  #send(bytes: Uint8Array): void {
-    this.#outbox.add(bytes.length, false, (buffer, offset) => {
-      buffer.set(bytes, offset);
-      return offset + bytes.length;
-    });
   }
 
   flush(): void {
@@ -237,10 +228,11 @@ export class Channel {
     bytes,
     ends,
   }: Batch): Extract<Message, { kind: 'level0' | 'malformed' }> | undefined {
-    this.#command.push(Buffer.from(bytes));
-    if (ends.length === 0) return undefined;
+    if (ends.length === 0) return void this.#command.push(Buffer.from(bytes));
+    const record =
+      this.#command.length > 0 ? Buffer.concat([...this.#command.splice(0), bytes]) : bytes;
     try {
-      return { kind: 'level0', command: parseLevel0(Buffer.concat(this.#command.splice(0))) };
+      return { kind: 'level0', command: parseLevel0(record) };
     } catch (error) {
       return { kind: 'malformed', problem: toNiftpError(error).message };
     }

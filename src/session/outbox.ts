@@ -1,4 +1,6 @@
 import { BLOCK_SIZE, BufferPool } from '../common/bytes.js';
+import { frame, roomFor } from '../wire/frame.js';
+import type { Batch, RecordFormat } from '../wire/records.js';
 import type { Link } from './interfaces.js';
 
 const buffers = new BufferPool(BLOCK_SIZE + BLOCK_SIZE / 8);
@@ -22,15 +24,19 @@ export class Outbox {
     private readonly onTaken: (hadData: boolean) => void,
   ) {}
 
-  /** Lets `write` put up to `room` bytes in a buffer, and returns what it put. */
-  add(room: number, isData: boolean, write: (buffer: Buffer, offset: number) => number): Buffer {
-    if (this.#buffer && this.#length + room > this.#buffer.length) this.flush();
-    const buffer = (this.#buffer ??=
-      room > buffers.size ? Buffer.allocUnsafeSlow(room) : buffers.take());
+  addCommand(bytes: Uint8Array): void {
+    this.#bufferWith(bytes.length).set(bytes, this.#length);
+    this.#length += bytes.length;
+    this.backlog += bytes.length;
+  }
+
+  /** Gives the sub-records that it made. */
+  addData(batch: Batch, format: RecordFormat): Buffer {
+    const buffer = this.#bufferWith(roomFor(batch));
     const start = this.#length;
-    this.#length = write(buffer, start);
+    this.#length = frame(batch, format, buffer, start);
     this.backlog += this.#length - start;
-    this.#hasData ||= isData;
+    this.#hasData = true;
     return buffer.subarray(start, this.#length);
   }
 
@@ -56,6 +62,11 @@ export class Outbox {
     if (this.#buffer) buffers.give(this.#buffer);
     this.backlog -= this.#length;
     this.#forget();
+  }
+
+  #bufferWith(room: number): Buffer {
+    if (this.#buffer && this.#length + room > this.#buffer.length) this.flush();
+    return (this.#buffer ??= room > buffers.size ? Buffer.allocUnsafeSlow(room) : buffers.take());
   }
 
   #forget(): void {

@@ -21,11 +21,15 @@ export interface Acceptance {
   work: Work;
 }
 
+/** What holds for every transfer on a call. */
+export interface Manner {
+  edition: Edition;
+  timeoutSeconds: number;
+}
+
 /** One transfer, as P means it to go. */
 export interface Initiative {
-  edition: Edition;
   offer: Parameter[];
-  timeoutSeconds: number;
   meter?: Meter;
   control?: TransferControl | undefined;
   /** Weighs an RPOS. Throws to refuse it; gives undefined when no data phase is needed. */
@@ -46,8 +50,12 @@ export interface Conclusion {
 }
 
 /** Runs one transfer as process P. Unless the result says `reusable`, close the channel. */
-export function initiate(channel: Channel, initiative: Initiative): Promise<Conclusion> {
-  return new ProcessP(channel, initiative).run();
+export function initiate(
+  channel: Channel,
+  manner: Manner,
+  initiative: Initiative,
+): Promise<Conclusion> {
+  return new ProcessP(channel, manner, initiative).run();
 }
 
 /** Names a message that has no place at Level 0. */
@@ -73,14 +81,10 @@ class ProcessP {
 
   constructor(
     private readonly channel: Channel,
+    private readonly manner: Manner,
     private readonly initiative: Initiative,
   ) {
-    this.#chart = new TracedChart(
-      level0P,
-      { edition: initiative.edition.year },
-      'P',
-      channel.witness,
-    );
+    this.#chart = new TracedChart(level0P, { edition: manner.edition.year }, 'P', channel.witness);
   }
 
   async run(): Promise<Conclusion> {
@@ -88,7 +92,7 @@ class ProcessP {
     channel.sendLevel0({ name: 'SFT', parameters: initiative.offer });
     await this.#negotiate();
     if (this.#acceptance) await this.#transfer(this.#acceptance);
-    const awaitsVerdict = initiative.edition.year === 1980 && this.#inGoodOrder;
+    const awaitsVerdict = this.manner.edition.year === 1980 && this.#inGoodOrder;
     if (awaitsVerdict && this.#chart.state === 'STOP') await this.#awaitStopack();
     channel.flush();
     const takesMore = awaitsVerdict ? this.#verdict !== undefined : this.#isExtended;
@@ -110,11 +114,11 @@ class ProcessP {
   }
 
   #deadline(): number {
-    return this.channel.clock.now() + this.initiative.timeoutSeconds * 1000;
+    return this.channel.clock.now() + this.manner.timeoutSeconds * 1000;
   }
 
   async #negotiate(): Promise<void> {
-    const { edition, timeoutSeconds } = this.initiative;
+    const { edition, timeoutSeconds } = this.manner;
     const message = await this.#next();
     if (message?.kind !== 'level0' || !['RPOS', 'RNEG'].includes(message.command.name)) {
       this.#error = message ? unexpected(message) : timedOut(timeoutSeconds);
@@ -187,7 +191,7 @@ class ProcessP {
   }
 
   #stopParameters(phase: 'rejected' | 'aborted', cause: string): Parameter[] {
-    const { edition } = this.initiative;
+    const { edition } = this.manner;
     const state = edition.year === 1977 ? setTo : equal;
     const error = this.#error;
     if (!error) return state(Attribute.state, State.complete);

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { level0Q, type QAction, type QEvent } from '../../statecharts/level0-q.js';
 import { State, type Edition } from '../attributes/edition.js';
 import { editionOf } from '../attributes/editions.js';
@@ -86,7 +87,7 @@ class ProcessQ {
   /** Why the last transfer on this call failed, for a niftp P that asks. */
   #lastError: NiftpError | undefined;
   /** A decision that was not ready in time, kept until P repeats its SFT. */
-  #slow: { sft: string; decision: Promise<Decision> } | undefined;
+  #slow: { sft: Parameter[]; decision: Promise<Decision> } | undefined;
   #trouble: NiftpError | undefined;
 
   constructor(
@@ -139,9 +140,8 @@ class ProcessQ {
     const extension = readExtension('P', sft);
     if (!extension) return this.responder.decide(edition, sft);
     if (extension.outcome) return { refusal: this.#lastOutcome(edition) };
-    const key = JSON.stringify(sft);
-    if (this.#slow?.sft !== key) await this.#dropSlow();
-    this.#slow ??= { sft: key, decision: this.responder.decide(edition, sft) };
+    if (this.#slow && !isDeepStrictEqual(this.#slow.sft, sft)) await this.#dropSlow();
+    this.#slow ??= { sft, decision: this.responder.decide(edition, sft) };
     // Level 0 has no keep-alive, so a long digest or check is answered with "ask again".
     const patience = ((numberIn(sft, Attribute.timeout) || 600) * 1000) / 3;
     const decision = await within(this.channel.clock, patience, this.#slow.decision);
@@ -192,20 +192,17 @@ class ProcessQ {
   #transfer({ terms, meter }: Grant, work: Work, go: Parameter[]): Promise<Outcome> {
     this.#raise('GO');
     this.responder.hear(go);
-    const setting = {
-      channel: this.channel,
-      meter,
-      control: this.setting.control ?? new TransferControl(),
-    };
+    const { channel } = this;
+    const { control = new TransferControl() } = this.setting;
     try {
       const after = termsAfterGo(terms, go);
       // The file was checked, and its marks placed, for the code chosen before the RPOS.
       const [chosen, left] = [terms, after].map(({ form }) => codingArgument(sendingCoding(form)));
       if ('packer' in work && left !== chosen)
         throw new NiftpError('UNACCEPTABLE_TERMS', 'GO took away the code chosen for the file');
-      return runLevel1({ ...setting, terms: after }, work);
+      return runLevel1({ channel, terms: after, meter, control }, work);
     } catch (error) {
-      return runLevel1({ ...setting, terms, badGo: toNiftpError(error) }, work);
+      return runLevel1({ channel, terms, meter, control, badGo: toNiftpError(error) }, work);
     }
   }
 

@@ -127,7 +127,7 @@ export class Receiver extends DataPhase {
     if (this.#coding) unpacker.select(this.#coding);
     const format = recordFormat(this.terms, this.#coding?.code, 'receiver');
     const gatherMarks = this.terms.form.marksInsideRecords && this.#coding !== undefined;
-    this.channel.expectData({ ...format, separator: unpacker.separator, gatherMarks }, isNewRecord);
+    this.channel.expectData({ separator: unpacker.separator, gatherMarks, ...format }, isNewRecord);
   }
 
   /** Without acknowledgements, the low byte in an RR could mean more than one mark. */

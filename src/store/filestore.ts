@@ -1,4 +1,4 @@
-import { basename, dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
+import { basename, dirname, join, resolve, sep } from 'node:path';
 import { bestEffort, NiftpError, unless } from '../common/errors.js';
 import type { Disk, FileFacts } from './host.js';
 import { OWN_NAMES } from './notes.js';
@@ -17,9 +17,9 @@ export interface Entry {
 
 const MOST_LINKS = 32;
 
+/** Both paths must be absolute and normalised. */
 export function isWithin(directory: string, path: string): boolean {
-  const route = relative(directory, path);
-  return route !== '..' && !route.startsWith(`..${sep}`) && !isAbsolute(route);
+  return (path + sep).startsWith(directory.endsWith(sep) ? directory : directory + sep);
 }
 
 function outOfBounds(): NiftpError {
@@ -97,7 +97,8 @@ export class Filestore {
 
   readonly #check = (path: string): void => {
     const isOwn =
-      relative(this.root, path)
+      path
+        .slice(this.root.length)
         .split(sep)
         .some((part) => OWN_NAMES.test(part)) || this.forbidden.some((own) => isWithin(own, path));
     if (isOwn || !isWithin(this.root, path)) throw outOfBounds();

@@ -124,7 +124,9 @@ const record = workspace(0x100 * (LONGEST_STRING + 3));
 /** A Level 0 command as it goes on the wire: one record, never compressed. */
 export function encodeLevel0({ name, parameters }: Level0Command): Uint8Array {
   if (parameters.length > 0xff) throw new RangeError('A command holds at most 255 parameters');
-  let end = record.writeUInt8(parameters.length, record.writeUInt8(LEVEL0_NAMES.indexOf(name)));
+  let end = 0;
+  record[end++] = LEVEL0_NAMES.indexOf(name);
+  record[end++] = parameters.length;
   for (const parameter of parameters) {
     record[end++] = parameter.attribute;
     record[end++] = qualifierOf(parameter);
@@ -138,7 +140,9 @@ function writeValue(value: Value | undefined, offset: number): number {
   if (value === undefined) return offset;
   if (typeof value === 'number') {
     if (value !== (value & 0xffff)) throw new RangeError(`${value} is not a 16-bit number`);
-    return record.writeUInt16BE(value, offset);
+    record[offset] = value >> 8;
+    record[offset + 1] = value;
+    return offset + 2;
   }
   const length = record.write(value, offset + 1);
   if (length > LONGEST_STRING) throw new RangeError('A string holds at most 255 bytes');
