@@ -4,8 +4,9 @@
 export { put, submitJob, printJob, type JobOptions } from './client/put.js';
 export type { Input } from './client/send.js';
 export { putMany, type PutManyOptions } from './client/put-many.js';
-export { get, list, collectOutput, takeJob } from './client/get.js';
-export type { ListEntry, Output } from './client/get.js';
+export { get, collectOutput, takeJob } from './client/get.js';
+export type { Output } from './client/fetch.js';
+export { list, type ListEntry } from './client/list.js';
 export { probe, type ProbeResult } from './client/probe.js';
 export type {
   CallOptions,

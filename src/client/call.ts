@@ -9,7 +9,7 @@ import type { Link } from '../session/interfaces.js';
 import { initiate, type Conclusion, type Initiative } from '../session/p.js';
 import type { Host } from '../store/host.js';
 import type { Parameter } from '../wire/level0.js';
-import { DEFAULT_TIMEOUT, type CallOptions, type Notice } from './options.js';
+import { DEFAULT_TIMEOUT, type AnyOptions, type Notice } from './options.js';
 
 /** The way to one Q. */
 export interface Route {
@@ -30,7 +30,10 @@ export interface Exchange extends Pick<Conclusion, 'error' | 'reply' | 'outcome'
   confirmed: boolean;
 }
 
-/** A connection to Q, made when needed and kept for as many transfers as Q will take on it. */
+/**
+ * A connection to Q, made when needed and kept for as many transfers as Q will take on it. It holds
+ * the command's options for them all.
+ */
 export class Call {
   readonly host: Host;
   readonly user: string | undefined;
@@ -47,7 +50,7 @@ export class Call {
 
   constructor(
     readonly route: Route,
-    readonly options: CallOptions,
+    readonly options: AnyOptions,
   ) {
     this.host = route.host;
     this.user = route.user;

@@ -5,11 +5,11 @@ import { dialCommand, dialSocket } from '../transport/dial.js';
 import { frameCall } from '../transport/framing.js';
 import { RateLimitedLink } from '../transport/rate-limit.js';
 import { Call, type Route } from './call.js';
-import { DEFAULT_TIMEOUT, type CallOptions } from './options.js';
+import { DEFAULT_TIMEOUT, type AnyOptions } from './options.js';
 import { validate } from './validate.js';
 
 /** Checks a URL and options, and gives the real way to the Q that they name. */
-export function routeTo(url: string, options: CallOptions): Route & Location {
+export function routeTo(url: string, options: AnyOptions): Route & Location {
   const location = parseLocation(url);
   const { endpoint, user } = location;
   const { via, limitRate, ca, signal, timeout = DEFAULT_TIMEOUT } = options;
@@ -38,7 +38,7 @@ export function routeTo(url: string, options: CallOptions): Route & Location {
 
 export async function withCall<T>(
   route: Route,
-  options: CallOptions,
+  options: AnyOptions,
   work: (call: Call) => Promise<T>,
 ): Promise<T> {
   const call = new Call(route, options);

@@ -8,14 +8,14 @@ import type { Parameter } from '../wire/level0.js';
 import type { Call } from './call.js';
 import type { Earlier, Landing } from './landing.js';
 import { buildOffer, encodingName, monitor } from './offer.js';
-import type { DeviceOption, GetOptions, Selector } from './options.js';
+import type { Selector } from './options.js';
 
 export interface DownloadOrder {
   landing: Landing;
   /** Undefined, or a directory, where Q is to choose. */
   name: string | undefined;
   mode: Mode;
-  options: GetOptions & DeviceOption;
+
   /** Set for a directory listing. */
   listing?: Pick<Extension, 'long'>;
 }
@@ -44,14 +44,14 @@ export function downloadOffer(
   { heading, mark }: Earlier,
   attempt: { id: string; transferId: number; withoutMarks: boolean },
 ): Parameter[] {
-  const { edition } = call;
-  const { mode, options, listing } = order;
+  const { edition, options } = call;
+  const { mode, listing } = order;
   const name = heading?.name ?? order.name;
   const selectors = heading ? [] : (options.select ?? []).map(selectorParameter);
   const askUnlessSelected = (attribute: number, blank: number | string): Parameter[] =>
     selectors.some((one) => one.attribute === attribute) ? [] : monitor(attribute, blank);
   const limit = options.maxSize === undefined ? NO_LIMIT : kilobytes(options.maxSize);
-  const offer = buildOffer(call, options, {
+  const offer = buildOffer(call, {
     mode,
     name,
     transferId: attempt.transferId,

@@ -29,8 +29,9 @@ export class Download extends Transfer {
     call: Call,
     private readonly order: DownloadOrder,
   ) {
-    const { mode, name, options, landing } = order;
-    super(call, mode, name, options);
+    const { mode, name, landing } = order;
+    super(call, mode, name);
+    const { options } = call;
     const { kinship, select, device, encoding } = options;
     const key = this.keyFor(name, landing.path, codeOf(options), [
       kinship,
@@ -73,7 +74,7 @@ export class Download extends Transfer {
 
   #exchange(earlier: Earlier): Promise<Exchange> {
     const { call, mode, meter, order } = this;
-    const { options } = order;
+    const { options } = call;
     this.#transferId = options.transferId ?? earlier.heading?.transferId ?? call.newTransferId();
     const attempt = {
       id: this.#id,
@@ -87,7 +88,7 @@ export class Download extends Transfer {
     return call.exchange({
       offer,
       meter,
-      control: options.control,
+      control: order.landing.control ?? options.control,
       confirm: mode !== 'read',
       accept,
     });
@@ -99,7 +100,7 @@ export class Download extends Transfer {
     reply: Parameter[],
   ): Promise<Acceptance | undefined> {
     const { call, meter, order } = this;
-    const agreement = (this.#agreement = agree(call, order.options, offer, reply));
+    const agreement = (this.#agreement = agree(call, offer, reply));
     const { terms, extension, go } = agreement;
     if (order.listing && !extension && call.edition.year === 1980) {
       throw new NiftpError('WRONG_TYPE', 'a 1980 host does not list directories');
@@ -110,7 +111,7 @@ export class Download extends Transfer {
       earlier.heading?.name ?? (namesIt && !order.listing ? stated : undefined) ?? order.name;
     const heading: Heading = {
       source: extension?.source,
-      shape: shapeOf(terms, order.options.markSpacing),
+      shape: shapeOf(terms, call.options.markSpacing),
       name: this.name,
       transferId: this.#transferId,
       kilobytes: numberIn(reply, Attribute.fileSize) || undefined,

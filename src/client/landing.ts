@@ -22,6 +22,8 @@ export interface Landing {
   readonly path: string | undefined;
   /** Where the data so far is, for a message. */
   readonly whereKept: string;
+  /** Present if the landing itself may end the transfer. */
+  readonly control?: TransferControl;
   recall(key: string): Promise<Earlier>;
   open(heading: Heading, mark: number): Promise<Sink>;
   release(keep: boolean): Promise<void>;
@@ -103,7 +105,11 @@ export class StreamLanding implements Landing {
   readonly sink: StreamSink;
   #heading: Heading | undefined;
 
-  constructor(stream: Writable, verify: boolean, control: TransferControl) {
+  constructor(
+    stream: Writable,
+    verify: boolean,
+    readonly control: TransferControl,
+  ) {
     this.sink = new StreamSink(stream, verify, () => control.quit());
   }
 

@@ -11,7 +11,7 @@ import { NiftpError } from '../common/errors.js';
 import { decoderFor } from '../content/text-reader.js';
 import { LONGEST_STRING, type Parameter } from '../wire/level0.js';
 import type { Call } from './call.js';
-import type { DeviceOption, TransferOptions } from './options.js';
+import type { TransferOptions } from './options.js';
 import { codeOf } from './validate.js';
 
 /** What one attempt asks for, beyond what the options say. */
@@ -77,14 +77,10 @@ export function finishCommand(edition: Edition, parameters: Parameter[]): Parame
   return edition.adapt(parameters.sort((a, b) => a.attribute - b.attribute));
 }
 
-export function buildOffer(
-  call: Call,
-  options: TransferOptions & DeviceOption,
-  wish: Wish,
-): Parameter[] {
-  const { edition } = call;
+export function buildOffer(call: Call, wish: Wish): Parameter[] {
+  const { edition, options } = call;
   const code = codeOf(options);
-  const utf8 = wish.utf8 && allowsUtf8(call, options);
+  const utf8 = wish.utf8 && allowsUtf8(call);
   const extension: Extension = {
     utf8,
     verify: options.verify,
@@ -92,7 +88,7 @@ export function buildOffer(
     page: code === 'ebcdic' ? (options.codePage ?? '037') : undefined,
     ...wish.extension,
   };
-  const facilities = offeredFacilities(edition, options) & ~wish.without;
+  const facilities = offeredFacilities(call) & ~wish.without;
   const isResumed = wish.mark > 0;
   return finishCommand(edition, [
     ...introduction(call, extension),
@@ -121,12 +117,12 @@ export function buildOffer(
 }
 
 /** Asking for a parity is asking for real IA5. */
-function allowsUtf8({ edition }: Call, options: TransferOptions): boolean {
+function allowsUtf8({ edition, options }: Call): boolean {
   const isPlainText = codeOf(options) === 'ia5' && (options.parity ?? 'any') === 'any';
   return isPlainText && edition.year === 1977 && options.specialOptions === undefined;
 }
 
-function offeredFacilities(edition: Edition, { facilities, onGo }: TransferOptions): number {
+function offeredFacilities({ edition, options: { facilities, onGo } }: Call): number {
   let bits =
     facilities?.reduce((all, name) => all | Facility[name], 0) ??
     edition.facilities & ~Facility.goParameters;
@@ -141,12 +137,10 @@ export function encodingName({ encoding }: TransferOptions): string | undefined 
 
 /** Checks an RPOS. Throws if the terms would not do what the user asked. */
 export function agree(
-  call: Call,
-  options: TransferOptions,
+  { edition, options }: Call,
   offer: Parameter[],
   reply: Parameter[],
 ): Agreement {
-  const { edition } = call;
   const extension = readExtension('Q', reply);
   const values = checkReply(edition, offer, reply);
   // Our patience and our limits are our own, whatever Q knows of them.

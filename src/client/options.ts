@@ -110,6 +110,9 @@ export interface DeviceOption {
   device?: string;
 }
 
+/** The options of whichever command makes a call. */
+export type AnyOptions = PutOptions & GetOptions & DeviceOption;
+
 export interface TransferResult {
   mode: Mode;
   /** The name of the file or job at Q. */

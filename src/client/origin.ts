@@ -2,13 +2,14 @@ import type { Terms } from '../attributes/terms.js';
 import { NiftpError } from '../common/errors.js';
 import { ReplaySource, streamSource, type Source } from '../content/source.js';
 import { contentIn, survey, type Survey, type SurveyRequest } from '../content/survey.js';
-import { fingerprintOf } from '../store/facts.js';
+import { fingerprintOf, isUnchanged } from '../store/facts.js';
 import { FileSource } from '../store/file-source.js';
-import type { Disk } from '../store/host.js';
+import type { Disk, FileFacts } from '../store/host.js';
 
 /** One attempt's view of what is being sent. */
 export interface Reading {
-  fingerprint: string;
+  /** Needed only where a transfer can be resumed. */
+  fingerprint(): string;
   /** Undefined for a stream. */
   fileSize: number | undefined;
   found: Survey;
@@ -24,22 +25,22 @@ export interface Origin {
 }
 
 export function fileOrigin(disk: Disk, path: string): Origin {
-  let last: { fingerprint: string; found: Survey } | undefined;
+  let last: { facts: FileFacts; found: Survey } | undefined;
   return {
     path,
     async open(request) {
       const file = await FileSource.open(disk, path);
-      const fingerprint = fingerprintOf(file.facts);
+      const { facts } = file;
       try {
-        if (last?.fingerprint !== fingerprint)
-          last = { fingerprint, found: await survey(file, request) };
+        if (!last || !isUnchanged(last.facts, facts))
+          last = { facts, found: await survey(file, request) };
       } catch (error) {
         await file.close();
         throw error;
       }
       const { found } = last;
       return {
-        fingerprint,
+        fingerprint: () => fingerprintOf(facts),
         fileSize: file.size,
         found,
         content: ({ form, extended }) => contentIn(form, file, found, extended),
@@ -58,7 +59,7 @@ export function streamOrigin(stream: AsyncIterable<Uint8Array | string>): Origin
     async open(request) {
       const found = await survey(source, request);
       return {
-        fingerprint: 'stream',
+        fingerprint: () => 'stream',
         fileSize: undefined,
         found,
         async content(terms) {

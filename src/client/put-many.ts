@@ -68,7 +68,7 @@ export async function putMany(
   const work = async (call: Call, isExtra: boolean): Promise<void> => {
     for (let entry; failures.length === 0 && (entry = waiting.pop());) {
       const [index, path] = entry;
-      const result = await send(call, path, route, options.mode, options).catch(
+      const result = await send(call, path, route, options.mode).catch(
         (error: unknown) => error as NiftpError,
       );
       const error = result instanceof NiftpError ? result : undefined;

@@ -1,7 +1,7 @@
 /** Sends one input of any kind over a call. */
 import { createReadStream, createWriteStream, statSync, type Stats } from 'node:fs';
-import { homedir, tmpdir } from 'node:os';
-import { basename, isAbsolute, join } from 'node:path';
+import { tmpdir } from 'node:os';
+import { basename, join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { isJob, type Mode } from '../attributes/modes.js';
 import { NiftpError, toNiftpError } from '../common/errors.js';
@@ -10,7 +10,7 @@ import { ownedName } from '../store/ownership.js';
 import { namesNoFile, type Location } from '../transport/address.js';
 import { explain } from './advice.js';
 import type { Call } from './call.js';
-import type { DeviceOption, PutOptions, TransferResult } from './options.js';
+import type { TransferResult } from './options.js';
 import { fileOrigin, streamOrigin, type Origin } from './origin.js';
 import { Upload } from './upload.js';
 
@@ -22,8 +22,8 @@ export async function send(
   input: Input,
   { path }: Location,
   mode: Mode,
-  options: PutOptions & DeviceOption,
 ): Promise<TransferResult> {
+  const { verify, signal } = call.options;
   const isNamed = typeof input === 'string';
   let copy: string | undefined;
   try {
@@ -33,15 +33,13 @@ export async function send(
     const name = namesNoFile(path) ? (isNamed ? path + basename(input) : undefined) : path;
     const stream = asStream(input);
     // The digest goes ahead of the data, so a stream has to be read to its end first.
-    if (stream && options.verify) {
+    if (stream && verify) {
       copy = join(tmpdir(), ownedName(call.host, TEMPORARY));
-      await pipeline(stream, createWriteStream(copy, { flags: 'wx', mode: 0o600 }), {
-        signal: options.signal,
-      });
+      await pipeline(stream, createWriteStream(copy, { flags: 'wx', mode: 0o600 }), { signal });
     }
     const origin = await originOf(call, copy ?? stream ?? input, copy !== undefined);
-    const notesDirectory = options.stateDirectory ?? defaultStateDirectory();
-    return await new Upload(call, { origin, name, mode, notesDirectory, options }).run();
+
+    return await new Upload(call, { origin, name, mode }).run();
   } catch (error) {
     throw explain(error, `${isJob(mode) ? 'send' : 'put'} ${isNamed ? input : 'the input'}`, call, {
       isStream: !isNamed,
@@ -84,12 +82,4 @@ async function originOf({ host }: Call, input: Input, isCopy: boolean): Promise<
   if (typeof input !== 'string') return streamOrigin(input);
   const origin = fileOrigin(host.disk, await host.disk.realPath(input));
   return isCopy ? { ...origin, path: undefined } : origin;
-}
-
-function defaultStateDirectory(): string {
-  const { XDG_STATE_HOME = '' } = process.env;
-  return join(
-    isAbsolute(XDG_STATE_HOME) ? XDG_STATE_HOME : join(homedir(), '.local', 'state'),
-    'niftp',
-  );
 }

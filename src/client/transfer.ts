@@ -4,7 +4,7 @@ import { bestEffort, type NiftpError } from '../common/errors.js';
 import { formatBytes } from '../common/format.js';
 import { Meter } from '../session/meter.js';
 import type { Call, Exchange } from './call.js';
-import type { TransferOptions, TransferResult } from './options.js';
+import type { TransferResult } from './options.js';
 import { persist } from './retry.js';
 
 /** What a put and a get have in common: attempts until one works, and the result. */
@@ -18,9 +18,8 @@ export abstract class Transfer {
     protected readonly mode: Mode,
     /** The name at Q, which Q may yet choose. */
     protected name: string | undefined,
-    private readonly common: TransferOptions,
   ) {
-    const { onProgress } = common;
+    const { onProgress } = call.options;
     this.meter = new Meter(
       onProgress && ((progress) => onProgress({ ...progress, name: this.name ?? '' })),
     );
@@ -51,7 +50,7 @@ export abstract class Transfer {
       resumedAt: this.resumedAt,
       attempts,
       seconds: (call.host.clock.now() - started) / 1000,
-      verified: this.common.verify ?? false,
+      verified: call.options.verify ?? false,
     };
   }
 

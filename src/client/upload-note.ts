@@ -1,4 +1,5 @@
-import { dirname } from 'node:path';
+import { homedir } from 'node:os';
+import { dirname, isAbsolute, join } from 'node:path';
 import { bestEffort, toNiftpError } from '../common/errors.js';
 import { DEFAULT_EXPIRY } from '../store/host.js';
 import { inDirectory, readNote, writeNote } from '../store/notes.js';
@@ -38,9 +39,10 @@ export class UploadNote {
   }
 
   /** Takes over the note of an earlier run, unless that is still running and so is another put. */
-  async load(directory: string, key: string): Promise<void> {
+  async load(key: string): Promise<void> {
     if (this.#place) return;
-    const { host } = this.call;
+    const { host, options } = this.call;
+    const directory = options.stateDirectory ?? defaultStateDirectory();
     const claimed = await bestEffort(
       claim(host, directory, key, { fromLiving: false, expiry: DEFAULT_EXPIRY }),
     );
@@ -100,4 +102,12 @@ export class UploadNote {
       );
     this.#hasWarned = true;
   }
+}
+
+function defaultStateDirectory(): string {
+  const { XDG_STATE_HOME = '' } = process.env;
+  return join(
+    isAbsolute(XDG_STATE_HOME) ? XDG_STATE_HOME : join(homedir(), '.local', 'state'),
+    'niftp',
+  );
 }

@@ -15,29 +15,28 @@ import { packedSize } from '../content/words.js';
 import type { Parameter } from '../wire/level0.js';
 import type { Call } from './call.js';
 import { buildOffer, monitor } from './offer.js';
-import type { DeviceOption, PutOptions } from './options.js';
+import type { PutOptions } from './options.js';
 import type { Origin, Reading } from './origin.js';
 
 export interface UploadOrder {
   origin: Origin;
   name: string | undefined;
   mode: Mode;
-  notesDirectory: string;
-  options: PutOptions & DeviceOption;
 }
 
 export function uploadOffer(
   call: Call,
-  { mode, name, options }: UploadOrder,
-  { found, fingerprint }: Reading,
+  { mode, name }: UploadOrder,
+  reading: Reading,
   attempt: { id: string; transferId: number; mark: number; isResumable: boolean },
 ): Parameter[] {
-  const { edition } = call;
+  const { edition, options } = call;
+  const { found } = reading;
   const { size, text, digest } = found;
   const { isResumable } = attempt;
   const reserved = size === undefined ? options.reserve : Math.max(size, options.reserve ?? 0);
   const needsId = isResumable || edition.year === 1980;
-  return buildOffer(call, options, {
+  return buildOffer(call, {
     mode,
     name,
     transferId: options.transferId ?? (needsId ? attempt.transferId : undefined),
@@ -49,7 +48,7 @@ export function uploadOffer(
     extension: {
       size,
       sha256: digest,
-      ...(isResumable && { id: attempt.id, source: fingerprint }),
+      ...(isResumable && { id: attempt.id, source: reading.fingerprint() }),
     },
     more: [
       ...(edition.enforcesSizes ? transferSize(options, found) : []),

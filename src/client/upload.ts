@@ -9,7 +9,7 @@ import {
   type Terms,
 } from '../attributes/terms.js';
 import { TermsError } from '../attributes/verdict.js';
-import { NiftpError } from '../common/errors.js';
+import { IS_DIRECTORY, NiftpError } from '../common/errors.js';
 import { formatBytes } from '../common/format.js';
 import { Packer } from '../content/packer.js';
 import { packedSize } from '../content/words.js';
@@ -37,15 +37,14 @@ export class Upload extends Transfer {
     call: Call,
     private readonly order: UploadOrder,
   ) {
-    super(call, order.mode, order.name, order.options);
+    super(call, order.mode, order.name);
     this.path = order.origin.path;
     this.#note = new UploadNote(call);
   }
 
   protected async attempt(): Promise<void> {
-    const { edition } = this.call;
-    const { options, origin } = this.order;
-    const reading = await origin.open({
+    const { edition, options } = this.call;
+    const reading = await this.order.origin.open({
       text: wantsText(options),
       encoding: options.encoding,
       lineLimit: options.recordSize ?? edition.longestRecord,
@@ -88,11 +87,11 @@ export class Upload extends Transfer {
     const exchange = await call.exchange({
       offer,
       meter,
-      control: this.order.options.control,
+      control: call.options.control,
       accept: (reply) => this.#accept(reading, offer, reply, mark),
       onComplete: async () => {
         if (!isRepeatable(this.mode))
-          await note.save({ source: reading.fingerprint, deliveredAs: this.name ?? '' });
+          await note.save({ source: reading.fingerprint(), deliveredAs: this.name ?? '' });
       },
     });
     if (mark > 0 && this.#stage !== 'delivered' && refusesResumption(exchange, call.edition.year)) {
@@ -104,15 +103,17 @@ export class Upload extends Transfer {
 
   /** Brings back what is known of earlier attempts. Says whether any attempt is worth noting. */
   async #recall(reading: Reading): Promise<boolean> {
-    const { call, mode, order } = this;
-    const { options, origin, name } = order;
-    const { fileSize = Infinity, fingerprint } = reading;
+    const { call, mode } = this;
+    const { options } = call;
+    const { origin, name } = this.order;
+    const { fileSize = Infinity } = reading;
     const hasMarks = fileSize > markSpacing(call.edition, reading.fileSize, options.markSpacing);
     if (!hasMarks && isRepeatable(mode)) return false;
+    const fingerprint = reading.fingerprint();
     this.#note.facts.source ??= fingerprint;
     if (origin.path) {
       const key = this.keyFor(name, options.kinship, options.device, origin.path);
-      await this.#note.load(order.notesDirectory, key);
+      await this.#note.load(key);
     }
     const { source = fingerprint } = this.#note.facts;
     if (source !== fingerprint) {
@@ -123,11 +124,11 @@ export class Upload extends Transfer {
   }
 
   /** A new Transfer Identifier keeps a foreign Q from joining this attempt to the old ones. */
-  async #forgetProgress({ fingerprint }: Reading): Promise<void> {
+  async #forgetProgress(reading: Reading): Promise<void> {
     const note = this.#note;
     this.#stage = 'unfinished';
     await note.save({
-      source: fingerprint,
+      source: reading.fingerprint(),
       mark: 0,
       started: false,
       deliveredAs: undefined,
@@ -151,8 +152,8 @@ export class Upload extends Transfer {
     offered: number,
   ): Promise<Acceptance | undefined> {
     const { call } = this;
-    const { options } = this.order;
-    const { terms, go } = agree(call, options, offer, reply);
+    const { options } = call;
+    const { terms, go } = agree(call, offer, reply);
     const mark = terms.initialMark;
     const { size } = reading.found;
     if (isJob(this.mode)) this.name = textIn(reply, Attribute.filename) ?? this.name;
@@ -199,7 +200,7 @@ export class Upload extends Transfer {
     this.#stage = 'unfinished';
     this.noteResumption(packer.nominalPosition(mark));
     if (terms.extended || !has(terms, 'resume')) return { terms, go, work: { packer } };
-    const ready = this.#note.save({ source: reading.fingerprint, shape, mark, started: true });
+    const ready = this.#note.save({ source: reading.fingerprint(), shape, mark, started: true });
     const onAcknowledged = (latest: number): void => {
       if (size === undefined && latest + terms.window > lastMark) this.warnOfNoMarks();
       if (latest < ALL_THERE && latest !== this.#note.facts.mark)
@@ -230,7 +231,7 @@ export class Upload extends Transfer {
     if (error && outcome && !outcome.error) void this.#note.save({ deliveredAs: undefined });
     // Bare, these two would read as faults of the local file.
     if (reply?.name === 'RNEG' && (error?.code === 'NOT_FOUND' || error?.code === 'WRONG_TYPE')) {
-      const advice = error.message === 'it is a directory' ? '; end the URL with a slash' : '';
+      const advice = error.message === IS_DIRECTORY ? '; end the URL with a slash' : '';
       const message = `the other end refused ${this.name ?? 'it'}, as ${error.message}${advice}`;
       throw error.with({ message });
     }

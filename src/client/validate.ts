@@ -4,14 +4,7 @@ import { LARGEST_WINDOW, NO_LIMIT } from '../attributes/table.js';
 import { usage } from '../common/errors.js';
 import { CODE_PAGES, CODES, PARITIES, type Code } from '../content/form.js';
 import { decoderFor } from '../content/text-reader.js';
-import {
-  FACILITY_NAMES,
-  type GetOptions,
-  type PutOptions,
-  type TransferOptions,
-} from './options.js';
-
-type AnyOptions = PutOptions & GetOptions;
+import { FACILITY_NAMES, type AnyOptions, type TransferOptions } from './options.js';
 
 const RANGES: Partial<Record<keyof AnyOptions, [name: string, least: number, most: number]>> = {
   retries: ['the number of retries', 0, 1_000_000],

@@ -68,6 +68,10 @@ export class NiftpError extends Error {
   }
 }
 
+/** Causes that have no code of their own, and that P knows by their words. */
+export const IS_DIRECTORY = 'it is a directory';
+export const BAD_FILE_PASSWORD = 'the file password is missing or wrong';
+
 export function usage(message: string): NiftpError {
   return new NiftpError('USAGE', message);
 }
@@ -90,7 +94,7 @@ const SYSTEM_ERRORS: Record<string, [ErrorCode, string]> = {
   EROFS: ['ACCESS_DENIED', 'the file system is read-only'],
   ELOOP: ['ACCESS_DENIED', 'the name leads through too many links'],
   EEXIST: ['FILE_EXISTS', 'the file already exists'],
-  EISDIR: ['WRONG_TYPE', 'it is a directory'],
+  EISDIR: ['WRONG_TYPE', IS_DIRECTORY],
   ENXIO: ['WRONG_TYPE', 'it is not a regular file'],
   ENAMETOOLONG: ['BAD_NAME', 'the name is too long'],
   ENOSPC: ['DISK_FULL', 'the disk is full'],

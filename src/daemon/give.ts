@@ -8,7 +8,7 @@ import { bestEffort, NiftpError } from '../common/errors.js';
 import { Packer } from '../content/packer.js';
 import { memorySource, tailSource, type Source } from '../content/source.js';
 import { contentIn } from '../content/survey.js';
-import { fingerprintOf } from '../store/facts.js';
+import { fingerprintOf, isUnchanged } from '../store/facts.js';
 import { FileSource } from '../store/file-source.js';
 import type { Entry } from '../store/filestore.js';
 import type { FileFacts } from '../store/host.js';
@@ -108,7 +108,7 @@ async function planFile(request: Request): Promise<Plan> {
       // Opened again, since a read of the transfer's own source may still be under way.
       const again = await FileSource.open(site.host.disk, path);
       cleanups.add(() => again.close());
-      if (fingerprintOf(again.facts) !== fingerprintOf(facts)) return;
+      if (!isUnchanged(facts, again.facts)) return;
       const content = await contentOf(again);
       const first = await new Packer(content, terms.form, spacing).locate(acknowledged);
       await keepRemainder(site, path, facts, content, { ...whole, mark: acknowledged, first });
@@ -181,7 +181,7 @@ async function selectJob(request: Request): Promise<Entry> {
 async function removeSent({ site, mode }: Request, path: string, sent: FileFacts): Promise<void> {
   const { disk } = site.host;
   const now = await disk.facts(path);
-  if (now && fingerprintOf(now) !== fingerprintOf(sent)) {
+  if (now && !isUnchanged(sent, now)) {
     throw new NiftpError(
       'SOURCE_CHANGED',
       'the file changed after it was sent, so it was not removed',

@@ -4,7 +4,7 @@ import { isRepeatable, type Mode } from '../attributes/modes.js';
 import { Call } from '../client/call.js';
 import { Download } from '../client/download.js';
 import { FileLanding } from '../client/landing.js';
-import type { TransferOptions, TransferResult } from '../client/options.js';
+import type { PutOptions, TransferOptions, TransferResult } from '../client/options.js';
 import { fileOrigin, streamOrigin } from '../client/origin.js';
 import { Upload } from '../client/upload.js';
 import { wantsText } from '../client/validate.js';
@@ -129,8 +129,9 @@ export class World {
   /** What `niftp put` or `niftp get` does, in a new process. */
   async runCommand(onNotice: TransferOptions['onNotice']): Promise<TransferResult> {
     const host = this.machines.P.start();
-    const options: TransferOptions = {
+    const options: PutOptions = {
       ...this.#options,
+      stateDirectory: NOTES,
       control: this.controls.P,
       onNotice,
       onTrace: this.#tracer('P', host),
@@ -140,13 +141,13 @@ export class World {
       { host, id: 'Q', user: undefined, dial: () => this.#dial(host) },
       options,
     );
-    const order = { name: NAME, mode: this.mode, options };
+    const order = { name: NAME, mode: this.mode };
     const origin = this.scenario.file.stream
       ? streamOrigin(piecesOf(this.content))
       : fileOrigin(host.disk, PATHS.P);
     const transfer =
       this.sender === 'P'
-        ? new Upload(call, { ...order, origin, notesDirectory: NOTES })
+        ? new Upload(call, { ...order, origin })
         : new Download(call, { ...order, landing: new FileLanding(host, { path: PATHS.P }) });
     // The command prints its result before it waits for the close.
     return transfer.run().finally(() => void call.close());

@@ -1,6 +1,6 @@
 /** What a file's facts say of it. */
 import { shortHash } from '../common/bytes.js';
-import { NiftpError } from '../common/errors.js';
+import { IS_DIRECTORY, NiftpError } from '../common/errors.js';
 import type { FileFacts } from './host.js';
 
 const FINGERPRINTED = ['size', 'identity', 'modified', 'changed'] as const;
@@ -24,6 +24,6 @@ export function assertRegular({ kind }: FileFacts): void {
   if (kind === 'file') return;
   throw new NiftpError(
     'WRONG_TYPE',
-    kind === 'directory' ? 'it is a directory' : 'it is not a regular file',
+    kind === 'directory' ? IS_DIRECTORY : 'it is not a regular file',
   );
 }

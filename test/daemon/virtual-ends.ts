@@ -67,12 +67,15 @@ export function virtualQ(
 export function virtualP(clock: VirtualClock, content: Uint8Array) {
   const { host, files, disk } = machine(clock, '/home', content);
   async function transfer(mode: Mode, options: TransferOptions, dial: () => Link, user?: string) {
-    const call = new Call({ host, id: 'Q', user, dial: async () => dial() }, options);
-    const order = { name: 'file', mode, options };
+    const call = new Call(
+      { host, id: 'Q', user, dial: async () => dial() },
+      { ...options, stateDirectory: '/s' },
+    );
+    const order = { name: 'file', mode };
     const path = '/home/file';
     const work = isGive(mode)
       ? new Download(call, { ...order, landing: new FileLanding(host, { path }) })
-      : new Upload(call, { ...order, origin: fileOrigin(host.disk, path), notesDirectory: '/s' });
+      : new Upload(call, { ...order, origin: fileOrigin(host.disk, path) });
     return work.run().finally(() => call.close());
   }
   return { files, disk, transfer };
