@@ -13,14 +13,14 @@ import { RecordDecoder, type Decoded } from '../wire/decoder.js';
 import { parseLevel0, type Level0Command } from '../wire/level0.js';
 import { eventName, type Level1Command } from '../wire/level1.js';
 
-export interface DissectedLine {
+interface DissectedLine {
   /** In the bytes that its sender sent on this call. */
   offset: number | undefined;
   event: TraceEvent;
   isMalformed: boolean;
 }
 
-export interface Assumptions {
+interface Assumptions {
   edition?: EditionYear | undefined;
   wordSize?: number | undefined;
 }

@@ -12,7 +12,7 @@ import {
 
 export const DEFAULT_BOUNDS: Bounds = { blocks: 4, window: 2, faults: 3, asPrinted: false };
 
-export interface Exploration {
+interface Exploration {
   bounds: Bounds;
   states: number;
   moves: number;

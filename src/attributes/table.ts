@@ -58,7 +58,7 @@ export interface AttributeSpec {
   default: Value | undefined;
 }
 
-export type AttributeRow = [attribute: number, name: string, kind: AttributeKind, value?: Value];
+type AttributeRow = [attribute: number, name: string, kind: AttributeKind, value?: Value];
 
 export function tableOf(rows: AttributeRow[]): AttributeTable {
   return new Map(

@@ -31,7 +31,7 @@ const ADVICE: Partial<Record<ErrorCode, string>> = {
 };
 
 /** What a failure's advice depends on, beyond its code. */
-export interface Circumstances {
+interface Circumstances {
   /** One end of the transfer was a stream, which no later command can go on with. */
   isStream?: boolean;
   /** The user named no file or job, and left the choice to Q. */

@@ -20,7 +20,7 @@ export interface Route {
   dial(): Promise<Link>;
 }
 
-export interface Dialogue extends Initiative {
+interface Dialogue extends Initiative {
   /** Q has something to do after STOP, and P wants to hear that it did. */
   confirm?: boolean;
 }

@@ -15,7 +15,7 @@ import type { TransferOptions } from './options.js';
 import { codeOf } from './validate.js';
 
 /** What one attempt asks for, beyond what the options say. */
-export interface Wish {
+interface Wish {
   mode: Mode;
   name: string | undefined;
   transferId: number | undefined;

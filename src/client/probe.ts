@@ -14,7 +14,7 @@ import { finishCommand, introduction, monitor } from './offer.js';
 import type { CallOptions } from './options.js';
 import { persist } from './retry.js';
 
-export interface ProbedAttribute {
+interface ProbedAttribute {
   number: number;
   name: string;
   /** Absent if Q does not know the attribute, or has no value for it. */

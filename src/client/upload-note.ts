@@ -7,7 +7,7 @@ import { claim, disown } from '../store/ownership.js';
 import type { Call } from './call.js';
 
 /** What P must remember of a put, so that the same command can go on with it. */
-export interface UploadFacts {
+interface UploadFacts {
   /** Names the transfer to a niftp Q, which keeps the rest itself. */
   id: string;
   /** Our file's fingerprint. */

@@ -38,7 +38,7 @@ export type ErrorCode = keyof typeof KINDS;
 
 export const ERROR_CODES = Object.keys(KINDS) as ErrorCode[];
 
-export interface ErrorDetails {
+interface ErrorDetails {
   state?: number | undefined;
   retryable?: boolean;
   cause?: unknown;

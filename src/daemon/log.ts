@@ -4,7 +4,7 @@ import { formatBytes, formatSeconds, hex, printable } from '../common/format.js'
 import { cannotWrite } from '../settings/named-file.js';
 import type { DaemonEvent, TransferRecord } from './site.js';
 
-export interface Log {
+interface Log {
   event: (event: DaemonEvent) => void;
   note: (text: string) => void;
 }

@@ -12,7 +12,7 @@ import { ownedName, PRECIOUS } from '../store/ownership.js';
 import type { Site } from './site.js';
 
 /** What a file was when its destructive read began. */
-export interface Whole {
+interface Whole {
   source: string;
   fileSize: number;
   size: number | undefined;

@@ -87,7 +87,7 @@ export type DaemonEvent =
     }
   | { type: 'problem'; caller?: string; text: string };
 
-export interface SiteSetting {
+interface SiteSetting {
   host: Host;
   gate: Gate;
   limits: Limits;

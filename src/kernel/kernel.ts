@@ -3,10 +3,7 @@ import { BLOCK_SIZE } from '../common/bytes.js';
 import { KERNEL_BINARY } from './binary.js';
 
 /** Every argument is a number or an address; kernel.wat names them. */
-export type Kernel = Record<
-  'frame' | 'unframe' | 'find' | 'translate',
-  (...args: number[]) => number
->;
+type Kernel = Record<'frame' | 'unframe' | 'find' | 'translate', (...args: number[]) => number>;
 
 declare const WebAssembly: {
   Memory: new (size: { initial: number }) => { buffer: ArrayBuffer };

@@ -18,7 +18,7 @@ export type Message =
   | { kind: 'reset' }
   | { kind: 'closed'; error: NiftpError };
 
-export interface ChannelOptions extends Observer {
+interface ChannelOptions extends Observer {
   /** The longest Level 0 command accepted, in bytes. */
   commandLimit?: number;
 }

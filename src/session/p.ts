@@ -22,7 +22,7 @@ export interface Acceptance {
 }
 
 /** What holds for every transfer on a call. */
-export interface Manner {
+interface Manner {
   edition: Edition;
   timeoutSeconds: number;
 }

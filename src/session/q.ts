@@ -47,7 +47,7 @@ export interface Responder {
   hear(parameters: Parameter[]): void;
 }
 
-export interface CallSetting {
+interface CallSetting {
   hadServiceName: boolean;
   /** When the first SFT must have arrived. */
   sftDeadline: number;

@@ -3,7 +3,7 @@ import type { Progress } from '../session/meter.js';
 import type { TraceEvent } from '../session/trace.js';
 import type { VirtualDisk } from './virtual-disk.js';
 
-export interface Stage {
+interface Stage {
   mode: Mode;
   window: number;
   /** Whether the two ends will go on from an acknowledged mark after any fault. */

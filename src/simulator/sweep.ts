@@ -4,15 +4,14 @@ import type { Scenario } from './scenario.js';
 import { simulate, type Report } from './simulate.js';
 import { percent } from './text-report.js';
 
-export interface Sweep {
+interface Sweep {
   key: 'window' | 'mark_spacing';
   values: number[];
 }
 
-export type SweepRow = Pick<
-  Report,
-  'outcome' | 'seconds' | 'resent' | 'efficiency' | 'violations'
-> & { value: number };
+type SweepRow = Pick<Report, 'outcome' | 'seconds' | 'resent' | 'efficiency' | 'violations'> & {
+  value: number;
+};
 
 const USUAL = {
   window: [1, 2, 3, 5, 8, 16, 32, 64, 128, 255],

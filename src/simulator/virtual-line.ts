@@ -1,7 +1,7 @@
 import { NiftpError } from '../common/errors.js';
 import type { Clock, Link } from '../session/interfaces.js';
 
-export interface LineSetting {
+interface LineSetting {
   /** Bits a second, each way. */
   speed: number;
   /** One way, in milliseconds. */

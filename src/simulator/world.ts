@@ -31,7 +31,7 @@ const NAME = 'file';
 const PATHS = { P: `/home/${NAME}`, Q: `/served/${NAME}` };
 const NOTES = '/state';
 
-export interface WorldWatcher {
+interface WorldWatcher {
   onTrace(side: Side, event: TraceEvent): void;
   onProgress(role: 'sender' | 'receiver', progress: Progress): void;
 }

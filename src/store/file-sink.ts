@@ -10,7 +10,7 @@ import type { DiskFile, Host } from './host.js';
 import { install, type Destination } from './install.js';
 import type { Installation, SavedMark } from './journal.js';
 
-export interface FileSinkSetting {
+interface FileSinkSetting {
   host: Host;
   file: DiskFile;
   path: string;

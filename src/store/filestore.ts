@@ -4,7 +4,7 @@ import type { Disk, FileFacts } from './host.js';
 import { OWN_NAMES } from './notes.js';
 
 /** A name, resolved. There may be no file there yet. */
-export interface Place {
+interface Place {
   path: string;
   facts: FileFacts | undefined;
 }

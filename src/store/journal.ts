@@ -36,7 +36,7 @@ interface MarksEntry {
   marks: [position: number, crc: number, state?: string][];
 }
 
-export interface JournalContents {
+interface JournalContents {
   heading: Heading | undefined;
   /** Marks 1, 2, 3 and so on. */
   marks: SavedMark[];

@@ -18,7 +18,7 @@ import { claim, disown, NOTE, ownedName, partialArea, type ClaimOptions } from '
 
 const DATA = 'data';
 
-export interface Opening {
+interface Opening {
   heading: Heading;
   /** The mark to go on from; 0 throws away what there is. */
   mark: number;

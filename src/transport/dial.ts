@@ -6,7 +6,7 @@ import { placeOf, type Endpoint } from './address.js';
 import { connectSocket } from './socket-link.js';
 import { StreamLink } from './stream-link.js';
 
-export interface DialOptions {
+interface DialOptions {
   /** Certificates to trust in place of the system's, as PEM. */
   ca?: string | Buffer | undefined;
   timeoutSeconds: number;

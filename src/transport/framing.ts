@@ -14,8 +14,7 @@ export function frameCall(link: Link, yellowBook: boolean, edition: number | und
   return link;
 }
 
-export type Framing =
-  { kind: 'bare' | 'yellow-book' } | { kind: 'service'; name: string; length: number };
+type Framing = { kind: 'bare' | 'yellow-book' } | { kind: 'service'; name: string; length: number };
 
 /** Tells the three framings apart by a call's first bytes. Undefined if more are needed. */
 export function recogniseFraming(head: Buffer): Framing | undefined {

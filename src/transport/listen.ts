@@ -13,7 +13,7 @@ export interface Listener {
   close(): void;
 }
 
-export interface ListenOptions {
+interface ListenOptions {
   /** A certificate chain and its key, as PEM. */
   tls: { cert: Buffer; key: Buffer } | undefined;
   /** Callers beyond this many are dropped unheard. */

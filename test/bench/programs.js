@@ -8,7 +8,7 @@ import { clearInterval, setInterval } from 'node:timers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 
-export const NIFTP = fileURLToPath(import.meta.resolve('../../dist/niftp.cjs'));
+const NIFTP = fileURLToPath(import.meta.resolve('../../dist/niftp.cjs'));
 
 const LONGEST_RUN = 10 * 60 * 1000;
 const running = new Set();

@@ -19,7 +19,7 @@ export const OLD = 'what was there before\n';
 /** A sender that has sent this much has heard at least seven marks acknowledged. */
 export const MIDWAY = 12 * SPACING;
 
-export type Judge = (crossing: Crossing) => Verdict | void;
+type Judge = (crossing: Crossing) => Verdict | void;
 
 export const senderIn = (direction: Direction) => (direction === 'put' ? 'P' : 'Q');
 

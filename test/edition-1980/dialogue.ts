@@ -9,8 +9,7 @@ export interface Command {
   raw: Buffer;
 }
 
-export type Piece =
-  { name: string; argument: number } | { name: 'data'; data: Buffer; header: number };
+type Piece = { name: string; argument: number } | { name: 'data'; data: Buffer; header: number };
 
 export interface Phase {
   pieces: Piece[];
