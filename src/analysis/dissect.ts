@@ -171,7 +171,7 @@ class Dissector {
   #level0(stream: Stream, offset: number, command: Level0Command): void {
     const { name, parameters } = command;
     stream.side ??= ['SFT', 'GO', 'STOP'].includes(name) ? 'P' : 'Q';
-    if (name === 'SFT') this.#edition = editionOf(parameters, this.#edition.year === 1980);
+    if (name === 'SFT') this.#edition = editionOf(parameters, this.#edition.hasServiceName);
     if (name === 'STOPACK') this.#edition = EDITIONS[1980];
     const standing = name === 'SFT' ? (this.assumptions.wordSize ?? 8) : this.#wordSize;
     this.#wordSize = Math.min(numberIn(parameters, Attribute.wordSize) ?? standing, 1024);

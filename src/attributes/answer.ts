@@ -151,8 +151,8 @@ export class Answer {
     return { attribute, operator: this.edition.valuelessOperator, unknown };
   }
 
-  /** The 1980 edition has no selectors, and there a parameter without a value means the default. */
+  /** Where there are no selectors, a parameter without a value means the default. */
   #modifies(parameter: Parameter): boolean {
-    return this.edition.year === 1980 ? parameter.value !== undefined : parameter.modify === true;
+    return this.edition.hasSelectors ? parameter.modify === true : parameter.value !== undefined;
   }
 }

@@ -1,13 +1,14 @@
 import { codeForState } from '../common/errors.js';
 import { CODES, PARITIES, type Code, type Layout } from '../content/form.js';
 import type { Answer } from './answer.js';
-import type { ContentNeed, Edition, LayoutName } from './edition.js';
-import { atMost, Attribute, COMMON_ROWS, NO_LIMIT, setTo, tableOf } from './table.js';
+import { FACILITY_BITS, type ContentNeed, type Edition, type LayoutName } from './edition.js';
+import { atMost, Attribute, COMMON_ROWS, monitor, NO_LIMIT, setTo, tableOf } from './table.js';
 
 const codeBit = (code: Code): number => 1 << CODES.indexOf(code);
 const ANY_PARITY = 0x1000;
 const ALL_PARITIES = 0xf000;
 const ALL_CODES = 0x000f;
+const ALL_FACILITIES = 0x003f;
 const ALIGNED = 0x0100;
 
 /** Format effectors (§5.4). */
@@ -121,12 +122,45 @@ export const EDITION_1977: Edition = {
     [Attribute.fileSize, 'File Size', 'number', 1024],
   ]),
   protocol: 0x0000,
-  facilities: 0x003f,
+  facilities: ALL_FACILITIES,
   binaryCompression: 0x0001,
   resumeBit: 0,
   longestRecord: NO_LIMIT,
   enforcesSizes: true,
   valuelessOperator: 'EQ',
+  hasServiceName: false,
+  hasStopack: false,
+  hasSelectors: true,
+  hasPrivateCode: true,
+  hasListings: true,
+  monitorsFreely: true,
+  volunteersFileSize: false,
+  keepsProgress: false,
+  retriesEvenStatus: false,
+  hangsUpAtTimeout: false,
+  emptyRunHasByte: true,
+  sizeExcess: 0,
+
+  bitNames: {
+    [Attribute.codes]: [
+      ...CODES,
+      ...Array<string>(8).fill(''),
+      ...PARITIES.map((name) => `${name} parity`),
+    ],
+    // prettier-ignore
+    [Attribute.formatEffectors]: [
+      'lines', 'fortran', '', '', 'CR', 'LF', 'NL', 'FF', 'VT', 'HT', 'BS', '',
+      'CR implies LF', 'LF implies CR',
+    ],
+    [Attribute.facilities]: FACILITY_BITS,
+  },
+  widestOffer: [
+    ...atMost(Attribute.codes, ALL_CODES | ALL_PARITIES),
+    ...atMost(Attribute.formatEffectors, ALL_EFFECTORS),
+    ...atMost(Attribute.facilities, ALL_FACILITIES),
+    ...monitor(Attribute.binaryMapping, 0),
+    ...monitor(Attribute.fileSize, 0),
+  ],
 
   offerContent({ code, parity, layout, mapping, recordSize = NO_LIMIT, utf8, longLines }) {
     const parityBit = code === 'ia5' ? ANY_PARITY << PARITIES.indexOf(parity) : 0;

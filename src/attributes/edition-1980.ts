@@ -2,12 +2,16 @@
 import { NiftpError, type ErrorCode } from '../common/errors.js';
 import type { Layout } from '../content/form.js';
 import type { Parameter } from '../wire/level0.js';
-import type { Edition, LayoutName } from './edition.js';
+import { Facility, FACILITY_BITS, type Edition, type LayoutName } from './edition.js';
 import { EDITION_1977 } from './edition-1977.js';
 import { atMost, Attribute, COMMON_ROWS, NO_LIMIT, setTo, tableOf } from './table.js';
 
 const DataType = { text: 0x1, binary: 0x2, mixed: 0xc } as const;
+const ALL_TYPES = 0xf;
 const IA5 = 0x0001;
+const ALL_CODES = 0x000f;
+const ALL_FORMATS = 0xff;
+const ALL_FACILITIES = 0x007f;
 const BINARY_FORMAT = 0x8002;
 const DELIMITERS = 0x8001;
 const VERBATIM = 0x80;
@@ -103,20 +107,48 @@ export const EDITION_1980: Edition = {
     [Attribute.fileSize, 'File Size', 'number', 0],
   ]),
   protocol: 0x0100,
-  facilities: 0x005f,
+  facilities: ALL_FACILITIES & ~Facility.goParameters,
   binaryCompression: 0x0040,
   resumeBit: 0x0100,
   markSpacing: 2048,
   longestRecord: Infinity,
   enforcesSizes: false,
   valuelessOperator: 'ANY',
+  hasServiceName: true,
+  hasStopack: true,
+  hasSelectors: false,
+  hasPrivateCode: false,
+  hasListings: false,
+  monitorsFreely: false,
+  volunteersFileSize: true,
+  keepsProgress: true,
+  retriesEvenStatus: true,
+  hangsUpAtTimeout: true,
+  emptyRunHasByte: false,
+  sizeExcess: 1,
+
+  bitNames: {
+    [Attribute.codes]: ['ia5'],
+    // prettier-ignore
+    [Attribute.formatEffectors]: [
+      'lines', 'fortran', 'lines without CR', 'pages', 'pages', 'crlf', 'crlf', 'unchanged',
+    ],
+    [Attribute.dataType]: ['text', 'binary', 'mixed', 'mixed'],
+    [Attribute.facilities]: FACILITY_BITS,
+  },
+  widestOffer: [
+    ...atMost(Attribute.codes, ALL_CODES),
+    ...atMost(Attribute.formatEffectors, ALL_FORMATS),
+    ...atMost(Attribute.facilities, ALL_FACILITIES),
+    ...atMost(Attribute.dataType, ALL_TYPES),
+  ],
 
   offerContent({ code, parity, layout, mapping, recordSize }) {
     if (code === 'ebcdic' || code === 'private' || parity !== 'any') {
       throw cannot('carries only binary, and IA5 without parity');
     }
     if (!isWordSize(mapping.bits)) throw cannot('has only words of 8, 16, 32 bits and so on');
-    const formats = layout ? LAYOUTS[layout] : 0xff;
+    const formats = layout ? LAYOUTS[layout] : ALL_FORMATS;
     if (!formats) throw cannot(`has no layout ${layout ?? ''}`);
     // Its sender crashes when a record size cuts up text in the CR LF formats.
     if (layout === 'crlf' && recordSize) throw cannot('cannot limit records in the crlf layout');
@@ -141,9 +173,9 @@ export const EDITION_1980: Edition = {
     }),
 
   settleCodes(answer) {
-    const offered = answer.ceiling(Attribute.dataType) & 0xf;
+    const offered = answer.ceiling(Attribute.dataType) & ALL_TYPES;
     const types = [...(offered & DataType.mixed ? [offered] : []), DataType.text, DataType.binary];
-    answer.settle(Attribute.dataType, types, (bits) => bits > 0 && bits <= 0xf);
+    answer.settle(Attribute.dataType, types, (bits) => bits > 0 && bits <= ALL_TYPES);
     answer.settle(Attribute.codes, [IA5], (bits) => bits === IA5);
     // "At most 16 bits" is how its P asks for 16.
     answer.settle(Attribute.wordSize, [answer.ceiling(Attribute.wordSize), 8], isWordSize);

@@ -19,6 +19,17 @@ export const Facility = {
   goParameters: 0x20,
 } as const;
 
+/** From bit 0 up. */
+export const FACILITY_BITS = [
+  'compression',
+  'resume',
+  'restart',
+  'acknowledge',
+  'hold',
+  'parameters on GO',
+  'binary compression',
+];
+
 /** The facilities that make a sender place marks. */
 export const MARK_FACILITIES = Facility.resume | Facility.restart | Facility.acknowledge;
 
@@ -49,8 +60,36 @@ export interface FormExtras {
   utf8: boolean;
 }
 
+/** Where the editions' dialogues differ. The rest of the code asks these, and not the year. */
+interface Customs {
+  /** A call begins with the name of a service. */
+  hasServiceName: boolean;
+  /** STOPACK answers STOP, and the call may then go on. */
+  hasStopack: boolean;
+  /** A parameter without its modify bit selects a file. */
+  hasSelectors: boolean;
+  /** There is a private code, in which UTF-8 can travel. */
+  hasPrivateCode: boolean;
+  /** A directory is read as text. Otherwise only niftp lists it, and in any code. */
+  hasListings: boolean;
+  /** P may monitor any attribute, and Q may state the name that it chose. */
+  monitorsFreely: boolean;
+  /** A Q that sends a file states its size unasked. */
+  volunteersFileSize: boolean;
+  /** Q keeps its own note under each Transfer Identifier, and answers mark FFFF from it. */
+  keepsProgress: boolean;
+  /** Any even error status invites a retry. */
+  retriesEvenStatus: boolean;
+  /** A time-out just breaks the call, since an abort would make the peer forget its progress. */
+  hangsUpAtTimeout: boolean;
+  /** A byte follows a compressed header of count 0. */
+  emptyRunHasByte: boolean;
+  /** Bytes added to a file's size before it is rounded up to kilobytes. */
+  sizeExcess: number;
+}
+
 /** An edition of the protocol: its attribute table and the few rules that differ. */
-export interface Edition {
+export interface Edition extends Customs {
   year: EditionYear;
   table: AttributeTable;
   /** Protocol Identification; only its high byte must match. */
@@ -65,6 +104,11 @@ export interface Edition {
   enforcesSizes: boolean;
   /** The operator that goes with "no value" or "unknown" in a reply. */
   valuelessOperator: 'EQ' | 'ANY';
+
+  /** What the bits of each bit field stand for, from bit 0 up. */
+  bitNames: Record<number, string[]>;
+  /** Monitored offers of all that the edition can express, for a probe. */
+  widestOffer: Parameter[];
 
   offerContent(wish: ContentWish): Parameter[];
   /** Last touches to any command of P's. Throws if the edition cannot say it. */

@@ -59,7 +59,7 @@ export function writeExtension(side: Side, extension: Extension): string {
   for (const key in extension) {
     const value = extension[key as keyof Extension];
     if (value === true) text += ` ${key}`;
-    else if (value !== undefined && value !== false) text += ` ${key}=${value}`;
+    else if (typeof value === 'string' || typeof value === 'number') text += ` ${key}=${value}`;
   }
   return text;
 }

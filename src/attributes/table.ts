@@ -46,6 +46,8 @@ export const Attribute = {
 export const NO_LIMIT = 0xffff;
 export const ALL_THERE = 0xffff;
 export const LARGEST_WINDOW = 0xff;
+/** In seconds, where an SFT names none. */
+export const USUAL_TIMEOUT = 600;
 
 /** A `label` is a 16-bit value that reads better in hexadecimal, but compares as a number. */
 export type AttributeKind = 'number' | 'label' | 'bits' | 'string' | 'secret';
@@ -71,7 +73,7 @@ export const COMMON_ROWS: AttributeRow[] = [
   [Attribute.mode, 'Mode of Access', 'label', 0],
   [Attribute.transferId, 'Transfer Identifier', 'label', 0],
   [Attribute.initialMark, 'Initial Restart Mark', 'number', 0],
-  [Attribute.timeout, 'Minimum Time-out', 'number', 600],
+  [Attribute.timeout, 'Minimum Time-out', 'number', USUAL_TIMEOUT],
   [Attribute.facilities, 'Facilities', 'bits', 0],
   [Attribute.state, 'State of Transfer', 'label', 0],
   [Attribute.filename, 'Filename', 'string'],
@@ -96,9 +98,9 @@ export function kilobytes(bytes: number): number {
   return Math.min(Math.ceil(bytes / 1024), NO_LIMIT);
 }
 
-/** The 1980 edition's senders count one kilobyte more than the whole ones. */
-export function fileSizeValue(year: number, bytes: number): number {
-  return kilobytes(year === 1980 ? bytes + 1 : bytes);
+/** A file's size as the File Size attribute gives it. */
+export function fileSizeValue({ sizeExcess }: { sizeExcess: number }, bytes: number): number {
+  return kilobytes(bytes + sizeExcess);
 }
 
 /** The attributes of one transfer; each has its default until it is set. */
@@ -169,4 +171,9 @@ export function setTo(attribute: number, value: Value | undefined, monitor = fal
 /** Qualifier AB, or 2B without `monitor`. */
 export function atMost(attribute: number, value: number, monitor = true): Parameter[] {
   return [{ attribute, operator: 'LE', value, modify: true, monitor }];
+}
+
+/** An attribute asked about and no more: a selector that any value meets (§2.2). */
+export function monitor(attribute: number, blank: number | string): Parameter[] {
+  return [{ attribute, operator: 'ANY', value: blank, monitor: true }];
 }

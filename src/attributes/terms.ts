@@ -76,7 +76,7 @@ export function recordFormat(
     compression: (facilities & allowed) !== 0,
     wordBytes,
     recordLimit: form.recordSize * wordBytes,
-    emptyRunHasByte: edition.year === 1977,
+    emptyRunHasByte: edition.emptyRunHasByte,
   };
 }
 

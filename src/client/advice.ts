@@ -1,10 +1,5 @@
 import { State } from '../attributes/edition.js';
-import {
-  BAD_FILE_PASSWORD,
-  toNiftpError,
-  type ErrorCode,
-  type NiftpError,
-} from '../common/errors.js';
+import { toNiftpError, type ErrorCode, type NiftpError } from '../common/errors.js';
 import type { Call } from './call.js';
 
 const AGAIN = 'run the same command again to go on';
@@ -70,7 +65,9 @@ function adviceFor(
     return 'check --ca, and that the URL has the name in the certificate';
   if (code === 'BAD_PASSWORD' && !call.options.password)
     return 'no password was given, so set NIFTP_PASSWORD or use --password-file';
-  if (message.includes(BAD_FILE_PASSWORD)) return 'give it in NIFTP_FILE_PASSWORD';
+  // Neither edition has a State of Transfer for this, so any Q can only say it in words.
+  if (/file password/.test(message)) return 'give it in NIFTP_FILE_PASSWORD';
+  // What follows a semicolon is a way out already, be it ours or the other end's.
   if (message.includes('; ') || (isUnnamed && code === 'NOT_FOUND')) return undefined;
   return isStream
     ? ADVICE[code]?.replace(AGAIN, 'a stream has to start again from its beginning')

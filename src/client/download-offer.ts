@@ -2,12 +2,12 @@
 import { MARK_FACILITIES } from '../attributes/edition.js';
 import type { Extension } from '../attributes/extension.js';
 import type { Mode } from '../attributes/modes.js';
-import { atMost, Attribute, kilobytes, NO_LIMIT } from '../attributes/table.js';
+import { atMost, Attribute, kilobytes, monitor, NO_LIMIT } from '../attributes/table.js';
 import { namesNoFile } from '../transport/address.js';
 import type { Parameter } from '../wire/level0.js';
 import type { Call } from './call.js';
 import type { Earlier, Landing } from './landing.js';
-import { buildOffer, encodingName, monitor } from './offer.js';
+import { buildOffer, encodingName } from './offer.js';
 import type { Selector } from './options.js';
 
 export interface DownloadOrder {
@@ -15,7 +15,6 @@ export interface DownloadOrder {
   /** Undefined, or a directory, where Q is to choose. */
   name: string | undefined;
   mode: Mode;
-
   /** Set for a directory listing. */
   listing?: Pick<Extension, 'long'>;
 }
@@ -73,7 +72,7 @@ export function downloadOffer(
     ],
   });
   const isChosenByQ = !listing && namesNoFile(order.name);
-  const asksName = (isChosenByQ || mode !== 'read') && edition.year === 1977;
+  const asksName = (isChosenByQ || mode !== 'read') && edition.monitorsFreely;
   return offer.map((one) =>
     asksName && one.attribute === Attribute.filename ? { ...one, monitor: true } : one,
   );

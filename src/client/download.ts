@@ -11,9 +11,9 @@ import type { Call, Exchange } from './call.js';
 import { downloadOffer, type DownloadOrder } from './download-offer.js';
 import type { Earlier } from './landing.js';
 import { agree, type Agreement } from './offer.js';
+import { codeOf } from './options.js';
 import { StartAgain } from './retry.js';
 import { refusesResumption, Transfer } from './transfer.js';
-import { codeOf } from './validate.js';
 
 /** P fetches a file, job or listing, over as many attempts as it takes. */
 export class Download extends Transfer {
@@ -102,7 +102,7 @@ export class Download extends Transfer {
     const { call, meter, order } = this;
     const agreement = (this.#agreement = agree(call, offer, reply));
     const { terms, extension, go } = agreement;
-    if (order.listing && !extension && call.edition.year === 1980) {
+    if (order.listing && !extension && !call.edition.hasListings) {
       throw new NiftpError('WRONG_TYPE', 'a 1980 host does not list directories');
     }
     const stated = textIn(reply, Attribute.filename);
@@ -164,7 +164,7 @@ export class Download extends Transfer {
   #weigh(exchange: Exchange, earlier: Earlier): NiftpError | undefined {
     const { error, outcome, confirmed } = exchange;
     const { edition } = this.call;
-    if (earlier.mark > 0 && refusesResumption(exchange, edition.year)) {
+    if (earlier.mark > 0 && refusesResumption(exchange, edition)) {
       if (this.mode === 'destructive-read') {
         const message = `the other end cannot go on with it; what has been read so far is kept in ${this.order.landing.whereKept}`;
         return new NiftpError('CANNOT_RESUME', message, { retryable: false });
@@ -188,7 +188,7 @@ export class Download extends Transfer {
     const terms = this.#agreement?.terms;
     return (
       terms !== undefined &&
-      (terms.extended || (terms.edition.year === 1980 && has(terms, 'resume')))
+      (terms.extended || (terms.edition.keepsProgress && has(terms, 'resume')))
     );
   }
 

@@ -6,7 +6,7 @@ import { finished } from 'node:stream/promises';
 import { isJob } from '../attributes/modes.js';
 import { bestEffort, NiftpError, toNiftpError, interrupted } from '../common/errors.js';
 import { TransferControl } from '../session/control.js';
-import { follow } from '../store/filestore.js';
+import { follow } from '../store/paths.js';
 import { namesNoFile } from '../transport/address.js';
 import { explain } from './advice.js';
 import type { Call } from './call.js';
@@ -20,7 +20,7 @@ export type Output = string | Writable | undefined;
 
 type Order = Omit<DownloadOrder, 'landing'>;
 
-export async function fetch(call: Call, output: Output, order: Order): Promise<TransferResult> {
+export async function fetchInto(call: Call, output: Output, order: Order): Promise<TransferResult> {
   try {
     if (typeof output === 'object') return await intoStream(call, output, order);
     const stats = statSync(output ?? '.', { throwIfNoEntry: false });

@@ -2,7 +2,7 @@ import type { Mode } from '../attributes/modes.js';
 import { NiftpError } from '../common/errors.js';
 import { namesNoFile } from '../transport/address.js';
 import { routeTo, withCall } from './connect.js';
-import { fetch, type Output } from './fetch.js';
+import { fetchInto, type Output } from './fetch.js';
 import type { DeviceOption, GetOptions, TransferOptions, TransferResult } from './options.js';
 
 /** Fetches a file. With `select`, the URL may name a directory, from which Q picks. */
@@ -26,7 +26,9 @@ export async function get(
     );
   }
   const mode = destructive ? 'destructive-read' : remove ? 'read-and-remove' : 'read';
-  return withCall(route, options, (call) => fetch(call, output, { mode, name: path || undefined }));
+  return withCall(route, options, (call) =>
+    fetchInto(call, output, { mode, name: path || undefined }),
+  );
 }
 
 /** Collects the output of the job that the URL names, or the oldest, and takes it off Q's queue. */
@@ -55,6 +57,6 @@ async function fetchJob(
 ): Promise<TransferResult> {
   const route = routeTo(url, options);
   return withCall(route, options, (call) =>
-    fetch(call, output, { mode, name: route.path || undefined }),
+    fetchInto(call, output, { mode, name: route.path || undefined }),
   );
 }

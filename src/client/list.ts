@@ -1,6 +1,6 @@
 import { Writable } from 'node:stream';
 import { routeTo, withCall } from './connect.js';
-import { fetch } from './fetch.js';
+import { fetchInto } from './fetch.js';
 import type { CallOptions } from './options.js';
 
 export interface ListEntry {
@@ -23,7 +23,7 @@ export async function list(url: string, options: CallOptions = {}): Promise<List
   });
   const name = route.path.replace(/\/?$/, '/');
   await withCall(route, { ...options, text: true }, (call) =>
-    fetch(call, collector, { mode: 'read', name, listing: { long: true } }),
+    fetchInto(call, collector, { mode: 'read', name, listing: { long: true } }),
   );
   return Buffer.concat(chunks).toString().split('\n').filter(Boolean).map(readEntry);
 }

@@ -8,11 +8,11 @@ import { atMost, Attribute, equal, LARGEST_WINDOW, numberIn, setTo } from '../at
 import { has, termsAfterGo, termsOf, type Terms } from '../attributes/terms.js';
 import { TermsError } from '../attributes/verdict.js';
 import { NiftpError } from '../common/errors.js';
+import { DEFAULT_CODE_PAGE } from '../content/form.js';
 import { decoderFor } from '../content/text-reader.js';
 import { LONGEST_STRING, type Parameter } from '../wire/level0.js';
 import type { Call } from './call.js';
-import type { TransferOptions } from './options.js';
-import { codeOf } from './validate.js';
+import { codeOf, type TransferOptions } from './options.js';
 
 /** What one attempt asks for, beyond what the options say. */
 interface Wish {
@@ -25,7 +25,7 @@ interface Wish {
   without: number;
   utf8: boolean;
   longLines: boolean;
-  extension: Extension;
+  extension: Omit<Extension, 'utf8' | 'verify' | 'spacing' | 'page'>;
   /** The parameters that depend on the direction. */
   more: Parameter[];
 }
@@ -85,7 +85,7 @@ export function buildOffer(call: Call, wish: Wish): Parameter[] {
     utf8,
     verify: options.verify,
     spacing: options.markSpacing,
-    page: code === 'ebcdic' ? (options.codePage ?? '037') : undefined,
+    page: code === 'ebcdic' ? (options.codePage ?? DEFAULT_CODE_PAGE) : undefined,
     ...wish.extension,
   };
   const facilities = offeredFacilities(call) & ~wish.without;
@@ -106,9 +106,9 @@ export function buildOffer(call: Call, wish: Wish): Parameter[] {
     ...(facilities & MARK_FACILITIES
       ? atMost(Attribute.window, options.window ?? LARGEST_WINDOW)
       : []),
-    ...(isResumed ? atMost(Attribute.initialMark, wish.mark, edition.year === 1977) : []),
-    ...atMost(Attribute.timeout, call.timeoutSeconds, edition.year === 1977),
-    ...atMost(Attribute.facilities, facilities, edition.year === 1977),
+    ...(isResumed ? atMost(Attribute.initialMark, wish.mark, edition.monitorsFreely) : []),
+    ...atMost(Attribute.timeout, call.timeoutSeconds, edition.monitorsFreely),
+    ...atMost(Attribute.facilities, facilities, edition.monitorsFreely),
     ...equal(Attribute.filename, wish.name),
     ...equal(Attribute.kinship, options.kinship),
     ...equal(Attribute.device, options.device),
@@ -119,7 +119,7 @@ export function buildOffer(call: Call, wish: Wish): Parameter[] {
 /** Asking for a parity is asking for real IA5. */
 function allowsUtf8({ edition, options }: Call): boolean {
   const isPlainText = codeOf(options) === 'ia5' && (options.parity ?? 'any') === 'any';
-  return isPlainText && edition.year === 1977 && options.specialOptions === undefined;
+  return isPlainText && edition.hasPrivateCode && options.specialOptions === undefined;
 }
 
 function offeredFacilities({ edition, options: { facilities, onGo } }: Call): number {
@@ -148,7 +148,10 @@ export function agree(
     const most = numberIn(offer, attribute) ?? Infinity;
     if (values.number(attribute) > most) values.set(attribute, most);
   }
-  const extras = { codePage: options.codePage ?? '037', utf8: extension?.utf8 ?? false };
+  const extras = {
+    codePage: options.codePage ?? DEFAULT_CODE_PAGE,
+    utf8: extension?.utf8 ?? false,
+  };
   const terms = termsOf(edition, values, extras, extension !== undefined);
   checkForm(terms, options);
   if (options.verify && !extension?.verify) {
@@ -188,9 +191,4 @@ function goParameters(terms: Terms, { onGo }: TransferOptions): Parameter[] {
     ...setTo(Attribute.timeout, onGo.timeout),
     ...setTo(Attribute.operatorMessage, onGo.message),
   ]);
-}
-
-/** An attribute asked about and no more: a selector that any value meets (§2.2). */
-export function monitor(attribute: number, blank: number | string): Parameter[] {
-  return [{ attribute, operator: 'ANY', value: blank, monitor: true }];
 }

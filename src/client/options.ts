@@ -133,3 +133,14 @@ export interface TransferResult {
 export const DEFAULT_MODE: WriteMode = 'replace-or-make';
 export const DEFAULT_RETRIES = 3;
 export const DEFAULT_TIMEOUT = 60;
+
+/** The code that the options ask for, outright or by implication. */
+export function codeOf(options: TransferOptions): Code {
+  if (options.code) return options.code;
+  if (options.codePage) return 'ebcdic';
+  return options.text || options.layout || options.parity || options.encoding ? 'ia5' : 'binary';
+}
+
+export function wantsText(options: TransferOptions): boolean {
+  return ['ia5', 'ebcdic'].includes(codeOf(options));
+}

@@ -1,16 +1,14 @@
 import { attributeName, describeValue } from '../attributes/describe.js';
-import { ALL_EFFECTORS } from '../attributes/edition-1977.js';
-import { Facility, type EditionYear } from '../attributes/edition.js';
+import type { EditionYear } from '../attributes/edition.js';
 import { MODES } from '../attributes/modes.js';
 import { atMost, Attribute, equal, LARGEST_WINDOW, NO_LIMIT, setTo } from '../attributes/table.js';
 import { messagesIn } from '../attributes/verdict.js';
 import { NiftpError } from '../common/errors.js';
-import { CODES, PARITIES } from '../content/form.js';
 import type { Level0Command, Parameter, Value } from '../wire/level0.js';
 import { explain } from './advice.js';
 import type { Call } from './call.js';
 import { routeTo, withCall } from './connect.js';
-import { finishCommand, introduction, monitor } from './offer.js';
+import { finishCommand, introduction } from './offer.js';
 import type { CallOptions } from './options.js';
 import { persist } from './retry.js';
 
@@ -30,36 +28,6 @@ export interface ProbeResult {
   messages: string[];
 }
 
-/** What the bits of each bit field stand for, from bit 0 up. */
-const FACILITIES = [...Object.keys(Facility).slice(0, 5), 'parameters on GO', 'binary compression'];
-const BIT_NAMES: Record<EditionYear, Record<number, string[]>> = {
-  1977: {
-    [Attribute.codes]: [
-      ...CODES,
-      ...Array<string>(8).fill(''),
-      ...PARITIES.map((name) => `${name} parity`),
-    ],
-    [Attribute.formatEffectors]:
-      'lines,fortran,,,CR,LF,NL,FF,VT,HT,BS,,CR implies LF,LF implies CR'.split(','),
-    [Attribute.facilities]: FACILITIES,
-  },
-  1980: {
-    [Attribute.codes]: ['ia5'],
-    [Attribute.formatEffectors]: [
-      'lines',
-      'fortran',
-      'lines without CR',
-      'pages',
-      'pages',
-      'crlf',
-      'crlf',
-      'unchanged',
-    ],
-    [Attribute.dataType]: ['text', 'binary', 'mixed', 'mixed'],
-    [Attribute.facilities]: FACILITIES,
-  },
-};
-
 const UNITS: Record<number, string> = {
   [Attribute.recordSize]: 'bytes',
   [Attribute.transferSize]: 'KiB',
@@ -71,18 +39,12 @@ const UNITS: Record<number, string> = {
 
 /** Each offer is everything, and monitored, so that Q's answer is the most that it can do. */
 function questions({ edition }: Call): Parameter[] {
-  const is1977 = edition.year === 1977;
   return [
-    ...atMost(Attribute.codes, is1977 ? 0xf00f : 0x000f),
-    ...atMost(Attribute.formatEffectors, is1977 ? ALL_EFFECTORS : 0x00ff),
+    ...edition.widestOffer,
     ...atMost(Attribute.recordSize, NO_LIMIT),
     ...atMost(Attribute.transferSize, NO_LIMIT),
     ...atMost(Attribute.window, LARGEST_WINDOW),
     ...atMost(Attribute.timeout, NO_LIMIT),
-    ...atMost(Attribute.facilities, is1977 ? 0x003f : 0x007f),
-    ...(is1977
-      ? [...monitor(Attribute.binaryMapping, 0), ...monitor(Attribute.fileSize, 0)]
-      : atMost(Attribute.dataType, 0x000f)),
   ];
 }
 
@@ -146,7 +108,7 @@ function describe(call: Call, { name, parameters }: Level0Command): ProbeResult 
   const meaningOf = ({ attribute, value, unknown }: Parameter): string => {
     if (value === undefined) return unknown ? 'unknown' : 'no value';
     const shown = describeValue(edition, attribute, value);
-    const names = BIT_NAMES[edition.year][attribute]?.filter(
+    const names = edition.bitNames[attribute]?.filter(
       (one, bit) => one && Number(value) & (1 << bit),
     );
     if (names) return `${shown}  ${[...new Set(names)].join(', ') || 'none'}`;

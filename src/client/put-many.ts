@@ -9,13 +9,13 @@ import { routeTo, withCall } from './connect.js';
 import { DEFAULT_MODE, type PutOptions, type TransferResult } from './options.js';
 import { send } from './send.js';
 
-type Outcome = TransferResult | NiftpError;
+type FileResult = TransferResult | NiftpError;
 
 export interface PutManyOptions extends PutOptions {
   /** Calls to make side by side. By default one, and more for dozens of files to be replaced. */
   parallel?: number;
   /** Hears of each file as it ends. */
-  onResult?: (path: string, result: Outcome) => void;
+  onResult?: (path: string, result: FileResult) => void;
 }
 
 /** Each file waits for two round trips and two flushes, which calls side by side can share. */
@@ -45,7 +45,7 @@ export async function putMany(
   paths: string[],
   url: string,
   given: PutManyOptions = {},
-): Promise<Outcome[]> {
+): Promise<FileResult[]> {
   // Every call listens to the signal, which is more than the caller's own may allow.
   const signal = given.signal && AbortSignal.any([given.signal]);
   if (signal) setMaxListeners(0, signal);
@@ -61,7 +61,7 @@ export async function putMany(
     options.parallel ?? (mayHandBack ? usualCalls(paths.length, options) : 1),
   );
   const waiting = [...paths.entries()].reverse();
-  const results: Outcome[] = [];
+  const results: FileResult[] = [];
   const extras: Promise<void>[] = [];
   const failures: unknown[] = [];
 

@@ -5,8 +5,8 @@ import { basename, join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { isJob, type Mode } from '../attributes/modes.js';
 import { NiftpError, toNiftpError } from '../common/errors.js';
-import { TEMPORARY } from '../store/notes.js';
 import { ownedName } from '../store/ownership.js';
+import { TEMPORARY } from '../store/paths.js';
 import { namesNoFile, type Location } from '../transport/address.js';
 import { explain } from './advice.js';
 import type { Call } from './call.js';
@@ -38,7 +38,6 @@ export async function send(
       await pipeline(stream, createWriteStream(copy, { flags: 'wx', mode: 0o600 }), { signal });
     }
     const origin = await originOf(call, copy ?? stream ?? input, copy !== undefined);
-
     return await new Upload(call, { origin, name, mode }).run();
   } catch (error) {
     throw explain(error, `${isJob(mode) ? 'send' : 'put'} ${isNamed ? input : 'the input'}`, call, {

@@ -1,3 +1,4 @@
+import type { Edition } from '../attributes/edition.js';
 import type { Mode } from '../attributes/modes.js';
 import { shortHash } from '../common/bytes.js';
 import { bestEffort, type NiftpError } from '../common/errors.js';
@@ -87,10 +88,11 @@ export abstract class Transfer {
 }
 
 /** Whether Q's answer to a resumed SFT, or P's to Q's reply, means "begin again". */
-export function refusesResumption({ error, reply }: Exchange, edition: number): boolean {
+export function refusesResumption({ error, reply }: Exchange, edition: Edition): boolean {
   if (error?.code === 'CANNOT_RESUME') return true;
+  // Without a mode for resuming, there is no State of Transfer for refusing it.
   return (
-    edition === 1977 &&
+    !edition.resumeBit &&
     reply?.name === 'RNEG' &&
     ['REFUSED', 'UNACCEPTABLE_TERMS'].includes(error?.code ?? '')
   );

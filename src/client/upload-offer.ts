@@ -6,6 +6,7 @@ import {
   Attribute,
   fileSizeValue,
   kilobytes,
+  monitor,
   NO_LIMIT,
   setTo,
 } from '../attributes/table.js';
@@ -14,7 +15,7 @@ import type { Survey } from '../content/survey.js';
 import { packedSize } from '../content/words.js';
 import type { Parameter } from '../wire/level0.js';
 import type { Call } from './call.js';
-import { buildOffer, monitor } from './offer.js';
+import { buildOffer } from './offer.js';
 import type { PutOptions } from './options.js';
 import type { Origin, Reading } from './origin.js';
 
@@ -35,7 +36,7 @@ export function uploadOffer(
   const { size, text, digest } = found;
   const { isResumable } = attempt;
   const reserved = size === undefined ? options.reserve : Math.max(size, options.reserve ?? 0);
-  const needsId = isResumable || edition.year === 1980;
+  const needsId = isResumable || edition.keepsProgress;
   return buildOffer(call, {
     mode,
     name,
@@ -54,9 +55,9 @@ export function uploadOffer(
       ...(edition.enforcesSizes ? transferSize(options, found) : []),
       ...setTo(
         Attribute.fileSize,
-        reserved === undefined ? undefined : fileSizeValue(edition.year, reserved),
+        reserved === undefined ? undefined : fileSizeValue(edition, reserved),
       ),
-      ...(isJob(mode) && !name && edition.year === 1977 ? monitor(Attribute.filename, '') : []),
+      ...(isJob(mode) && !name && edition.monitorsFreely ? monitor(Attribute.filename, '') : []),
     ],
   });
 }

@@ -17,12 +17,12 @@ import type { Acceptance } from '../session/p.js';
 import type { Parameter } from '../wire/level0.js';
 import type { Call, Exchange } from './call.js';
 import { agree } from './offer.js';
+import { wantsText } from './options.js';
 import type { Reading } from './origin.js';
 import { StartAgain } from './retry.js';
 import { refusesResumption, Transfer } from './transfer.js';
 import { UploadNote } from './upload-note.js';
 import { uploadOffer, type UploadOrder } from './upload-offer.js';
-import { wantsText } from './validate.js';
 
 /** P sends a file or job, over as many attempts as it takes. */
 export class Upload extends Transfer {
@@ -80,7 +80,7 @@ export class Upload extends Transfer {
     }
     const mark = this.#markToOffer();
     // A 1980 Q makes a note for each fresh SFT, and may resume from any that has the identifier.
-    if (mark === 0 && call.edition.year === 1980) note.facts.transferId = call.newTransferId();
+    if (mark === 0 && call.edition.keepsProgress) note.facts.transferId = call.newTransferId();
     if (outgrowsMarks(call.edition, reading.found.size)) this.warnOfNoMarks();
     const { id, transferId } = note.facts;
     const offer = uploadOffer(call, this.order, reading, { id, transferId, mark, isResumable });
@@ -94,7 +94,7 @@ export class Upload extends Transfer {
           await note.save({ source: reading.fingerprint(), deliveredAs: this.name ?? '' });
       },
     });
-    if (mark > 0 && this.#stage !== 'delivered' && refusesResumption(exchange, call.edition.year)) {
+    if (mark > 0 && this.#stage !== 'delivered' && refusesResumption(exchange, call.edition)) {
       await this.#forgetProgress(reading);
       throw new StartAgain();
     }
@@ -138,7 +138,7 @@ export class Upload extends Transfer {
 
   #markToOffer(): number {
     const { mark, started } = this.#note.facts;
-    if (this.call.edition.year === 1977) return mark;
+    if (!this.call.edition.keepsProgress) return mark;
     // A 1980 Q answers FFFF with how far it really came, so nothing is stored twice.
     const mayBeThere =
       this.#stage !== 'unfinished' || (started && !this.#terms && !isRepeatable(this.mode));
@@ -177,7 +177,7 @@ export class Upload extends Transfer {
       );
     }
     // A stream may turn out longer than a 1980 host can count, and then its marks just stop.
-    const lastMark = call.edition.year === 1980 && !terms.extended ? ALL_THERE - 1 : Infinity;
+    const lastMark = call.edition.markSpacing && !terms.extended ? ALL_THERE - 1 : Infinity;
     const packer = new Packer(
       await reading.content(terms),
       terms.form,
@@ -186,7 +186,7 @@ export class Upload extends Transfer {
     );
     const shape = shapeOf(terms, options.markSpacing);
     // A 1980 Q may know of an acknowledgement that never reached us.
-    const isAsAsked = offered > 0 && (mark <= offered || call.edition.year === 1980);
+    const isAsAsked = offered > 0 && (mark <= offered || call.edition.keepsProgress);
     const isSound =
       terms.extended || (isAsAsked && has(terms, 'resume') && shape === this.#note.facts.shape);
     if (mark > 0 && (!isSound || packer.nominalPosition(mark) > (size ?? Infinity))) {
@@ -212,7 +212,7 @@ export class Upload extends Transfer {
   /** Throws unless the transfer is over. A niftp Q keeps a receipt; with others P must take care. */
   #weigh({ error, reply, outcome, confirmed }: Exchange): void {
     const terms = this.#terms;
-    const canAsk = terms?.edition.year === 1980 && has(terms, 'resume');
+    const canAsk = terms?.edition.keepsProgress && has(terms, 'resume');
     const isInDoubt = error && outcome?.allSent && outcome.exit !== 'ERe' && error.retryable;
     if (outcome && terms && !terms.extended) {
       if (canAsk && !error && !confirmed) {

@@ -2,9 +2,15 @@ import { LAYOUT_NAMES } from '../attributes/edition.js';
 import { WRITE_MODES } from '../attributes/modes.js';
 import { LARGEST_WINDOW, NO_LIMIT } from '../attributes/table.js';
 import { usage } from '../common/errors.js';
-import { CODE_PAGES, CODES, PARITIES, type Code } from '../content/form.js';
+import { CODE_PAGES, CODES, PARITIES } from '../content/form.js';
 import { decoderFor } from '../content/text-reader.js';
-import { FACILITY_NAMES, type AnyOptions, type TransferOptions } from './options.js';
+import {
+  codeOf,
+  FACILITY_NAMES,
+  wantsText,
+  type AnyOptions,
+  type TransferOptions,
+} from './options.js';
 
 const RANGES: Partial<Record<keyof AnyOptions, [name: string, least: number, most: number]>> = {
   retries: ['the number of retries', 0, 1_000_000],
@@ -26,17 +32,6 @@ const CHOICES: Partial<Record<keyof AnyOptions, readonly unknown[]>> = {
   parity: PARITIES,
   layout: LAYOUT_NAMES,
 };
-
-/** The code that the options ask for, outright or by implication. */
-export function codeOf(options: TransferOptions): Code {
-  if (options.code) return options.code;
-  if (options.codePage) return 'ebcdic';
-  return options.text || options.layout || options.parity || options.encoding ? 'ia5' : 'binary';
-}
-
-export function wantsText(options: TransferOptions): boolean {
-  return ['ia5', 'ebcdic'].includes(codeOf(options));
-}
 
 /** Refuses options that are out of range or at odds with each other, before anything is done. */
 export function validate(options: AnyOptions): void {

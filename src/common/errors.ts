@@ -68,9 +68,8 @@ export class NiftpError extends Error {
   }
 }
 
-/** Causes that have no code of their own, and that P knows by their words. */
+/** It shares WRONG_TYPE with other causes, so P knows it by these words. */
 export const IS_DIRECTORY = 'it is a directory';
-export const BAD_FILE_PASSWORD = 'the file password is missing or wrong';
 
 export function usage(message: string): NiftpError {
   return new NiftpError('USAGE', message);

@@ -7,6 +7,8 @@ export type Code = (typeof CODES)[number];
 export type Parity = (typeof PARITIES)[number];
 export type CodePage = (typeof CODE_PAGES)[number];
 
+export const DEFAULT_CODE_PAGE: CodePage = '037';
+
 export const LF = 0x0a;
 export const FF = 0x0c;
 export const CR = 0x0d;

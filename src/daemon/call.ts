@@ -9,7 +9,7 @@ import { acceptFraming } from '../transport/framing.js';
 import { SiteResponder } from './responder.js';
 import type { Site } from './site.js';
 
-export interface CallOptions extends Observer {
+export interface IncomingCall extends Observer {
   address: string;
   /** The daemon is full: the caller is heard only in order to be refused. */
   isOneTooMany?: boolean;
@@ -23,7 +23,11 @@ export interface CallOptions extends Observer {
 const SHORT_SHRIFT = 2;
 
 /** Serves one connection to its end. It reports what goes wrong, and never throws. */
-export async function serveCall(site: Site, connection: Link, options: CallOptions): Promise<void> {
+export async function serveCall(
+  site: Site,
+  connection: Link,
+  options: IncomingCall,
+): Promise<void> {
   const { clock } = site.host;
   const { address, signal, control, isOneTooMany } = options;
   const sftSeconds = Math.min(site.limits.sftSeconds, isOneTooMany ? SHORT_SHRIFT : Infinity);

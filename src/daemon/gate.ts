@@ -1,6 +1,6 @@
 import { createHmac, randomBytes } from 'node:crypto';
 import { resolve } from 'node:path';
-import { BAD_FILE_PASSWORD, NiftpError, unless, type ErrorCode } from '../common/errors.js';
+import { NiftpError, unless, type ErrorCode } from '../common/errors.js';
 import { sleep } from '../session/waiting.js';
 import type { Host } from '../store/host.js';
 import { DECOY_HASH, passwordMatches } from './passwords.js';
@@ -67,7 +67,13 @@ export class PasswordGate implements Gate {
   async unlock(path: string, filePassword: string | undefined, caller: Caller): Promise<void> {
     const stored = this.setting.filePasswords.get(path);
     if (stored === undefined) return;
-    await this.#check(filePassword, stored, caller, 'ACCESS_DENIED', BAD_FILE_PASSWORD);
+    await this.#check(
+      filePassword,
+      stored,
+      caller,
+      'ACCESS_DENIED',
+      'the file password is missing or wrong',
+    );
   }
 
   async #identify({ user: name, password }: Credentials, caller: Caller): Promise<Identity> {

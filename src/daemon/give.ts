@@ -4,7 +4,7 @@ import { Facility } from '../attributes/edition.js';
 import { isJob } from '../attributes/modes.js';
 import { ALL_THERE, Attribute } from '../attributes/table.js';
 import { has, shapeOf, spacingUnder } from '../attributes/terms.js';
-import { bestEffort, NiftpError } from '../common/errors.js';
+import { bestEffort, IS_DIRECTORY, NiftpError } from '../common/errors.js';
 import { Packer } from '../content/packer.js';
 import { memorySource, tailSource, type Source } from '../content/source.js';
 import { contentIn } from '../content/survey.js';
@@ -34,7 +34,7 @@ export function planGive(request: Request): Promise<Plan> {
   const name = answer.given(Attribute.filename);
   if (isJob(mode) || hasSelectors(answer) || !namesNoFile(name)) return planFile(request);
   if (!name) throw new NiftpError('NOT_FOUND', 'no file was named');
-  if (mode !== 'read') throw new NiftpError('WRONG_TYPE', 'it is a directory');
+  if (mode !== 'read') throw new NiftpError('WRONG_TYPE', IS_DIRECTORY);
   return planListing(request, name);
 }
 
@@ -46,7 +46,7 @@ async function planListing(request: Request, name: string): Promise<Plan> {
   answer.narrow(Attribute.facilities, answer.edition.facilities & ~Facility.resume);
   if (askedMark(request) !== undefined) answer.state(Attribute.initialMark, startAfresh(request));
   const { terms, found } = await settleGive(request, source, undefined);
-  if (!found.text && answer.edition.year === 1977) {
+  if (!found.text && answer.edition.hasListings) {
     throw new NiftpError('WRONG_TYPE', 'it is a directory, which can only be listed as text');
   }
   const content = await contentIn(terms.form, source, found, true);
@@ -89,7 +89,7 @@ async function planFile(request: Request): Promise<Plan> {
   }
   answer.state(Attribute.initialMark, mark);
   describeFile(answer, name, whole.fileSize);
-  if (answer.edition.year === 1980) answer.quote(Attribute.fileSize);
+  if (answer.edition.volunteersFileSize) answer.quote(Attribute.fileSize);
   answerExtension(request, { source: whole.source, size: whole.size, sha256: whole.digest });
 
   let acknowledged = mark === ALL_THERE ? 0 : mark;

@@ -4,7 +4,7 @@ import { open } from 'node:fs/promises';
 import { join } from 'node:path';
 import { bestEffort, succeeds, systemCode, toNiftpError, unless } from '../common/errors.js';
 import type { Entry } from '../store/filestore.js';
-import { OWN_NAMES, TEMPORARY } from '../store/notes.js';
+import { OWN_NAMES, TEMPORARY } from '../store/paths.js';
 import { isInUse, namesIn, ownedName } from '../store/ownership.js';
 import { DEFAULT_DEVICE, type Queue } from '../store/spool.js';
 import type { Site } from './site.js';

@@ -1,7 +1,8 @@
 /** From a directory and options to a site that is ready for calls. */
 import { join, resolve } from 'node:path';
 import { bestEffort, NiftpError, toNiftpError } from '../common/errors.js';
-import { follow, isWithin } from '../store/filestore.js';
+import { DEFAULT_CODE_PAGE } from '../content/form.js';
+import { follow, isWithin } from '../store/paths.js';
 import type { Host } from '../store/host.js';
 import { PasswordGate, type User } from './gate.js';
 import type { ServeOptions } from './options.js';
@@ -49,7 +50,7 @@ export async function openSite(
     limits: { ...DEFAULT_LIMITS, ...Object.fromEntries(given) },
     stateDirectory,
     ownFiles: await Promise.all(ownFiles.map(real)),
-    codePage: options.codePage ?? '037',
+    codePage: options.codePage ?? DEFAULT_CODE_PAGE,
     devices: Object.keys(devices),
     handledDevices: Object.keys(devices).filter((device) => devices[device]),
     report: options.onEvent ?? (() => undefined),

@@ -7,7 +7,7 @@ import type { Survey } from '../content/survey.js';
 import { BlockWriter } from '../store/block-writer.js';
 import { versionOf } from '../store/facts.js';
 import { using, type FileFacts } from '../store/host.js';
-import { TEMPORARY } from '../store/notes.js';
+import { TEMPORARY } from '../store/paths.js';
 import { ownedName, PRECIOUS } from '../store/ownership.js';
 import type { Site } from './site.js';
 

@@ -120,8 +120,9 @@ export function askedMark({ answer }: Request): number | undefined {
 
 /** There is nothing to resume from. A 1977 P that allows a lower mark is given the beginning. */
 export function startAfresh({ answer }: Request): number {
-  if (answer.edition.year === 1977 && answer.allows(Attribute.initialMark, 0)) return 0;
-  const suggestion = answer.edition.year === 1977 ? equal(Attribute.initialMark, 0) : [];
+  const mayBegin = !answer.edition.resumeBit;
+  if (mayBegin && answer.allows(Attribute.initialMark, 0)) return 0;
+  const suggestion = mayBegin ? equal(Attribute.initialMark, 0) : [];
   throw new TermsError('there is nothing to resume from', suggestion, 'CANNOT_RESUME');
 }
 

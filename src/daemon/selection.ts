@@ -14,7 +14,7 @@ function isSelector(answer: Answer, attribute: number): boolean {
   if (!offer) return false;
   // An outright name has already been followed, and a size that modifies is a reservation.
   if (attribute === Attribute.filename) return offer.operator !== 'EQ';
-  return attribute === Attribute.kinship || (answer.edition.year === 1977 && !offer.modify);
+  return attribute === Attribute.kinship || (answer.edition.hasSelectors && !offer.modify);
 }
 
 export function hasSelectors(answer: Answer): boolean {
@@ -28,7 +28,7 @@ function attributesOf(answer: Answer, name: string, size: number): [number, stri
   return [
     [Attribute.filename, name],
     [Attribute.kinship, extname(name).slice(1)],
-    [Attribute.fileSize, fileSizeValue(answer.edition.year, size)],
+    [Attribute.fileSize, fileSizeValue(answer.edition, size)],
   ];
 }
 

@@ -73,7 +73,7 @@ export async function chooseMark(
     return { mark: asked === 0 && partial.heading ? 0 : startAfresh(request), isDone };
   if (asked <= partial.lastMark) return { mark: asked, isDone };
   // A 1980 P takes a lower mark only in place of FFFF; otherwise it must be 0.
-  const lower = answer.edition.year === 1980 && asked !== ALL_THERE ? 0 : partial.lastMark;
+  const lower = answer.edition.keepsProgress && asked !== ALL_THERE ? 0 : partial.lastMark;
   if (!answer.allows(Attribute.initialMark, lower))
     throw answer.refusal(Attribute.initialMark, lower);
   return { mark: lower, isDone };

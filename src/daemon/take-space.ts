@@ -12,8 +12,8 @@ export function declaredSize({ answer, extension }: Request): number | undefined
   const isDeclared = operator === 'EQ' || (operator === 'GE' && modify);
   if (extension?.size !== undefined && (value === NO_LIMIT || !isDeclared)) return extension.size;
   if (!isDeclared) return undefined;
-  // The attribute is rounded up to kilobytes, and in 1980 a whole number of them is too.
-  const least = (Number(value) - 1) * 1024 + (answer.edition.year === 1977 ? 1 : 0);
+  // The attribute is rounded up to kilobytes.
+  const least = (Number(value) - 1) * 1024 + 1 - answer.edition.sizeExcess;
   return Math.max(extension?.size ?? 0, least);
 }
 

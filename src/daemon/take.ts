@@ -80,7 +80,7 @@ function reply(request: Request, target: Target, file: string, mark: number): vo
   describeFile(answer, file, declaredSize(request) ?? target.facts?.size ?? 0);
   if (answer.offered(Attribute.fileSize)?.modify)
     answer.settle(Attribute.fileSize, [answer.values.number(Attribute.fileSize)], () => true);
-  const quotesName = isJob(mode) && answer.edition.year === 1977 && (extension || !nameOf(answer));
+  const quotesName = isJob(mode) && answer.edition.monitorsFreely && (extension || !nameOf(answer));
   if (quotesName) answer.quote(Attribute.filename);
   // Another program may show its user nothing but messages.
   if (isJob(mode) && !(quotesName && extension))

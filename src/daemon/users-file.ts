@@ -2,7 +2,7 @@ import { resolve } from 'node:path';
 import { stringify } from 'smol-toml';
 import { z } from 'zod';
 import { FORMAT, formatVersion, readToml } from '../settings/toml.js';
-import { follow } from '../store/filestore.js';
+import { follow } from '../store/paths.js';
 import type { Host } from '../store/host.js';
 import { exclusively } from '../store/lock.js';
 import { replaceFile } from '../store/notes.js';

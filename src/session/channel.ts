@@ -3,7 +3,6 @@ import { BLOCK_SIZE } from '../common/bytes.js';
 import { NiftpError, toNiftpError } from '../common/errors.js';
 import { RecordDecoder, type Decoded, type DecoderFormat } from '../wire/decoder.js';
 import { encodeLevel1 } from '../wire/encoder.js';
-
 import { encodeLevel0, parseLevel0, type Level0Command } from '../wire/level0.js';
 import type { Level1Command } from '../wire/level1.js';
 import { PLAIN_RECORDS, type Batch, type RecordFormat } from '../wire/records.js';
@@ -72,7 +71,7 @@ export class Channel {
       this.wake();
     });
     const recordLimit = options.commandLimit ?? DEFAULT_COMMAND_LIMIT;
-    this.#level0Format = { recordLimit, emptyRunHasByte: true, oneRecord: true, ...PLAIN_RECORDS };
+    this.#level0Format = { ...PLAIN_RECORDS, recordLimit, emptyRunHasByte: true, oneRecord: true };
     this.enterLevel0();
   }
 

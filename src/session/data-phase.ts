@@ -1,6 +1,6 @@
 import type { Level1Exit } from '../../statecharts/level0-p.js';
 import { describeLevel1 } from '../attributes/describe.js';
-import { State } from '../attributes/edition.js';
+import { State, type Edition } from '../attributes/edition.js';
 import type { Terms } from '../attributes/terms.js';
 import { NiftpError, toNiftpError } from '../common/errors.js';
 import { hex } from '../common/format.js';
@@ -8,6 +8,7 @@ import { Status, type Level1Command, type Level1Name } from '../wire/level1.js';
 import type { Channel, Message } from './channel.js';
 import type { TransferControl } from './control.js';
 import type { Meter } from './meter.js';
+import { timedOut } from './surprises.js';
 
 export interface Outcome {
   /** How Level 1 ended; undefined if the connection did. */
@@ -52,12 +53,11 @@ export const SENDER_CODES: RoleCodes = {
 };
 
 /** The error that a peer's ES(E), QR(E) or abort stands for. */
-function peerError(status: number, edition: number): NiftpError {
+function peerError(status: number, edition: Edition): NiftpError {
   const said = (what: string): string => `the other end ${what} with status ${hex(status, 2)}`;
   if (status >= Status.abort) return new NiftpError('TIMED_OUT', said('timed out'));
   const codes = status & 0x08 ? SENDER_CODES : RECEIVER_CODES;
-  // In the 1980 edition any even status invites a retry; in 1977 a protocol error says nothing.
-  const retryable = status === codes.error || (edition === 1980 && status % 2 === 0);
+  const retryable = status === codes.error || (edition.retriesEvenStatus && status % 2 === 0);
   let what = retryable ? 'reported a problem that may pass' : 'reported a problem';
   if (status === codes.protocolError) what = 'reported a protocol error';
   if (status === codes.refusesGo) what = 'did not accept GO';
@@ -138,8 +138,7 @@ export abstract class DataPhase {
         : Infinity;
       if (now >= deadline) {
         this.error ??= timedOut(this.terms.timeoutSeconds);
-        // A 1980 peer keeps what it needs for resumption only if the connection simply breaks.
-        if (this.terms.edition.year === 1980) channel.abort(this.error);
+        if (this.terms.edition.hangsUpAtTimeout) channel.abort(this.error);
         else this.timeOut();
         continue;
       }
@@ -181,7 +180,7 @@ export abstract class DataPhase {
     const isFailure = name === (this.#codes === SENDER_CODES ? 'QR' : 'ES') && argument >> 5 === 1;
     if (!isFailure) return;
     if (!this.error) this.peerStatus = argument;
-    this.error ??= peerError(argument, this.terms.edition.year);
+    this.error ??= peerError(argument, this.terms.edition);
     if (name === 'ES' || this.errorStatus === 0) this.errorStatus = argument;
   }
 
@@ -226,11 +225,4 @@ export abstract class DataPhase {
     this.lastSpoke = this.channel.clock.now();
     this.channel.sendLevel1({ name, argument: argument & 0xff });
   }
-}
-
-export function timedOut(seconds: number): NiftpError {
-  return new NiftpError(
-    'TIMED_OUT',
-    `timed out after ${seconds} s without a word from the other end`,
-  );
 }

@@ -1,6 +1,5 @@
 import type { Performed } from '../../statecharts/chart.js';
 import { level0P, type PAction, type PEvent } from '../../statecharts/level0-p.js';
-import { describeLevel1 } from '../attributes/describe.js';
 import { State, type Edition } from '../attributes/edition.js';
 import { readExtension } from '../attributes/extension.js';
 import { Attribute, equal, numberIn, setTo } from '../attributes/table.js';
@@ -10,8 +9,9 @@ import { NiftpError, toNiftpError } from '../common/errors.js';
 import type { Level0Command, Parameter } from '../wire/level0.js';
 import type { Channel, Message } from './channel.js';
 import { TransferControl } from './control.js';
-import { timedOut, type Outcome } from './data-phase.js';
+import type { Outcome } from './data-phase.js';
 import { Meter } from './meter.js';
+import { timedOut, unexpected } from './surprises.js';
 import { TracedChart } from './traced-chart.js';
 import { runLevel1, type Work } from './work.js';
 
@@ -58,18 +58,6 @@ export function initiate(
   return new ProcessP(channel, manner, initiative).run();
 }
 
-/** Names a message that has no place at Level 0. */
-export function unexpected(message: Message): NiftpError {
-  let what = 'data out of turn';
-  if (message.kind === 'malformed') what = message.problem;
-  if (message.kind === 'level0') what = `${message.command.name} out of turn`;
-  if (message.kind === 'level1') what = `${describeLevel1(message.command)} out of turn`;
-  if (message.kind === 'reset')
-    return new NiftpError('CONNECTION_LOST', 'the connection was reset');
-  if (message.kind === 'closed') return message.error;
-  return new NiftpError('PROTOCOL_ERROR', `the other end sent ${what}`);
-}
-
 class ProcessP {
   readonly #chart: TracedChart<typeof level0P, PAction>;
   #error: NiftpError | undefined;
@@ -92,7 +80,7 @@ class ProcessP {
     channel.sendLevel0({ name: 'SFT', parameters: initiative.offer });
     await this.#negotiate();
     if (this.#acceptance) await this.#transfer(this.#acceptance);
-    const awaitsVerdict = this.manner.edition.year === 1980 && this.#inGoodOrder;
+    const awaitsVerdict = this.manner.edition.hasStopack && this.#inGoodOrder;
     if (awaitsVerdict && this.#chart.state === 'STOP') await this.#awaitStopack();
     channel.flush();
     const takesMore = awaitsVerdict ? this.#verdict !== undefined : this.#isExtended;
@@ -192,7 +180,7 @@ class ProcessP {
 
   #stopParameters(phase: 'rejected' | 'aborted', cause: string): Parameter[] {
     const { edition } = this.manner;
-    const state = edition.year === 1977 ? setTo : equal;
+    const state = edition.hasSelectors ? setTo : equal;
     const error = this.#error;
     if (!error) return state(Attribute.state, State.complete);
     if (cause === 'RNEG') {
@@ -205,6 +193,6 @@ class ProcessP {
     if (error.state !== undefined) this.#error = error.with({ state: code });
     return errorParameters(code, error, this.#isExtended ? 'Q' : undefined)
       .filter(({ attribute }) => edition.table.has(attribute))
-      .map((parameter) => ({ ...parameter, modify: edition.year === 1977 }));
+      .map((parameter) => ({ ...parameter, modify: edition.hasSelectors }));
   }
 }

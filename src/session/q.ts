@@ -3,7 +3,7 @@ import { level0Q, type QAction, type QEvent } from '../../statecharts/level0-q.j
 import { State, type Edition } from '../attributes/edition.js';
 import { editionOf } from '../attributes/editions.js';
 import { readExtension, writeExtension } from '../attributes/extension.js';
-import { Attribute, equal, numberIn } from '../attributes/table.js';
+import { Attribute, equal, numberIn, USUAL_TIMEOUT } from '../attributes/table.js';
 import { termsAfterGo, type Terms } from '../attributes/terms.js';
 import { errorParameters, messageParameter } from '../attributes/verdict.js';
 import { NiftpError, toNiftpError } from '../common/errors.js';
@@ -11,9 +11,9 @@ import { codingArgument, sendingCoding } from '../content/form.js';
 import type { Parameter } from '../wire/level0.js';
 import type { Channel, Message } from './channel.js';
 import { TransferControl } from './control.js';
-import { timedOut, type Outcome } from './data-phase.js';
+import type { Outcome } from './data-phase.js';
 import type { Meter } from './meter.js';
-import { unexpected } from './p.js';
+import { timedOut, unexpected } from './surprises.js';
 import { TracedChart } from './traced-chart.js';
 import { within } from './waiting.js';
 import { runLevel1, type Work } from './work.js';
@@ -133,7 +133,7 @@ class ProcessQ {
     this.#parameters = this.#verdict(edition, ending.stop, grant !== undefined, isExtended);
     this.#raise('STOP');
     // CLOSE ends the transfer; between two niftp ends the link remains for the next (Appendix V 1).
-    return (isExtended || edition.year === 1980) && !this.setting.singleUse;
+    return (isExtended || edition.hasStopack) && !this.setting.singleUse;
   }
 
   async #decide(edition: Edition, sft: Parameter[]): Promise<Decision> {
@@ -143,7 +143,7 @@ class ProcessQ {
     if (this.#slow && !isDeepStrictEqual(this.#slow.sft, sft)) await this.#dropSlow();
     this.#slow ??= { sft, decision: this.responder.decide(edition, sft) };
     // Level 0 has no keep-alive, so a long digest or check is answered with "ask again".
-    const patience = ((numberIn(sft, Attribute.timeout) || 600) * 1000) / 3;
+    const patience = ((numberIn(sft, Attribute.timeout) || USUAL_TIMEOUT) * 1000) / 3;
     const decision = await within(this.channel.clock, patience, this.#slow.decision);
     if (!decision) return askAgain(edition);
     this.#slow = undefined;

@@ -127,6 +127,7 @@ export class Receiver extends DataPhase {
     if (this.#coding) unpacker.select(this.#coding);
     const format = recordFormat(this.terms, this.#coding?.code, 'receiver');
     const gatherMarks = this.terms.form.marksInsideRecords && this.#coding !== undefined;
+    // The spread comes last, as V8 is slow to add to an object that began with one.
     this.channel.expectData({ separator: unpacker.separator, gatherMarks, ...format }, isNewRecord);
   }
 

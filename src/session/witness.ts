@@ -29,7 +29,7 @@ export class Witness {
   traffic(from: Side, traffic: Traffic): void {
     if (!this.observer.trace) return;
     if (traffic.kind === 'level0' && traffic.command.name === 'SFT') {
-      this.edition = editionOf(traffic.command.parameters, this.edition.year === 1980);
+      this.edition = editionOf(traffic.command.parameters, this.edition.hasServiceName);
     }
     this.event({ kind: 'traffic', from, text: describeTraffic(this.edition, traffic) });
   }

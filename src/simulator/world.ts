@@ -4,11 +4,16 @@ import { isRepeatable, type Mode } from '../attributes/modes.js';
 import { Call } from '../client/call.js';
 import { Download } from '../client/download.js';
 import { FileLanding } from '../client/landing.js';
-import type { PutOptions, TransferOptions, TransferResult } from '../client/options.js';
+import {
+  wantsText,
+  type PutOptions,
+  type TransferOptions,
+  type TransferResult,
+} from '../client/options.js';
 import { fileOrigin, streamOrigin } from '../client/origin.js';
 import { Upload } from '../client/upload.js';
-import { wantsText } from '../client/validate.js';
 import { NiftpError } from '../common/errors.js';
+import { DEFAULT_CODE_PAGE } from '../content/form.js';
 import { decodeText } from '../content/text-reader.js';
 import { serveCall } from '../daemon/call.js';
 import { PasswordGate } from '../daemon/gate.js';
@@ -117,7 +122,7 @@ export class World {
       limits: DEFAULT_LIMITS,
       stateDirectory: NOTES,
       ownFiles: [],
-      codePage: this.scenario.file.code_page ?? '037',
+      codePage: this.scenario.file.code_page ?? DEFAULT_CODE_PAGE,
       markSpacing: this.scenario.mark_spacing,
       devices: [],
       handledDevices: [],

@@ -1,13 +1,7 @@
-import { basename, dirname, join, resolve, sep } from 'node:path';
-import { bestEffort, NiftpError, unless } from '../common/errors.js';
+import { join, sep } from 'node:path';
+import { bestEffort, NiftpError } from '../common/errors.js';
 import type { Disk, FileFacts } from './host.js';
-import { OWN_NAMES } from './notes.js';
-
-/** A name, resolved. There may be no file there yet. */
-interface Place {
-  path: string;
-  facts: FileFacts | undefined;
-}
+import { follow, isWithin, OWN_NAMES, type Place } from './paths.js';
 
 export interface Entry {
   name: string;
@@ -15,44 +9,8 @@ export interface Entry {
   facts: FileFacts;
 }
 
-const MOST_LINKS = 32;
-
-/** Both paths must be absolute and normalised. */
-export function isWithin(directory: string, path: string): boolean {
-  return (path + sep).startsWith(directory.endsWith(sep) ? directory : directory + sep);
-}
-
 function outOfBounds(): NiftpError {
   return new NiftpError('ACCESS_DENIED', 'that name is outside what is served');
-}
-
-/** Follows every link in a path, dangling ones too. `check` sees each place on the way. */
-export async function follow(
-  disk: Disk,
-  start: string,
-  check?: (path: string) => void,
-): Promise<Place> {
-  let path = start;
-  for (let links = 0; links < MOST_LINKS; links++) {
-    path = join(await realDirectory(disk, dirname(path), check), basename(path));
-    check?.(path);
-    const facts = await disk.facts(path);
-    if (facts?.kind !== 'link') return { path, facts };
-    path = resolve(dirname(path), await disk.readLink(path));
-  }
-  throw new NiftpError('ACCESS_DENIED', 'the name leads through too many links');
-}
-
-async function realDirectory(
-  disk: Disk,
-  directory: string,
-  check?: (path: string) => void,
-): Promise<string> {
-  const real = await unless(disk.realPath(directory), 'ENOENT', 'ENOTDIR');
-  if (real) return real;
-  // Whether something is missing out of bounds is none of a caller's business.
-  if (check) await follow(disk, directory, check);
-  throw new NiftpError('NOT_FOUND', 'there is no such directory');
 }
 
 /** A served directory. No name or link leads out of it, or to the daemon's own files. */

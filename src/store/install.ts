@@ -2,7 +2,7 @@
 import { dirname } from 'node:path';
 import { bestEffort, NiftpError, succeeds } from '../common/errors.js';
 import { BlockWriter } from './block-writer.js';
-import { assertRegular, fingerprintOf } from './facts.js';
+import { assertRegular, isUnchanged } from './facts.js';
 import { FileSource } from './file-source.js';
 import { using, type Disk, type FileFacts, type Host } from './host.js';
 import { exclusively } from './lock.js';
@@ -63,7 +63,7 @@ async function append(
   }
   await announce(old ? joined : staged);
   const now = await disk.facts(path);
-  if ((old && fingerprintOf(old)) !== (now && fingerprintOf(now))) {
+  if (old && now ? !isUnchanged(old, now) : old !== now) {
     throw new NiftpError('UNAVAILABLE', 'something else changed the file during the append');
   }
   await disk.rename(old ? joined : staged, path);

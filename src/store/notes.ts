@@ -5,13 +5,10 @@ import { bestEffort, NiftpError, unless } from '../common/errors.js';
 import { hex } from '../common/format.js';
 import { readWhole, using, type Host } from './host.js';
 import { ownedName } from './ownership.js';
+import { OWN_NAMES, TEMPORARY } from './paths.js';
 
 /** The format version in the first line of every note. */
 const FORMAT = 1;
-
-/** Every name that niftp makes for itself among a user's files starts so. */
-export const OWN_NAMES = /^\.niftp($|[-.])/i;
-export const TEMPORARY = '.niftp-tmp';
 
 export function noteLine(entry: object): Buffer {
   const json = JSON.stringify(entry);

@@ -2,8 +2,8 @@ import { join } from 'node:path';
 import { bestEffort, NiftpError } from '../common/errors.js';
 import { formatBytes } from '../common/format.js';
 import type { Host } from './host.js';
-import { OWN_NAMES, TEMPORARY } from './notes.js';
 import { expire, isInUse, namesIn, PARTIALS } from './ownership.js';
+import { OWN_NAMES, TEMPORARY } from './paths.js';
 
 /** The space that a daemon's partial files hold, against its limit. */
 export class PartialSpace {

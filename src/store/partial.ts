@@ -13,8 +13,9 @@ import {
   type Installation,
   type SavedMark,
 } from './journal.js';
-import { inDirectory, TEMPORARY } from './notes.js';
+import { inDirectory } from './notes.js';
 import { claim, disown, NOTE, ownedName, partialArea, type ClaimOptions } from './ownership.js';
+import { TEMPORARY } from './paths.js';
 
 const DATA = 'data';
 

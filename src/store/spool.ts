@@ -1,7 +1,7 @@
 import { basename, join } from 'node:path';
 import type { Entry } from './filestore.js';
 import type { Host } from './host.js';
-import { OWN_NAMES } from './notes.js';
+import { OWN_NAMES } from './paths.js';
 import { namesIn } from './ownership.js';
 
 /** Jobs to run, files for a device's handler, and output to collect, also by device. */

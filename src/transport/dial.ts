@@ -52,6 +52,7 @@ async function openSocket(
   if (endpoint.kind !== 'tls') return connectSocket({ host, port });
   const tls = await import('node:tls');
   const socket = tls.connect({ host, port, ca, ...(!isIP(host) && { servername: host }) });
+  socket.allowHalfOpen = true;
   return { socket, link: new StreamLink(socket, socket) };
 }
 

@@ -54,8 +54,9 @@ function linkOver(open: (onread: OnReadOpts) => Socket): { socket: Socket; link:
   return { socket, link };
 }
 
+/** Half open, since a peer that has finished speaking may still be waiting for our STOP. */
 export function connectSocket(place: NetConnectOpts): { socket: Socket; link: StreamLink } {
-  return linkOver((onread) => connect({ ...place, onread }));
+  return linkOver((onread) => connect({ ...place, onread, allowHalfOpen: true }));
 }
 
 /**

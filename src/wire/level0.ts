@@ -118,7 +118,7 @@ function qualifierOf({ value, unknown, monitor, modify, operator }: Parameter): 
   return (monitor ? 0x80 : 0) | (format << 4) | (modify ? 0x08 : 0) | OPERATORS.indexOf(operator);
 }
 
-/** Room to build any command, and to see that its last string is too long. */
+/** Room to build the longest command. */
 const record = workspace(0x100 * (LONGEST_STRING + 3));
 
 /** A Level 0 command as it goes on the wire: one record, never compressed. */
@@ -144,8 +144,9 @@ function writeValue(value: Value | undefined, offset: number): number {
     record[offset + 1] = value;
     return offset + 2;
   }
-  const length = record.write(value, offset + 1);
-  if (length > LONGEST_STRING) throw new RangeError('A string holds at most 255 bytes');
-  record[offset] = length;
-  return offset + 1 + length;
+  const text = Buffer.from(value);
+  if (text.length > LONGEST_STRING) throw new RangeError('A string holds at most 255 bytes');
+  record[offset] = text.length;
+  record.set(text, offset + 1);
+  return offset + 1 + text.length;
 }

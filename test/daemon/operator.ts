@@ -5,7 +5,7 @@ import { hashPassword } from '../../src/daemon/passwords.js';
 import { put, type PutOptions } from '../../src/index.js';
 import { eventually, failure } from '../support/daemon.js';
 import { noise, scratch, tree } from '../support/files.js';
-import { level0, level1, record, type Param, type Peer } from '../support/peer.js';
+import { level0, type Param } from '../support/peer.js';
 
 export const passwordOf = (user: string) => `${user}-Hush-1977`;
 
@@ -65,10 +65,4 @@ export const STATE = 0x0f;
 
 export function sft(mode: number, name: string, ...more: Param[]) {
   return level0('SFT', [[0x01, 0x2a, mode], [0x40, 0x3a, name], ...more]);
-}
-
-/** The rest of a put, after RPOS. Gives Q's last Level 1 command. */
-export async function sendLine(peer: Peer, line: string) {
-  peer.send(level0('GO'), level1('SS'), record(line), level1('ES'));
-  return peer.level1();
 }

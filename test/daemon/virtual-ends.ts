@@ -5,7 +5,7 @@ import { Download } from '../../src/client/download.js';
 import { FileLanding } from '../../src/client/landing.js';
 import { fileOrigin } from '../../src/client/origin.js';
 import { Upload } from '../../src/client/upload.js';
-import { serveCall, type CallOptions } from '../../src/daemon/call.js';
+import { serveCall, type IncomingCall } from '../../src/daemon/call.js';
 import { PasswordGate, type GateSetting } from '../../src/daemon/gate.js';
 import { createSite, DEFAULT_LIMITS, type Limits } from '../../src/daemon/site.js';
 import type { DaemonEvent, TransferOptions } from '../../src/index.js';
@@ -58,7 +58,7 @@ export function virtualQ(
     handledDevices: [],
     report: (event) => events.push(event),
   });
-  const answer = (link: Link, options: Partial<CallOptions> = {}) =>
+  const answer = (link: Link, options: Partial<IncomingCall> = {}) =>
     serveCall(site, link, { address: 'P', ...options });
   return { host, events, files, disk, answer };
 }

@@ -1,7 +1,8 @@
 import { realpathSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { Filestore, isWithin } from '../../src/store/filestore.js';
+import { Filestore } from '../../src/store/filestore.js';
+import { isWithin } from '../../src/store/paths.js';
 import { realDisk } from '../../src/store/real-host.js';
 import { scratch } from '../support/files.js';
 

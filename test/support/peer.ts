@@ -189,10 +189,10 @@ export async function call(port: number) {
 }
 
 /** Plays Q. Each `accept` gives the next call. */
-export async function scriptedQ() {
+export async function scriptedQ({ allowHalfOpen = false } = {}) {
   const calls: Peer[] = [];
   let accepted = 0;
-  const server = createServer((socket) => calls.push(new Peer(socket)));
+  const server = createServer({ allowHalfOpen }, (socket) => calls.push(new Peer(socket)));
   onTestFinished(() => {
     server.close();
     for (const { socket } of calls) socket.destroy();
