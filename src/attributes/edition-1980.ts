@@ -75,9 +75,13 @@ function checkString({ attribute, value }: Parameter): void {
   }
   if (/\P{ASCII}/u.test(value)) {
     const name = EDITION_1980.table.get(attribute)?.name ?? '';
-    throw new NiftpError('BAD_NAME', `a 1980 host would garble a ${name} that is not ASCII`, {
-      state: undefined,
-    });
+    throw new NiftpError(
+      'BAD_NAME',
+      `a 1980 host would garble a ${name} that is not ASCII; choose one that is`,
+      {
+        state: undefined,
+      },
+    );
   }
 }
 

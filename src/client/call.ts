@@ -1,8 +1,10 @@
 import { State, type Edition } from '../attributes/edition.js';
 import { EDITIONS } from '../attributes/editions.js';
 import { readExtension, writeExtension } from '../attributes/extension.js';
+import type { Mode } from '../attributes/modes.js';
 import { Attribute, numberIn, setTo } from '../attributes/table.js';
 import { messagesIn, reportedError } from '../attributes/verdict.js';
+import { shortHash } from '../common/bytes.js';
 import { NiftpError, interrupted } from '../common/errors.js';
 import { Channel } from '../session/channel.js';
 import type { Link } from '../session/interfaces.js';
@@ -57,6 +59,11 @@ export class Call {
     this.edition = EDITIONS[options.edition ?? 1977];
     this.timeoutSeconds = options.timeout ?? DEFAULT_TIMEOUT;
     options.signal?.addEventListener('abort', this.#interrupt);
+  }
+
+  /** Names a command's resumption state, which only the same command may find. */
+  keyFor(mode: Mode, ...facts: unknown[]): string {
+    return shortHash(this.route.id, this.user, this.edition.year, mode, ...facts);
   }
 
   newTransferId(): number {

@@ -33,7 +33,7 @@ export class Download extends Transfer {
     super(call, mode, name);
     const { options } = call;
     const { kinship, select, device, encoding } = options;
-    const key = this.keyFor(name, landing.path, codeOf(options), [
+    const key = call.keyFor(mode, name, landing.path, codeOf(options), [
       kinship,
       select,
       device,

@@ -3,7 +3,7 @@ import { createWriteStream, statSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
 import type { Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
-import { isJob } from '../attributes/modes.js';
+import { isJob, type Mode } from '../attributes/modes.js';
 import { bestEffort, NiftpError, toNiftpError, interrupted } from '../common/errors.js';
 import { TransferControl } from '../session/control.js';
 import { follow } from '../store/paths.js';
@@ -19,6 +19,11 @@ import type { TransferResult } from './options.js';
 export type Output = string | Writable | undefined;
 
 type Order = Omit<DownloadOrder, 'landing'>;
+
+const UNNAMED: Partial<Record<Mode, string>> = {
+  'give-job-input': 'a job',
+  'give-job-output': "a job's output",
+};
 
 export async function fetchInto(call: Call, output: Output, order: Order): Promise<TransferResult> {
   try {
@@ -37,7 +42,7 @@ export async function fetchInto(call: Call, output: Output, order: Order): Promi
     const place = await placeFor(call, output ?? '.', stats?.isDirectory() ?? false, order);
     return await new Download(call, { ...order, landing: new FileLanding(call.host, place) }).run();
   } catch (error) {
-    const what = order.name ?? (order.mode === 'read' ? 'a file' : 'a job');
+    const what = order.name ?? UNNAMED[order.mode] ?? 'a file';
     throw explain(error, `${order.listing ? 'list' : 'get'} ${what}`, call, {
       isStream: typeof output === 'object',
       isUnnamed: !order.name,

@@ -4,6 +4,7 @@ import { isRepeatable } from '../attributes/modes.js';
 import { NiftpError } from '../common/errors.js';
 import { plural } from '../common/format.js';
 import { namesNoFile } from '../transport/address.js';
+import { BatchNote } from './batch-note.js';
 import type { Call } from './call.js';
 import { routeTo, withCall } from './connect.js';
 import { DEFAULT_MODE, type PutOptions, type TransferResult } from './options.js';
@@ -64,19 +65,17 @@ export async function putMany(
   const results: FileResult[] = [];
   const extras: Promise<void>[] = [];
   const failures: unknown[] = [];
+  let batch: BatchNote | undefined;
 
   const work = async (call: Call, isExtra: boolean): Promise<void> => {
     for (let entry; failures.length === 0 && (entry = waiting.pop());) {
       const [index, path] = entry;
-      const result = await send(call, path, route, options.mode).catch(
+      const result = await send(call, path, route, options.mode, batch?.entry(index)).catch(
         (error: unknown) => error as NiftpError,
       );
       const error = result instanceof NiftpError ? result : undefined;
       if (error?.retryable && isExtra && mayHandBack) return void waiting.push(entry);
-      if (error && FATAL.includes(error.code)) {
-        const rest = waiting.length > 0 ? ` (${plural(waiting.length, 'more file')} not sent)` : '';
-        throw error.with({ message: error.message + rest });
-      }
+      if (error && FATAL.includes(error.code)) throw error;
       results[index] = result;
       options.onResult?.(path, result);
       // Another program may serve one call at a time, so the extras wait until Q proves to be niftp.
@@ -87,12 +86,21 @@ export async function putMany(
   const stopAll = (error: unknown): void => void failures.push(error);
 
   await withCall(route, options, async (call) => {
+    if (!mayHandBack && paths.length > 1)
+      batch = await BatchNote.load(call, options.mode, route.path, paths);
     await work(call, false).catch(stopAll);
     await Promise.all(extras);
-    await work(call, false);
+    await work(call, false).catch(stopAll);
+    const sent = results.filter((result) => !(result instanceof NiftpError));
+    await (sent.length === paths.length ? batch?.remove() : batch?.leave());
   });
-  if (failures.length > 0) throw failures[0];
-  return results;
+  if (failures.length === 0) return results;
+  throw withCountOfRest(failures[0], paths.length - results.filter(Boolean).length - 1);
+}
+
+function withCountOfRest(error: unknown, rest: number): unknown {
+  if (!(error instanceof NiftpError) || rest <= 0) return error;
+  return error.with({ message: `${error.message} (${plural(rest, 'more file')} not sent)` });
 }
 
 function usualCalls(

@@ -9,6 +9,7 @@ import { ownedName } from '../store/ownership.js';
 import { TEMPORARY } from '../store/paths.js';
 import { namesNoFile, type Location } from '../transport/address.js';
 import { explain } from './advice.js';
+import type { BatchEntry } from './batch-note.js';
 import type { Call } from './call.js';
 import type { TransferResult } from './options.js';
 import { fileOrigin, streamOrigin, type Origin } from './origin.js';
@@ -22,6 +23,7 @@ export async function send(
   input: Input,
   { path }: Location,
   mode: Mode,
+  batch?: BatchEntry,
 ): Promise<TransferResult> {
   const { verify, signal } = call.options;
   const isNamed = typeof input === 'string';
@@ -38,7 +40,7 @@ export async function send(
       await pipeline(stream, createWriteStream(copy, { flags: 'wx', mode: 0o600 }), { signal });
     }
     const origin = await originOf(call, copy ?? stream ?? input, copy !== undefined);
-    return await new Upload(call, { origin, name, mode }).run();
+    return await new Upload(call, { origin, name, mode, batch }).run();
   } catch (error) {
     throw explain(error, `${isJob(mode) ? 'send' : 'put'} ${isNamed ? input : 'the input'}`, call, {
       isStream: !isNamed,

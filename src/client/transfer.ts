@@ -1,6 +1,5 @@
 import type { Edition } from '../attributes/edition.js';
 import type { Mode } from '../attributes/modes.js';
-import { shortHash } from '../common/bytes.js';
 import { bestEffort, type NiftpError } from '../common/errors.js';
 import { formatBytes } from '../common/format.js';
 import { Meter } from '../session/meter.js';
@@ -53,12 +52,6 @@ export abstract class Transfer {
       seconds: (call.host.clock.now() - started) / 1000,
       verified: call.options.verify ?? false,
     };
-  }
-
-  /** Names this command's resumption state, which only the same command may find. */
-  protected keyFor(...facts: unknown[]): string {
-    const { route, user, edition } = this.call;
-    return shortHash(route.id, user, edition.year, this.mode, ...facts);
   }
 
   protected noteResumption(position: number): void {

@@ -14,6 +14,7 @@ import { outgrowsMarks } from '../attributes/terms.js';
 import type { Survey } from '../content/survey.js';
 import { packedSize } from '../content/words.js';
 import type { Parameter } from '../wire/level0.js';
+import type { BatchEntry } from './batch-note.js';
 import type { Call } from './call.js';
 import { buildOffer } from './offer.js';
 import type { PutOptions } from './options.js';
@@ -23,6 +24,8 @@ export interface UploadOrder {
   origin: Origin;
   name: string | undefined;
   mode: Mode;
+  /** Present if it is one of several files, none of which may be sent twice. */
+  batch?: BatchEntry | undefined;
 }
 
 export function uploadOffer(

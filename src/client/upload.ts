@@ -61,8 +61,11 @@ export class Upload extends Transfer {
     }
   }
 
-  protected tidyUp(error: NiftpError | undefined): Promise<void> {
+  protected async tidyUp(error: NiftpError | undefined): Promise<void> {
     const note = this.#note;
+    const { source } = note.facts;
+    // The batch's note takes over before this one goes.
+    if (!error && source && this.path) await this.order.batch?.noteDelivery(source);
     const mayHaveLeftSomething = note.inherited || this.#terms !== undefined;
     return error && mayHaveLeftSomething && error.code !== 'OUTCOME_UNKNOWN'
       ? note.leave()
@@ -74,8 +77,10 @@ export class Upload extends Transfer {
     const note = this.#note;
     const isResumable = await this.#recall(reading);
     meter.total = reading.found.size;
-    if (note.facts.deliveredAs !== undefined && !this.#terms) {
-      this.name = note.facts.deliveredAs;
+    const { batch } = this.order;
+    const wasInBatch = batch !== undefined && batch.earlier === reading.fingerprint();
+    if ((note.facts.deliveredAs !== undefined || wasInBatch) && !this.#terms) {
+      this.name = note.facts.deliveredAs ?? this.name;
       return this.noteAlreadyThere();
     }
     const mark = this.#markToOffer();
@@ -112,7 +117,7 @@ export class Upload extends Transfer {
     const fingerprint = reading.fingerprint();
     this.#note.facts.source ??= fingerprint;
     if (origin.path) {
-      const key = this.keyFor(name, options.kinship, options.device, origin.path);
+      const key = call.keyFor(mode, name, options.kinship, options.device, origin.path);
       await this.#note.load(key);
     }
     const { source = fingerprint } = this.#note.facts;

@@ -80,6 +80,8 @@ function dialError(endpoint: Endpoint, socket: Socket, cause: unknown): NiftpErr
 
 /** How long a command may go on after its pipes are closed, before it is told to stop. */
 const COMMAND_GRACE = 2000;
+/** A shell's statuses for a command that is not executable, or not there. */
+const CANNOT_RUN = [126, 127];
 
 /** Talks to a shell command's standard input and output. Its errors go to ours. */
 export async function dialCommand(command: string): Promise<Link> {
@@ -95,7 +97,9 @@ export async function dialCommand(command: string): Promise<Link> {
       hasSpoken ||= chunk !== undefined;
       const status = hasSpoken ? 0 : await exited;
       if (!status) return chunk;
-      throw new NiftpError('CANNOT_CONNECT', `the --via command ended with status ${status}`);
+      throw new NiftpError('CANNOT_CONNECT', `the --via command ended with status ${status}`, {
+        retryable: !CANNOT_RUN.includes(status),
+      });
     },
     write: (bytes) => link.write(bytes),
     end: () => link.end(),

@@ -25,7 +25,9 @@ describe('niftp job', () => {
     expect(await niftp(output)).toMatchObject({
       status: 1,
       stdout: '',
-      stderr: expect.stringMatching(/^[^\n]*no output is waiting[^\n]*1011[^\n]*\n$/),
+      stderr: expect.stringMatching(
+        /^[^\n]*a job's output: no output is waiting[^\n]*1011[^\n]*\n$/,
+      ),
     });
     expect((await niftp([...output, '--device', 'CP'])).stdout).toBe('cards');
   });

@@ -146,6 +146,12 @@ describe('--via', () => {
   it('reports a command that fails, by its status', async () => {
     const error = await failure(list('niftp://localhost/', { via: 'exit 3' }));
     expect(error.message).toMatch(/--via.*status 3/);
+    expect(error.retryable).toBe(true);
+  });
+
+  it('does not invite a retry of a command that the shell cannot find', async () => {
+    const error = await failure(list('niftp://localhost/', { via: 'no-such-command 2>&-' }));
+    expect([error.message, error.retryable]).toEqual([expect.stringMatching(/status 127/), false]);
   });
 });
 
