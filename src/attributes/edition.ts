@@ -60,7 +60,7 @@ export interface FormExtras {
   utf8: boolean;
 }
 
-/** Where the editions' dialogues differ. The rest of the code asks these, and not the year. */
+/** Where the editions' dialogues differ. */
 interface Customs {
   /** A call begins with the name of a service. */
   hasServiceName: boolean;

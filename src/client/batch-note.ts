@@ -3,17 +3,19 @@ import type { Mode } from '../attributes/modes.js';
 import type { Call } from './call.js';
 import { StateNote } from './state-note.js';
 
-/** The file at `index` in the command's list has arrived, with this fingerprint. */
+/** The file at `index` in the command's list has arrived, in this version. */
 interface Delivery {
   index: number;
-  source: string;
+  version: string;
 }
 
 /** One file's line in a batch note. */
 export interface BatchEntry {
-  /** The fingerprint of what an earlier run delivered, if it did. */
+  /** How often the same file stands earlier in the list. */
+  repeat: number;
+  /** The version that an earlier run delivered, if it did. */
   earlier: string | undefined;
-  noteDelivery(source: string): Promise<void>;
+  noteDelivery(version: string): Promise<void>;
 }
 
 /**
@@ -22,6 +24,7 @@ export interface BatchEntry {
  */
 export class BatchNote extends StateNote {
   #earlier = new Map<number, string>();
+  #repeats: number[] = [];
   #begun: Promise<void> | undefined;
 
   static async load(
@@ -34,22 +37,33 @@ export class BatchNote extends StateNote {
     const sources = paths.map((path) => resolve(path));
     const key = call.keyFor(mode, directory, call.options.kinship, sources);
     const [, ...deliveries] = (await note.claim(key)) as [unknown?, ...Delivery[]];
-    note.#earlier = new Map(deliveries.map(({ index, source }) => [index, source]));
+    note.#earlier = new Map(deliveries.map(({ index, version }) => [index, version]));
+    note.#repeats = repeatsIn(sources);
     return note;
   }
 
   entry(index: number): BatchEntry {
     return {
+      repeat: this.#repeats[index] ?? 0,
       earlier: this.#earlier.get(index),
-      noteDelivery: async (source) => {
+      noteDelivery: async (version) => {
         // Written anew at first, since a crash may have torn its last line.
         await (this.#begun ??= this.replace(() => [{}, ...this.#earlierDeliveries()]));
-        await this.append({ index, source } satisfies Delivery);
+        await this.append({ index, version } satisfies Delivery);
       },
     };
   }
 
   #earlierDeliveries(): Delivery[] {
-    return [...this.#earlier].map(([index, source]) => ({ index, source }));
+    return [...this.#earlier].map(([index, version]) => ({ index, version }));
   }
+}
+
+function repeatsIn(paths: string[]): number[] {
+  const counts = new Map<string, number>();
+  return paths.map((path) => {
+    const count = counts.get(path) ?? 0;
+    counts.set(path, count + 1);
+    return count;
+  });
 }

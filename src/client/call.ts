@@ -49,6 +49,7 @@ export class Call {
   /** Q is niftp. */
   isExtended = false;
   #channel: Channel | undefined;
+  readonly #warnings = new Set<string>();
 
   constructor(
     readonly route: Route,
@@ -72,6 +73,11 @@ export class Call {
 
   notify(kind: Notice['kind'], text: string): void {
     this.options.onNotice?.({ kind, text });
+  }
+
+  warnOnce(text: string): void {
+    if (!this.#warnings.has(text)) this.notify('warning', text);
+    this.#warnings.add(text);
   }
 
   /** One transfer, with Q's own account of any failure where Q can give one. */

@@ -2,7 +2,7 @@ import type { Terms } from '../attributes/terms.js';
 import { NiftpError } from '../common/errors.js';
 import { ReplaySource, streamSource, type Source } from '../content/source.js';
 import { contentIn, survey, type Survey, type SurveyRequest } from '../content/survey.js';
-import { fingerprintOf, isUnchanged } from '../store/facts.js';
+import { fingerprintOf, isUnchanged, versionOf } from '../store/facts.js';
 import { FileSource } from '../store/file-source.js';
 import type { Disk, FileFacts } from '../store/host.js';
 
@@ -10,6 +10,8 @@ import type { Disk, FileFacts } from '../store/host.js';
 export interface Reading {
   /** Needed only where a transfer can be resumed. */
   fingerprint(): string;
+  /** Like the fingerprint, but `chmod` leaves it alone. Absent for a stream. */
+  version?(): string;
   /** Undefined for a stream. */
   fileSize: number | undefined;
   found: Survey;
@@ -41,6 +43,7 @@ export function fileOrigin(disk: Disk, path: string): Origin {
       const { found } = last;
       return {
         fingerprint: () => fingerprintOf(facts),
+        version: () => versionOf(facts),
         fileSize: file.size,
         found,
         content: ({ form, extended }) => contentIn(form, file, found, extended),

@@ -91,9 +91,10 @@ export async function putMany(
     await work(call, false).catch(stopAll);
     await Promise.all(extras);
     await work(call, false).catch(stopAll);
-    const sent = results.filter((result) => !(result instanceof NiftpError));
-    await (sent.length === paths.length ? batch?.remove() : batch?.leave());
   });
+  // Last of all, since a user who kills the command while it hangs up will run it again.
+  const sent = results.filter((result) => !(result instanceof NiftpError));
+  await (sent.length === paths.length ? batch?.remove() : batch?.leave());
   if (failures.length === 0) return results;
   throw withCountOfRest(failures[0], paths.length - results.filter(Boolean).length - 1);
 }

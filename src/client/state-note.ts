@@ -18,7 +18,6 @@ export class StateNote {
   #isOnDisk = false;
   #length = 0;
   #writing = Promise.resolve();
-  #hasWarned = false;
 
   constructor(private readonly call: Call) {}
 
@@ -97,12 +96,9 @@ export class StateNote {
   }
 
   #warn(reason: string): void {
-    if (!this.#hasWarned)
-      this.call.notify(
-        'warning',
-        `a later command cannot resume this, as the state directory is of no use (${reason})`,
-      );
-    this.#hasWarned = true;
+    this.call.warnOnce(
+      `a later command cannot resume this, as the state directory is of no use (${reason})`,
+    );
   }
 }
 

@@ -11,7 +11,8 @@ import { persist } from './retry.js';
 export abstract class Transfer {
   protected readonly meter: Meter;
   protected resumedAt = 0;
-  #hasWarnedOfNoMarks = false;
+  /** A data phase was agreed, so this run did not merely find the work done. */
+  #hasCarried = false;
 
   constructor(
     protected readonly call: Call,
@@ -50,12 +51,13 @@ export abstract class Transfer {
       resumedAt: this.resumedAt,
       attempts,
       seconds: (call.host.clock.now() - started) / 1000,
-      verified: call.options.verify ?? false,
+      verified: Boolean(call.options.verify) && this.#hasCarried,
     };
   }
 
   protected noteResumption(position: number): void {
     const { total } = this.meter;
+    this.#hasCarried = true;
     this.resumedAt = position;
     if (position === 0) return;
     const whole = total === undefined ? '' : ` of ${formatBytes(total)}`;
@@ -71,10 +73,7 @@ export abstract class Transfer {
   }
 
   protected warnOfNoMarks(): void {
-    if (this.#hasWarnedOfNoMarks) return;
-    this.#hasWarnedOfNoMarks = true;
-    this.call.notify(
-      'warning',
+    this.call.warnOnce(
       `${this.name ?? 'the file'} is too large for the 1980 edition's marks, so it goes without resumption`,
     );
   }

@@ -30,6 +30,8 @@ export class Upload extends Transfer {
   readonly #note: UploadNote;
   /** The terms of the latest attempt that got as far as GO. */
   #terms: Terms | undefined;
+  /** Of the file as last opened, if it is one of a batch. */
+  #version: string | undefined;
   /** A foreign Q may have the whole file; or has said so, but not yet heard our STOP. */
   #stage: 'unfinished' | 'all sent' | 'delivered' = 'unfinished';
 
@@ -63,9 +65,8 @@ export class Upload extends Transfer {
 
   protected async tidyUp(error: NiftpError | undefined): Promise<void> {
     const note = this.#note;
-    const { source } = note.facts;
     // The batch's note takes over before this one goes.
-    if (!error && source && this.path) await this.order.batch?.noteDelivery(source);
+    if (!error && this.#version) await this.order.batch?.noteDelivery(this.#version);
     const mayHaveLeftSomething = note.inherited || this.#terms !== undefined;
     return error && mayHaveLeftSomething && error.code !== 'OUTCOME_UNKNOWN'
       ? note.leave()
@@ -77,9 +78,10 @@ export class Upload extends Transfer {
     const note = this.#note;
     const isResumable = await this.#recall(reading);
     meter.total = reading.found.size;
-    const { batch } = this.order;
-    const wasInBatch = batch !== undefined && batch.earlier === reading.fingerprint();
-    if ((note.facts.deliveredAs !== undefined || wasInBatch) && !this.#terms) {
+    const wasInBatch = this.#wasDeliveredInBatch(reading);
+    // Q itself can say whether a file that was made is still there.
+    const passesOver = wasInBatch && this.mode !== 'make';
+    if ((note.facts.deliveredAs !== undefined || passesOver) && !this.#terms) {
       this.name = note.facts.deliveredAs ?? this.name;
       return this.noteAlreadyThere();
     }
@@ -103,21 +105,35 @@ export class Upload extends Transfer {
       await this.#forgetProgress(reading);
       throw new StartAgain();
     }
+    if (wasInBatch && exchange.error?.code === 'FILE_EXISTS') return this.noteAlreadyThere();
     this.#weigh(exchange);
+  }
+
+  #wasDeliveredInBatch(reading: Reading): boolean {
+    const { batch, origin, name = 'the file' } = this.order;
+    if (!batch || !origin.path) return false;
+    this.#version = reading.version?.();
+    if (batch.earlier === undefined) return false;
+    if (batch.earlier === this.#version) return true;
+    this.call.warnOnce(
+      `${name} has changed since an earlier attempt delivered it, so it goes again`,
+    );
+    return false;
   }
 
   /** Brings back what is known of earlier attempts. Says whether any attempt is worth noting. */
   async #recall(reading: Reading): Promise<boolean> {
     const { call, mode } = this;
     const { options } = call;
-    const { origin, name } = this.order;
+    const { origin, name, batch } = this.order;
     const { fileSize = Infinity } = reading;
     const hasMarks = fileSize > markSpacing(call.edition, reading.fileSize, options.markSpacing);
     if (!hasMarks && isRepeatable(mode)) return false;
     const fingerprint = reading.fingerprint();
     this.#note.facts.source ??= fingerprint;
     if (origin.path) {
-      const key = call.keyFor(mode, name, options.kinship, options.device, origin.path);
+      const repeat = batch?.repeat ? [batch.repeat] : [];
+      const key = call.keyFor(mode, name, options.kinship, options.device, origin.path, ...repeat);
       await this.#note.load(key);
     }
     const { source = fingerprint } = this.#note.facts;

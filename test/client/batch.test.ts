@@ -1,15 +1,15 @@
 /** The same put of several files, run again after it failed part of the way through. */
-import { appendFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { appendFileSync, chmodSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { shortHash } from '../../src/common/bytes.js';
 import { putMany, type PutManyOptions } from '../../src/index.js';
-import { fingerprintOf } from '../../src/store/facts.js';
+import { versionOf } from '../../src/store/facts.js';
 import { realDisk } from '../../src/store/real-host.js';
 import { niftp, start } from '../support/command.js';
 import { eventually, failure, startQ } from '../support/daemon.js';
-import { noise, scratch } from '../support/files.js';
+import { noise, scratch, scratchFile } from '../support/files.js';
 
 const NAMES = ['a', 'b', 'c', 'd', 'e', 'f'];
 
@@ -26,6 +26,12 @@ async function setUp(options: PutManyOptions = {}) {
   }
   const stored = () => NAMES.map((name) => String(q.read(name))).join(' ');
   return { q, paths, stateDirectory, run, interruptAfter, stored };
+}
+
+async function warningsOf(run: (options: PutManyOptions) => Promise<unknown>) {
+  const warnings: string[] = [];
+  await run({ onNotice: ({ kind, text }) => kind === 'warning' && warnings.push(text) });
+  return warnings;
 }
 
 test.each<PutManyOptions>([{}, { mode: 'make' }, { edition: 1980 }, { parallel: 3 }])(
@@ -53,8 +59,43 @@ test('once a missing file is there, only it and any that have changed are append
   expect((await run())[2]).toMatchObject({ code: 'NOT_FOUND' });
   writeFileSync(paths[2], 'c');
   writeFileSync(paths[0], 'new');
-  await run();
+  chmodSync(paths[1], 0o600);
+  expect(await warningsOf(run)).toEqual([expect.stringMatching(/^a has changed since/)]);
   expect(stored()).toBe('anew b c d e f');
+});
+
+test('a file that was made, and has since been removed there, is made again', async () => {
+  const { q, run, interruptAfter, stored } = await setUp({ mode: 'make' });
+  await interruptAfter(2);
+  rmSync(join(q.directory, 'a'));
+  await run();
+  expect(stored()).toBe('a b c d e f');
+});
+
+test('a file that is passed over is not said to be verified', async () => {
+  const { run, interruptAfter } = await setUp();
+  await interruptAfter(2);
+  const results = await run({ verify: true });
+  expect(results.map(({ verified }) => verified)).toEqual([false, false, true, true, true, true]);
+});
+
+test('each mention of a file that is listed twice keeps its own progress', async () => {
+  const { q, run } = await setUp({ markSpacing: 1024, window: 2 });
+  const content = noise(20_000);
+  const path = scratchFile(content, 'twice');
+  const stop = new AbortController();
+  let isSecond = false;
+  const onResult = () => (isSecond = true);
+  const onProgress = ({ acknowledged }) => isSecond && acknowledged > 4000 && stop.abort();
+  await failure(run({ signal: stop.signal, onResult, onProgress }, [path, path]));
+  const [, second] = await run({}, [path, path]);
+  expect(second.resumedAt).toBeGreaterThan(4000);
+  expect(q.read('twice').equals(Buffer.concat([content, content]))).toBe(true);
+});
+
+test('a state directory of no use brings one warning', async () => {
+  const { run } = await setUp({ stateDirectory: scratchFile('') });
+  expect(await warningsOf(run)).toEqual([expect.stringContaining('state directory')]);
 });
 
 test('another list of files is another command', async () => {
@@ -76,8 +117,8 @@ test('a note with a torn last line loses nothing before or after it', async () =
 test('a note of format 1 is honoured', async () => {
   const { q, run, paths, stateDirectory } = await setUp();
   const key = shortHash(`127.0.0.1:${q.port}`, null, 1977, 'append-or-make', '', null, paths);
-  const source = fingerprintOf(await realDisk.facts(paths[1]));
-  const lines = ['{"format":1}', `{"index":1,"source":"${source}"}`].map(
+  const version = versionOf(await realDisk.facts(paths[1]));
+  const lines = ['{"format":1}', `{"index":1,"version":"${version}"}`].map(
     (json) => `${crc32(json).toString(16).toUpperCase().padStart(8, '0')} ${json}\n`,
   );
   writeFileSync(join(stateDirectory, `${key}.0-00000000`), lines.join(''));
