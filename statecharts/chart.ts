@@ -46,11 +46,17 @@ let performed: Performed<string>[] = [];
 const idle = createActor(createMachine({}));
 const nothing = (): void => undefined;
 
+type Scope = Parameters<AnyStateMachine['transition']>[2];
+
+const gather: Scope['actionExecutor'] = ({ type, info }) => {
+  if (type !== 'xstate.raise') performed.push({ type, cause: info.event.type });
+};
+
 /**
  * What XState's own `transition` function builds afresh for every event, at several times the cost
  * of the event itself. It gathers the actions of a step, and runs none.
  */
-const scope: Parameters<AnyStateMachine['transition']>[2] = {
+const scope: Scope = {
   self: idle,
   system: idle.system,
   id: '',
@@ -59,9 +65,12 @@ const scope: Parameters<AnyStateMachine['transition']>[2] = {
   defer: nothing,
   emit: nothing,
   stopChild: nothing,
-  actionExecutor({ type, info }) {
-    if (type !== 'xstate.raise') performed.push({ type, cause: info.event.type });
+  get actionExecutor() {
+    return gather;
   },
+  // XState would wrap it at each step, to list the actions again. Those lists outlive collections,
+  // and over gigabytes they enlarge the heap.
+  set actionExecutor(_wrapper) {},
 };
 
 /**
