@@ -56,7 +56,8 @@ function syntaxError(error: TomlError, text: string): NiftpError {
   const line = text.split('\n')[error.line - 1] ?? '';
   const key = /^\s*([\w.-]+)\s*=/.exec(line)?.[1];
   let problem = error.message.split('\n')[0]?.replace('Invalid TOML document: ', '') ?? '';
-  if (/[‘’“”]/.test(line)) problem = 'quotation marks must be straight, not curly';
+  if (/[\u2018\u2019\u201c\u201d]/.test(line))
+    problem = 'quotation marks must be straight, not curly';
   else if (/[\u00a0\u200b\u3000]/.test(line)) problem = 'it has a no-break or other special space';
   const place = `line ${error.line}, column ${error.column}${key ? ` (${key})` : ''}`;
   return new NiftpError('USAGE', `${place} is not valid TOML: ${problem}`);

@@ -1,0 +1,23 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { MAIN, start } from '../support/command.js';
+import { ROOT } from '../support/files.js';
+
+const read = (...path: string[]) => readFileSync(join(ROOT, ...path), 'utf8');
+
+test("the command knows its package's version", async () => {
+  const { stdout } = await start(['--version']).ended;
+  expect(stdout.trim()).toBe(JSON.parse(read('package.json')).version);
+});
+
+test('each dependency is either loaded from outside the command, or in it with its licence', () => {
+  const bundle = readFileSync(MAIN, 'utf8');
+  const { dependencies } = JSON.parse(read('package.json'));
+  const inside = Object.keys(dependencies).filter((name) => !bundle.includes(`require("${name}`));
+  expect(inside).toEqual(['binary-parser', 'commander', 'xstate']);
+  const unlicensed = inside.filter(
+    (name) => !bundle.includes(read('node_modules', name, 'LICENSE')),
+  );
+  expect(unlicensed).toEqual([]);
+});
