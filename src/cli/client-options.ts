@@ -47,7 +47,7 @@ const transferOptions = (): Option[] => [
   option('--text', 'transfer lines of text, not exact bytes'),
   choice('--code <code>', 'the code on the wire', CODES),
   option('--verify', 'check a SHA-256 before the file gets its name'),
-  option('--limit-rate <rate>', 'bytes a second, such as 500k', rate),
+  option('--limit-rate <rate>', 'bytes a second on the line, such as 500k', rate),
 ];
 
 const rareTransferOptions = (): RareGroups => ({
