@@ -1,13 +1,13 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { MAIN, start } from '../support/command.js';
+import { MAIN, niftp } from '../support/command.js';
 import { ROOT } from '../support/files.js';
 
 const read = (...path: string[]) => readFileSync(join(ROOT, ...path), 'utf8');
 
 test("the command knows its package's version", async () => {
-  const { stdout } = await start(['--version']).ended;
+  const { stdout } = await niftp(['--version']);
   expect(stdout.trim()).toBe(JSON.parse(read('package.json')).version);
 });
 
