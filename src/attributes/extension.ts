@@ -19,6 +19,10 @@ export interface Extension {
   /** How the text that P asks for is saved at Q. */
   encoding?: string | undefined;
   spacing?: number | undefined;
+  /** P keeps on disk what it takes away, with its `id`, so that a later command can go on. */
+  keeps?: boolean | undefined;
+  /** Q has taken the bytes of a name that is not UTF-8 just as they are. */
+  bytes?: boolean | undefined;
   /** A listing should give sizes and times. */
   long?: boolean | undefined;
   /** In place of a transfer, P asks how the last one ended. */
@@ -27,6 +31,9 @@ export interface Extension {
   wait?: boolean | undefined;
   error?: ErrorCode | undefined;
 }
+
+/** The `source` of what cannot be read a second time. */
+export const STREAM = 'stream';
 
 export type Side = 'P' | 'Q';
 
@@ -48,6 +55,8 @@ const READERS: { [Key in keyof Required<Extension>]: (text: string) => Extension
   page: (text) => CODE_PAGES.find((page) => page === text),
   encoding: word,
   spacing: count,
+  keeps: flag,
+  bytes: flag,
   long: flag,
   outcome: flag,
   wait: flag,

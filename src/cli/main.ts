@@ -6,6 +6,7 @@ import { addDecode } from './decode.js';
 import { Exit, fail } from './exit.js';
 import { addGet } from './get.js';
 import { addJob } from './job.js';
+import { hasLostBytes, lostBytes } from './lost-bytes.js';
 import { addLs } from './ls.js';
 import { addPasswd } from './passwd.js';
 import { addProbe } from './probe.js';
@@ -53,6 +54,14 @@ for (const add of [
   addSimulate,
 ])
   add(program);
+
+program.hook('preAction', (_, command) => {
+  // Put reports a file of such a name itself, and sends the rest.
+  const operands = command.name() === 'put' ? command.args.slice(-1) : command.args;
+  const words = [...operands, ...Object.values<unknown>(command.opts())].flat();
+  const lost = words.find((word) => typeof word === 'string' && hasLostBytes(word)) as string;
+  if (lost) throw lostBytes(lost);
+});
 
 // A reader such as `head` may leave at any time. Commands that must know have their own listener.
 process.stdout.on('error', (error) => {

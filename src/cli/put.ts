@@ -5,6 +5,7 @@ import { NiftpError } from '../common/errors.js';
 import { choice, option, size, wholeNumber } from './arguments.js';
 import { withTransferOptions } from './client-options.js';
 import { runClient, type ClientFlags } from './client-run.js';
+import { hasLostBytes } from './lost-bytes.js';
 
 type Flags = ClientFlags & Pick<PutManyOptions, 'mode' | 'reserve' | 'parallel'>;
 
@@ -52,12 +53,23 @@ async function run(words: string[], flags: Flags): Promise<void> {
   ]);
   await runClient(url, flags, { stdin }, async (options, reporter) => {
     if (stdin) return reporter.done('sent', await put(process.stdin, url, options));
-    await putMany(files, url, {
-      ...options,
-      onResult: (path, result) =>
-        result instanceof NiftpError
-          ? reporter.failed(result, path)
-          : reporter.done('sent', result),
-    });
+    for (const file of files.filter(hasLostBytes)) {
+      const cause = 'its name is not UTF-8; rename it, or send it from standard input';
+      reporter.failed(
+        new NiftpError('BAD_NAME', `cannot put ${file}: ${cause}`, { state: undefined }),
+        file,
+      );
+    }
+    await putMany(
+      files.filter((file) => !hasLostBytes(file)),
+      url,
+      {
+        ...options,
+        onResult: (path, result) =>
+          result instanceof NiftpError
+            ? reporter.failed(result, path)
+            : reporter.done('sent', result),
+      },
+    );
   });
 }

@@ -5,12 +5,13 @@ import { usage } from '../common/errors.js';
 import { plural } from '../common/format.js';
 import { cannotWrite } from '../settings/named-file.js';
 import type { Report } from '../simulator/simulate.js';
-import { option, wholeNumber } from './arguments.js';
+import { choice, option, wholeNumber } from './arguments.js';
 import { Exit, jsonLine, say } from './exit.js';
 
 interface Flags {
   seed?: number;
   runs?: number;
+  only?: 'lone' | 'crowd';
   sweep?: string;
   html?: string;
   trace?: boolean;
@@ -38,9 +39,19 @@ export function addSimulate(program: Command): void {
       ).conflicts(['seed', 'explore', 'html']),
     )
     .addOption(
-      option('--seed <n>', 'draw a scenario from this number', wholeNumber).conflicts('explore'),
+      option(
+        '--seed <n>',
+        'draw a lone transfer and a crowd of callers from this number',
+        wholeNumber,
+      ).conflicts('explore'),
     )
     .addOption(option('--runs <n>', 'go on through this many seeds', wholeNumber))
+    .addOption(
+      choice('--only <part>', "run only a seed's lone transfer, or only its crowd of callers", [
+        'lone',
+        'crowd',
+      ]),
+    )
     .addOption(
       option('--html <file>', 'also write a page with the ladder and a plot').conflicts('explore'),
     )
@@ -67,6 +78,9 @@ async function run(path: string | undefined, flags: Flags): Promise<void> {
   }
   if (runs !== undefined && (seed === undefined || runs < 1))
     throw usage('--runs goes with --seed, and is at least 1');
+  if (flags.only && seed === undefined) throw usage('--only goes with --seed');
+  if (flags.only === 'crowd' && flags.html !== undefined)
+    throw usage('--html draws a lone transfer, so it cannot go with --only crowd');
   if (path !== undefined) return runScenario(path, flags);
   return seed === undefined ? runExplorer(flags) : runSeeds(seed, flags);
 }
@@ -104,14 +118,23 @@ async function runScenario(path: string, flags: Flags): Promise<void> {
 
 async function runSeeds(first: number, flags: Flags): Promise<void> {
   const { runSeed, seededScenario } = await import('../simulator/seeded.js');
-  const { runs = 1 } = flags;
+  const { crowdLines, runCrowd } = await import('../simulator/crowd/crowd.js');
+  const { runs = 1, only, trace } = flags;
   let faults = 0;
   for (let seed = first; seed < first + runs; seed++) {
-    const report = await runSeed(seed);
-    const hasFailed = report.violations.length > 0;
-    faults += report.faults;
-    if (runs === 1 || hasFailed || flags.trace)
-      await show(report, flags, { seed, scenario: seededScenario(seed) });
+    const lone = only === 'crowd' ? undefined : await runSeed(seed);
+    const crowd = only === 'lone' ? undefined : await runCrowd(seed, trace);
+    const hasFailed = [lone, crowd].some((report) => report?.violations.length);
+    faults += (lone?.faults ?? 0) + (crowd?.faults ?? 0);
+    if (runs === 1 || hasFailed || trace) {
+      if (lone) await show(lone, flags, { seed, scenario: seededScenario(seed), crowd });
+      if (crowd && !(lone && flags.json))
+        finish(hasFailed, flags, { seed, crowd }, () => [
+          ...(lone ? [''] : []),
+          ...crowdLines(seed, crowd),
+        ]);
+    }
+    if (hasFailed) process.exitCode = Exit.failed;
     if (hasFailed && !flags.json)
       say(`FAILED at seed ${seed}; see it again with: niftp simulate --seed ${seed} --trace`);
     if (runs === 1 || hasFailed) return;

@@ -21,7 +21,7 @@ const ADVICE: Partial<Record<ErrorCode, string>> = {
   BAD_ACCOUNT_PASSWORD: 'check NIFTP_ACCOUNT_PASSWORD',
   DEVICE_UNKNOWN: 'choose one with --device',
   DISK_FULL: 'make room and run the same command again',
-  SOURCE_CHANGED: 'try again when it has stopped changing',
+  SOURCE_CHANGED: 'try again when it has stopped changing, or send a copy of it',
   VERIFY_FAILED: 'send it again',
 };
 
@@ -42,8 +42,9 @@ export function explain(
 ): NiftpError {
   const error = toNiftpError(thrown);
   const advice = adviceFor(error, call, circumstances);
+  const failure = error.reason === 'has-arrived' ? '' : `cannot ${action}: `;
   return error.with({
-    message: `cannot ${action}: ${error.message}${advice ? `; ${advice}` : ''}`,
+    message: `${failure}${error.message}${advice ? `; ${advice}` : ''}`,
     // A code that never crossed the wire would only mislead.
     ...(!call.hasConnected && { state: undefined }),
   });
@@ -55,6 +56,7 @@ function adviceFor(
   { isStream, isUnnamed }: Circumstances,
 ): string | undefined {
   const { code, message } = error;
+  if (error.reason === 'has-arrived') return error.retryable && !isStream ? AGAIN : undefined;
   const via = call.options.via !== undefined;
   if (via && code === 'CANNOT_CONNECT') return 'check that command';
   if (via && code === 'PROTOCOL_ERROR' && !call.hasHeardReply)

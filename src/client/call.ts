@@ -67,6 +67,11 @@ export class Call {
     return shortHash(this.route.id, this.user, this.edition.year, mode, ...facts);
   }
 
+  /** Another transfer would need no new connection. */
+  get isOpen(): boolean {
+    return this.#channel !== undefined && !this.#channel.closed;
+  }
+
   newTransferId(): number {
     return parseInt(this.host.random().slice(0, 4), 16);
   }

@@ -24,7 +24,7 @@ export function routeTo(url: string, options: AnyOptions): Route & Location {
   }
   return {
     ...location,
-    host: realHost(realClock),
+    host: realHost(realClock, (text) => options.onNotice?.({ kind: 'warning', text })),
     id: via ?? placeOf(endpoint),
     async dial() {
       const link = await (via

@@ -62,7 +62,7 @@ export function downloadOffer(
       ...listing,
       source: heading?.source,
       encoding: encodingName(options),
-      ...(mode !== 'read' && { id: attempt.id }),
+      ...(mode !== 'read' && { id: attempt.id, keeps: order.landing.isLasting }),
     },
     more: [
       ...selectors,

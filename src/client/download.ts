@@ -1,7 +1,7 @@
 import { ALL_THERE, Attribute, equal, numberIn, textIn } from '../attributes/table.js';
 import { has, outgrowsMarks, ranOutOfMarks, shapeOf } from '../attributes/terms.js';
 import { TermsError } from '../attributes/verdict.js';
-import { NiftpError } from '../common/errors.js';
+import { NiftpError, toNiftpError } from '../common/errors.js';
 import type { Acceptance } from '../session/p.js';
 import type { Heading } from '../store/journal.js';
 import { PRECIOUS } from '../store/ownership.js';
@@ -11,14 +11,14 @@ import type { Call, Exchange } from './call.js';
 import { downloadOffer, type DownloadOrder } from './download-offer.js';
 import type { Earlier } from './landing.js';
 import { agree, type Agreement } from './offer.js';
-import { codeOf } from './options.js';
+import { codeOf, type TransferResult } from './options.js';
 import { StartAgain } from './retry.js';
 import { refusesResumption, Transfer } from './transfer.js';
 
 /** P fetches a file, job or listing, over as many attempts as it takes. */
 export class Download extends Transfer {
   readonly #key: string;
-  readonly #id: string;
+  #id: string;
   #transferId = 0;
   /** Q would not go on from what we have. */
   #afresh = false;
@@ -50,26 +50,47 @@ export class Download extends Transfer {
   protected async attempt(): Promise<void> {
     const { landing } = this.order;
     let keep = true;
+    /** Q may hold a claim in our name, which only the same id can take over. */
+    let keepsId = false;
     try {
-      const recalled = await landing.recall(this.#key);
+      const recalled = await landing.recall(this.#key, this.mode === 'read' ? undefined : this.#id);
+      keepsId = recalled.heading?.id !== undefined;
+      this.#id = recalled.heading?.id ?? this.#id;
       // A plain read leaves Q nothing to do, so its receipt is only litter.
       const isStale = this.#afresh || (recalled.mark === ALL_THERE && this.mode === 'read');
       const earlier =
         isStale || recalled.mark === 0 ? { heading: undefined, mark: 0, held: 0 } : recalled;
+      this.name = earlier.heading?.name ?? this.order.name;
       const exchange = await this.#exchange(earlier);
       const error =
         earlier.mark === ALL_THERE ? this.#weighReminder(exchange) : this.#weigh(exchange, earlier);
-      const isSpoilt =
-        exchange.outcome && error && !error.retryable && error.code !== 'STOPPED_EARLY';
-      keep = error !== undefined && (!isSpoilt || this.mode === 'destructive-read');
-      if (error) throw error;
-    } finally {
-      await landing.release(keep);
+      if (!error) return;
+      const isFinal = !error.retryable && error.code !== 'STOPPED_EARLY';
+      keepsId = !isFinal && this.mode !== 'read' && (keepsId || exchange.reply?.name !== 'RNEG');
+      if (error.reason === 'has-arrived') keep = !isFinal;
+      else keep = !(isFinal && exchange.outcome) || this.mode === 'destructive-read';
+      throw error;
+    } catch (error) {
+      await landing.release(keep, keepsId);
+      throw error;
     }
   }
 
-  protected tidyUp(): Promise<void> {
-    return Promise.resolve();
+  protected async tidyUp(error: NiftpError | undefined): Promise<void> {
+    if (!error) await this.order.landing.release(false);
+  }
+
+  /** A destructive read that fails for good must say where the part that it has read lies. */
+  override async run(setting?: { isLast?: boolean }): Promise<TransferResult> {
+    try {
+      return await super.run(setting);
+    } catch (thrown) {
+      const error = toNiftpError(thrown);
+      const { whereKept } = this.order.landing;
+      if (this.mode !== 'destructive-read' || !whereKept || error.retryable) throw error;
+      const kept = `what has been read is kept in ${whereKept}, and may be the only copy`;
+      throw error.with({ message: `${error.message}; ${kept}` });
+    }
   }
 
   #exchange(earlier: Earlier): Promise<Exchange> {
@@ -113,6 +134,7 @@ export class Download extends Transfer {
       source: extension?.source,
       shape: shapeOf(terms, call.options.markSpacing),
       name: this.name,
+      id: order.mode === 'read' ? undefined : this.#id,
       transferId: this.#transferId,
       kilobytes: numberIn(reply, Attribute.fileSize) || undefined,
     };
@@ -164,9 +186,11 @@ export class Download extends Transfer {
   #weigh(exchange: Exchange, earlier: Earlier): NiftpError | undefined {
     const { error, outcome, confirmed } = exchange;
     const { edition } = this.call;
-    if (earlier.mark > 0 && refusesResumption(exchange, edition)) {
+    // Another caller may have had the file or job that Q chose for us, and then Q must choose again.
+    const isChoiceGone = error?.code === 'NOT_FOUND' && earlier.heading?.name !== this.order.name;
+    if (earlier.mark > 0 && (isChoiceGone || refusesResumption(exchange, edition))) {
       if (this.mode === 'destructive-read') {
-        const message = `the other end cannot go on with it; what has been read so far is kept in ${this.order.landing.whereKept}`;
+        const message = 'the other end cannot go on with it';
         return new NiftpError('CANNOT_RESUME', message, { retryable: false });
       }
       this.#afresh = true;
@@ -179,6 +203,8 @@ export class Download extends Transfer {
       this.warnOfNoMarks();
       throw new StartAgain();
     }
+    if (error && outcome && !outcome.error && this.mode !== 'read')
+      return this.#notRemoved(error, 'was not removed');
     if (error || confirmed || this.mode === 'read' || !this.#canRemind) return error;
     throw new StartAgain();
   }
@@ -196,9 +222,15 @@ export class Download extends Transfer {
   #weighReminder({ error, confirmed }: Exchange): NiftpError | undefined {
     if (error?.code === 'NOT_FOUND' || error?.code === 'CANNOT_RESUME' || (!error && confirmed))
       return undefined;
+    if (error?.code === 'SOURCE_CHANGED') return this.#notRemoved(error, 'was not removed');
     const cause = error ?? new NiftpError('CONNECTION_LOST', 'the connection was lost');
-    return cause.with({
-      message: `it has arrived, but may still be at the other end (${cause.message})`,
-    });
+    return this.#notRemoved(cause, 'may still be at the other end');
+  }
+
+  #notRemoved(cause: NiftpError, fate: string): NiftpError {
+    const what = `${this.name ?? 'it'} has arrived${this.path ? ` as ${this.path}` : ''}`;
+    const retryable = cause.retryable || ['UNAVAILABLE', 'DISK_FULL'].includes(cause.code);
+    const message = `${what}, but ${fate}: ${cause.message}`;
+    return cause.with({ message, retryable, reason: 'has-arrived' });
   }
 }

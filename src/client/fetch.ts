@@ -6,7 +6,9 @@ import { finished } from 'node:stream/promises';
 import { isJob, type Mode } from '../attributes/modes.js';
 import { bestEffort, NiftpError, toNiftpError, interrupted } from '../common/errors.js';
 import { TransferControl } from '../session/control.js';
+import { assertMayChange } from '../store/door.js';
 import { follow } from '../store/paths.js';
+import { systemPath } from '../store/system.js';
 import { namesNoFile } from '../transport/address.js';
 import { explain } from './advice.js';
 import type { Call } from './call.js';
@@ -28,19 +30,21 @@ const UNNAMED: Partial<Record<Mode, string>> = {
 export async function fetchInto(call: Call, output: Output, order: Order): Promise<TransferResult> {
   try {
     if (typeof output === 'object') return await intoStream(call, output, order);
-    const stats = statSync(output ?? '.', { throwIfNoEntry: false });
+    const stats = statSync(systemPath(output ?? '.'), { throwIfNoEntry: false });
     // Such a name stands for a stream that is already open, even if that leads to a file.
     const isDescriptor = /^\/(dev\/(std(out|err)|fd\/\d+)|proc\/\w+\/fd\/\d+)$/.test(
       resolve(output ?? '.'),
     );
     if (output && stats && !stats.isDirectory() && (isDescriptor || !stats.isFile())) {
-      const device = createWriteStream(output, { flags: isDescriptor ? 'a' : 'w' });
+      const device = createWriteStream(systemPath(output), { flags: isDescriptor ? 'a' : 'w' });
       return await intoStream(call, device, order).finally(() =>
         bestEffort(finished(device.end())),
       );
     }
     const place = await placeFor(call, output ?? '.', stats?.isDirectory() ?? false, order);
-    return await new Download(call, { ...order, landing: new FileLanding(call.host, place) }).run();
+    return await new Download(call, { ...order, landing: new FileLanding(call.host, place) }).run({
+      isLast: true,
+    });
   } catch (error) {
     const what = order.name ?? UNNAMED[order.mode] ?? 'a file';
     throw explain(error, `${order.listing ? 'list' : 'get'} ${what}`, call, {
@@ -64,9 +68,10 @@ async function placeFor(
     const extension =
       options.kinship && !name?.endsWith(`.${options.kinship}`) ? `.${options.kinship}` : '';
     const wanted = isDirectory ? join(output, basename(name ?? '') + extension) : output;
-    const { path, facts } = await follow(host.disk, resolve(wanted));
+    const { path, facts } = await follow(host.disk, wanted);
     if (facts && facts.kind !== 'file')
       throw new NiftpError('WRONG_TYPE', `${wanted} is not a regular file`);
+    if (facts) await assertMayChange(host.disk, { path, how: 'replace' }, facts);
     return { path };
   } catch (thrown) {
     const error = toNiftpError(thrown);

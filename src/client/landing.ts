@@ -20,19 +20,24 @@ export interface Earlier {
 /** Where a get puts its file. Each attempt calls `recall`, perhaps `open`, and then `release`. */
 export interface Landing {
   readonly path: string | undefined;
-  /** Where the data so far is, for a message. */
-  readonly whereKept: string;
+  /** Where the last attempt left the data so far, if it left any. */
+  readonly whereKept: string | undefined;
+  /** What it has received outlasts the command. */
+  readonly isLasting: boolean;
   /** Present if the landing itself may end the transfer. */
   readonly control?: TransferControl;
-  recall(key: string): Promise<Earlier>;
+  /** A landing that lasts notes the `id` at once, unless it has one from before. */
+  recall(key: string, id: string | undefined): Promise<Earlier>;
   open(heading: Heading, mark: number): Promise<Sink>;
-  release(keep: boolean): Promise<void>;
+  release(keep: boolean, keepsId?: boolean): Promise<void>;
 }
 
 /** A local file. Given a directory and no `path`, it takes the name that Q reports. */
 export class FileLanding implements Landing {
   #partial: PartialFile | undefined;
   readonly #directory: string;
+  readonly isLasting = true;
+  whereKept: string | undefined;
   path: string | undefined;
 
   constructor(
@@ -43,11 +48,7 @@ export class FileLanding implements Landing {
     this.#directory = 'path' in place ? dirname(place.path) : place.directory;
   }
 
-  get whereKept(): string {
-    return dirname(this.#partial?.path ?? '');
-  }
-
-  async recall(key: string): Promise<Earlier> {
+  async recall(key: string, id: string | undefined): Promise<Earlier> {
     // Another run of the same command keeps its own partial file.
     const options = { fromLiving: false, expiry: DEFAULT_EXPIRY };
     const partial = (this.#partial = await PartialFile.claim(
@@ -57,12 +58,13 @@ export class FileLanding implements Landing {
       options,
     ));
     const { heading, installedSize, lastMark, held } = partial;
+    if (id && !heading) await partial.begin({ id, shape: '' });
     if (installedSize === undefined || !heading) return { heading, mark: lastMark, held };
     // Q must not be told to remove its copy if ours has gone or changed since.
     const isThere = await partial.isStillAt(this.#pathFor(heading));
     return isThere
       ? { heading, mark: ALL_THERE, held: installedSize }
-      : { heading: undefined, mark: 0, held: 0 };
+      : { heading, mark: 0, held: 0 };
   }
 
   async open(heading: Heading, mark: number): Promise<Sink> {
@@ -75,14 +77,18 @@ export class FileLanding implements Landing {
         `${path} already exists here; name the local file yourself`,
       );
     }
-    const partial = this.#partial ?? PartialFile.unresumable(this.host, this.#directory);
+    const partial = this.#partial ?? (await PartialFile.unresumable(this.host, this.#directory));
     return partial.open({ heading, mark, destination: { path, how } });
   }
 
-  async release(keep: boolean): Promise<void> {
+  async release(keep: boolean, keepsId = false): Promise<void> {
     const partial = this.#partial;
     this.#partial = undefined;
-    await partial?.release(keep);
+    const isKept = await partial?.release(keep, keepsId);
+    this.whereKept =
+      isKept && partial?.hasData && partial.installedSize === undefined
+        ? partial.dataPath
+        : undefined;
   }
 
   #pathFor({ name }: Heading): string {
@@ -101,7 +107,7 @@ export class FileLanding implements Landing {
 /** A stream. Its attempts can go on from each other, but no later command can. */
 export class StreamLanding implements Landing {
   readonly path = undefined;
-  readonly whereKept = 'the output';
+  readonly isLasting = false;
   readonly sink: StreamSink;
   #heading: Heading | undefined;
 
@@ -111,6 +117,10 @@ export class StreamLanding implements Landing {
     readonly control: TransferControl,
   ) {
     this.sink = new StreamSink(stream, verify, () => control.quit());
+  }
+
+  get whereKept(): string | undefined {
+    return this.sink.written > 0 && !this.sink.committed ? 'the output' : undefined;
   }
 
   recall(): Promise<Earlier> {

@@ -4,10 +4,19 @@ import { attributeName } from '../attributes/describe.js';
 import { Facility, MARK_FACILITIES, type Edition } from '../attributes/edition.js';
 import { readExtension, writeExtension, type Extension } from '../attributes/extension.js';
 import { MODES, type Mode } from '../attributes/modes.js';
-import { atMost, Attribute, equal, LARGEST_WINDOW, numberIn, setTo } from '../attributes/table.js';
+import {
+  atMost,
+  Attribute,
+  equal,
+  LARGEST_WINDOW,
+  numberIn,
+  setTo,
+  textIn,
+} from '../attributes/table.js';
 import { has, termsAfterGo, termsOf, type Terms } from '../attributes/terms.js';
 import { TermsError } from '../attributes/verdict.js';
 import { NiftpError } from '../common/errors.js';
+import { bytesOfName, hasRawBytes } from '../common/names.js';
 import { DEFAULT_CODE_PAGE } from '../content/form.js';
 import { decoderFor } from '../content/text-reader.js';
 import { LONGEST_STRING, type Parameter } from '../wire/level0.js';
@@ -59,7 +68,7 @@ export function introduction(call: Call, extension: Extension): Parameter[] {
 /** Sorts the parameters, and checks that the edition and the wire can carry them. */
 export function finishCommand(edition: Edition, parameters: Parameter[]): Parameter[] {
   for (const { attribute, value } of parameters) {
-    if (typeof value === 'string' && Buffer.byteLength(value) > LONGEST_STRING) {
+    if (typeof value === 'string' && bytesOfName(value).length > LONGEST_STRING) {
       const code = attribute === Attribute.filename ? 'BAD_NAME' : 'USAGE';
       throw new NiftpError(
         code,
@@ -142,6 +151,12 @@ export function agree(
   reply: Parameter[],
 ): Agreement {
   const extension = readExtension('Q', reply);
+  if (hasRawBytes(textIn(offer, Attribute.filename) ?? '') && !extension?.bytes) {
+    throw new NiftpError(
+      'BAD_NAME',
+      'the name is not UTF-8, and the other end would take it for another; use a name that is, or a newer niftp there',
+    );
+  }
   const values = checkReply(edition, offer, reply);
   // Our patience and our limits are our own, whatever Q knows of them.
   for (const attribute of [Attribute.timeout, Attribute.recordSize, Attribute.transferSize]) {

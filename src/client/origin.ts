@@ -1,10 +1,11 @@
+import { STREAM } from '../attributes/extension.js';
 import type { Terms } from '../attributes/terms.js';
 import { NiftpError } from '../common/errors.js';
 import { ReplaySource, streamSource, type Source } from '../content/source.js';
 import { contentIn, survey, type Survey, type SurveyRequest } from '../content/survey.js';
 import { fingerprintOf, isUnchanged, versionOf } from '../store/facts.js';
-import { FileSource } from '../store/file-source.js';
-import type { Disk, FileFacts } from '../store/host.js';
+import type { FileFacts, Host } from '../store/host.js';
+import { openSettled } from '../store/reading.js';
 
 /** One attempt's view of what is being sent. */
 export interface Reading {
@@ -26,12 +27,12 @@ export interface Origin {
   open(request: SurveyRequest): Promise<Reading>;
 }
 
-export function fileOrigin(disk: Disk, path: string): Origin {
+export function fileOrigin(host: Host, path: string): Origin {
   let last: { facts: FileFacts; found: Survey } | undefined;
   return {
     path,
     async open(request) {
-      const file = await FileSource.open(disk, path);
+      const file = await openSettled(host, path);
       const { facts } = file;
       try {
         if (!last || !isUnchanged(last.facts, facts))
@@ -62,7 +63,7 @@ export function streamOrigin(stream: AsyncIterable<Uint8Array | string>): Origin
     async open(request) {
       const found = await survey(source, request);
       return {
-        fingerprint: () => 'stream',
+        fingerprint: () => STREAM,
         fileSize: undefined,
         found,
         async content(terms) {

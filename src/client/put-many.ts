@@ -70,9 +70,9 @@ export async function putMany(
   const work = async (call: Call, isExtra: boolean): Promise<void> => {
     for (let entry; failures.length === 0 && (entry = waiting.pop());) {
       const [index, path] = entry;
-      const result = await send(call, path, route, options.mode, batch?.entry(index)).catch(
-        (error: unknown) => error as NiftpError,
-      );
+      const result = await send(call, path, route, options.mode, {
+        batch: batch?.entry(index),
+      }).catch((error: unknown) => error as NiftpError);
       const error = result instanceof NiftpError ? result : undefined;
       if (error?.retryable && isExtra && mayHandBack) return void waiting.push(entry);
       if (error && FATAL.includes(error.code)) throw error;

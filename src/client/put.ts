@@ -40,5 +40,5 @@ async function sendOne(
   options: PutOptions & DeviceOption,
 ): Promise<TransferResult> {
   const route = routeTo(url, options);
-  return withCall(route, options, (call) => send(call, input, route, mode));
+  return withCall(route, options, (call) => send(call, input, route, mode, { isLast: true }));
 }

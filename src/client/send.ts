@@ -5,8 +5,11 @@ import { basename, join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { isJob, type Mode } from '../attributes/modes.js';
 import { NiftpError, toNiftpError } from '../common/errors.js';
+import { FileSource } from '../store/file-source.js';
+import type { Host } from '../store/host.js';
 import { ownedName } from '../store/ownership.js';
 import { TEMPORARY } from '../store/paths.js';
+import { systemPath } from '../store/system.js';
 import { namesNoFile, type Location } from '../transport/address.js';
 import { explain } from './advice.js';
 import type { BatchEntry } from './batch-note.js';
@@ -23,7 +26,7 @@ export async function send(
   input: Input,
   { path }: Location,
   mode: Mode,
-  batch?: BatchEntry,
+  { batch, isLast }: { batch?: BatchEntry | undefined; isLast?: boolean },
 ): Promise<TransferResult> {
   const { verify, signal } = call.options;
   const isNamed = typeof input === 'string';
@@ -33,14 +36,14 @@ export async function send(
       throw new NiftpError('USAGE', 'it has no name of its own; end the URL with one');
     }
     const name = namesNoFile(path) ? (isNamed ? path + basename(input) : undefined) : path;
-    const stream = asStream(input);
+    const stream = await asStream(call, input);
     // The digest goes ahead of the data, so a stream has to be read to its end first.
     if (stream && verify) {
       copy = join(tmpdir(), ownedName(call.host, TEMPORARY));
       await pipeline(stream, createWriteStream(copy, { flags: 'wx', mode: 0o600 }), { signal });
     }
     const origin = await originOf(call, copy ?? stream ?? input, copy !== undefined);
-    return await new Upload(call, { origin, name, mode, batch }).run();
+    return await new Upload(call, { origin, name, mode, batch }).run({ isLast });
   } catch (error) {
     throw explain(error, `${isJob(mode) ? 'send' : 'put'} ${isNamed ? input : 'the input'}`, call, {
       isStream: !isNamed,
@@ -50,8 +53,8 @@ export async function send(
   }
 }
 
-/** A pipe or a device can only be read once, like any stream. */
-function asStream(input: Input): Exclude<Input, string> | undefined {
+/** A pipe, a device or a file of /proc can only be read once, like any stream. */
+async function asStream({ host }: Call, input: Input): Promise<Exclude<Input, string> | undefined> {
   if (typeof input !== 'string') {
     if (Symbol.asyncIterator in input) return input;
     throw new NiftpError('USAGE', 'it is neither a path nor a stream; Readable.from makes one');
@@ -63,12 +66,18 @@ function asStream(input: Input): Exclude<Input, string> | undefined {
       'it is a directory; name the files in it, or pipe it through tar',
       { state: undefined },
     );
-  return stats.isFile() ? undefined : createReadStream(input);
+  const isStream = !stats.isFile() || (stats.blocks === 0 && (await hasFalseSize(host, input)));
+  return isStream ? createReadStream(systemPath(input)) : undefined;
+}
+
+async function hasFalseSize({ disk }: Host, path: string): Promise<boolean> {
+  const file = await FileSource.open(disk, await disk.realPath(path));
+  return file.hasFalseSize().finally(() => file.close());
 }
 
 function localFacts(path: string): Stats {
   try {
-    return statSync(path);
+    return statSync(systemPath(path));
   } catch (cause) {
     const error = toNiftpError(cause);
     // Node has put U+FFFD for each byte of the name that it could not read.
@@ -81,6 +90,6 @@ function localFacts(path: string): Stats {
 
 async function originOf({ host }: Call, input: Input, isCopy: boolean): Promise<Origin> {
   if (typeof input !== 'string') return streamOrigin(input);
-  const origin = fileOrigin(host.disk, await host.disk.realPath(input));
+  const origin = fileOrigin(host, await host.disk.realPath(input));
   return isCopy ? { ...origin, path: undefined } : origin;
 }

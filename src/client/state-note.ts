@@ -1,9 +1,10 @@
 import { homedir } from 'node:os';
 import { dirname, isAbsolute, join } from 'node:path';
 import { bestEffort, toNiftpError } from '../common/errors.js';
+import { makeDurably } from '../store/directories.js';
 import { DEFAULT_EXPIRY, using } from '../store/host.js';
-import { inDirectory, noteLine, readNote, writeNote } from '../store/notes.js';
-import { claim, disown } from '../store/ownership.js';
+import { noteLine, readNote, writeNote } from '../store/notes.js';
+import { claim, type Holding } from '../store/ownership.js';
 import type { Call } from './call.js';
 
 /**
@@ -14,7 +15,7 @@ export class StateNote {
   /** An earlier run of the command left it. */
   inherited = false;
 
-  #place: { path: string; key: string } | undefined;
+  #place: Holding | undefined;
   #isOnDisk = false;
   #length = 0;
   #writing = Promise.resolve();
@@ -25,21 +26,28 @@ export class StateNote {
     return this.#place !== undefined;
   }
 
+  /** A later command would find it. */
+  get isOnDisk(): boolean {
+    return this.#isOnDisk;
+  }
+
   /** Gives the entries of an earlier run, unless that is still running and so is another put. */
   async claim(key: string): Promise<unknown[]> {
     const { host, options } = this.call;
     const directory = options.stateDirectory ?? defaultStateDirectory();
     const claimed = await bestEffort(
-      claim(host, directory, key, { fromLiving: false, expiry: DEFAULT_EXPIRY }),
+      makeDurably(host, directory).then(() =>
+        claim(host, directory, key, { fromLiving: false, expiry: DEFAULT_EXPIRY }),
+      ),
     );
     if (!claimed) {
       this.#warn('it cannot be read');
       return [];
     }
-    this.#place = { path: claimed.path, key };
+    this.#place = claimed.holding;
     // Set before the reading, so that a note in a later format is left as it is.
     this.inherited = this.#isOnDisk = claimed.inherited;
-    const entries = claimed.inherited ? await readNote(host, claimed.path) : [];
+    const entries = claimed.inherited ? await readNote(host, claimed.holding.path) : [];
     this.inherited = entries.length > 0;
     return entries;
   }
@@ -49,7 +57,7 @@ export class StateNote {
     const { host } = this.call;
     return this.#inTurn(async (path) => {
       const now = entries();
-      this.#length = await inDirectory(host, dirname(path), () => writeNote(host, path, now));
+      this.#length = await writeNote(host, path, now);
       this.#isOnDisk = true;
     });
   }
@@ -70,14 +78,16 @@ export class StateNote {
   /** From now on, the same command starts anew. */
   async remove(): Promise<void> {
     const place = await this.#letGo();
-    if (!place) return;
-    await bestEffort(this.call.host.disk.remove(place.path));
-    await bestEffort(this.call.host.disk.flushDirectory(dirname(place.path)));
+    if (place && this.#isOnDisk) {
+      await bestEffort(this.call.host.disk.remove(place.path));
+      await bestEffort(this.call.host.disk.flushDirectory(dirname(place.path)));
+    }
+    await place?.release();
   }
 
   async leave(): Promise<void> {
     const place = await this.#letGo();
-    if (place) await disown(this.call.host, place.path, place.key);
+    await (this.#isOnDisk ? place?.leave() : place?.release());
   }
 
   #inTurn(write: (path: string) => Promise<void>): Promise<void> {
@@ -88,11 +98,11 @@ export class StateNote {
       .catch((error: unknown) => this.#warn(toNiftpError(error).message)));
   }
 
-  async #letGo(): Promise<{ path: string; key: string } | undefined> {
+  async #letGo(): Promise<Holding | undefined> {
     const place = this.#place;
     this.#place = undefined;
     await this.#writing;
-    return this.#isOnDisk ? place : undefined;
+    return place;
   }
 
   #warn(reason: string): void {

@@ -32,7 +32,11 @@ export abstract class Transfer {
   /** Runs once at the end, with the error if there was one. */
   protected abstract tidyUp(error: NiftpError | undefined): Promise<void>;
 
-  async run(): Promise<TransferResult> {
+  /**
+   * With `isLast`, it hangs up before it forgets the transfer. A user who kills the command while
+   * it waits for the close will run it again, and that must not do the work twice.
+   */
+  async run({ isLast = false } = {}): Promise<TransferResult> {
     const { call, meter } = this;
     const started = call.host.clock.now();
     const { attempts } = await persist(call, meter, () => this.attempt()).catch(
@@ -41,6 +45,8 @@ export abstract class Transfer {
         throw error;
       },
     );
+    const seconds = (call.host.clock.now() - started) / 1000;
+    if (isLast) await call.close();
     await bestEffort(this.tidyUp(undefined));
     return {
       mode: this.mode,
@@ -50,7 +56,7 @@ export abstract class Transfer {
       resent: meter.resent,
       resumedAt: this.resumedAt,
       attempts,
-      seconds: (call.host.clock.now() - started) / 1000,
+      seconds,
       verified: Boolean(call.options.verify) && this.#hasCarried,
     };
   }

@@ -29,7 +29,7 @@ export class UploadNote extends StateNote {
   }
 
   async load(key: string): Promise<void> {
-    if (this.isClaimed) return;
+    if (this.isClaimed) return this.isOnDisk ? undefined : this.save({});
     const [saved] = await this.claim(key);
     if (saved) this.facts = saved as UploadFacts;
     else await this.save({});

@@ -31,7 +31,7 @@ export interface UploadOrder {
 export function uploadOffer(
   call: Call,
   { mode, name }: UploadOrder,
-  reading: Reading,
+  reading: Pick<Reading, 'found' | 'fingerprint'>,
   attempt: { id: string; transferId: number; mark: number; isResumable: boolean },
 ): Parameter[] {
   const { edition, options } = call;

@@ -9,7 +9,7 @@ import {
   type Terms,
 } from '../attributes/terms.js';
 import { TermsError } from '../attributes/verdict.js';
-import { IS_DIRECTORY, NiftpError } from '../common/errors.js';
+import { bestEffort, IS_DIRECTORY, NiftpError, toNiftpError } from '../common/errors.js';
 import { formatBytes } from '../common/format.js';
 import { Packer } from '../content/packer.js';
 import { packedSize } from '../content/words.js';
@@ -17,7 +17,7 @@ import type { Acceptance } from '../session/p.js';
 import type { Parameter } from '../wire/level0.js';
 import type { Call, Exchange } from './call.js';
 import { agree } from './offer.js';
-import { wantsText } from './options.js';
+import { wantsText, type TransferResult } from './options.js';
 import type { Reading } from './origin.js';
 import { StartAgain } from './retry.js';
 import { refusesResumption, Transfer } from './transfer.js';
@@ -34,6 +34,7 @@ export class Upload extends Transfer {
   #version: string | undefined;
   /** A foreign Q may have the whole file; or has said so, but not yet heard our STOP. */
   #stage: 'unfinished' | 'all sent' | 'delivered' = 'unfinished';
+  #mayBeStored = false;
 
   constructor(
     call: Call,
@@ -42,6 +43,21 @@ export class Upload extends Transfer {
     super(call, order.mode, order.name);
     this.path = order.origin.path;
     this.#note = new UploadNote(call);
+  }
+
+  /** With no note to show that it is a repeat, a second command would be stored a second time. */
+  override async run(setting?: { isLast?: boolean }): Promise<TransferResult> {
+    try {
+      return await super.run(setting);
+    } catch (thrown) {
+      const { code, message, retryable } = toNiftpError(thrown);
+      const isSafeToRepeat = !this.#mayBeStored || isRepeatable(this.mode) || this.#note.isOnDisk;
+      if (isSafeToRepeat || !retryable || code === 'INTERRUPTED') throw thrown;
+      throw new NiftpError(
+        'OUTCOME_UNKNOWN',
+        `${message} after all was sent, so it may have been stored; look before you send it again`,
+      );
+    }
   }
 
   protected async attempt(): Promise<void> {
@@ -67,10 +83,24 @@ export class Upload extends Transfer {
     const note = this.#note;
     // The batch's note takes over before this one goes.
     if (!error && this.#version) await this.order.batch?.noteDelivery(this.#version);
+    if (error && !this.order.origin.path) await bestEffort(this.#abandon(error));
     const mayHaveLeftSomething = note.inherited || this.#terms !== undefined;
     return error && mayHaveLeftSomething && error.code !== 'OUTCOME_UNKNOWN'
       ? note.leave()
       : note.remove();
+  }
+
+  /**
+   * No later command can go on with a stream, so its partial file would only take up room. A niftp Q
+   * drops that when it is offered the same transfer from another source.
+   */
+  async #abandon({ retryable }: NiftpError): Promise<void> {
+    const { call, order } = this;
+    if (!retryable || !this.#terms?.extended || !call.isOpen) return;
+    const nothing = { found: { size: 0 }, fingerprint: () => 'abandoned' };
+    const offer = uploadOffer(call, order, nothing, { ...this.#note.facts, isResumable: true });
+    const refusal = new NiftpError('REFUSED', 'the caller gave the transfer up');
+    await call.exchange({ offer, accept: () => Promise.reject(refusal) });
   }
 
   async #send(reading: Reading): Promise<void> {
@@ -235,6 +265,7 @@ export class Upload extends Transfer {
     const terms = this.#terms;
     const canAsk = terms?.edition.keepsProgress && has(terms, 'resume');
     const isInDoubt = error && outcome?.allSent && outcome.exit !== 'ERe' && error.retryable;
+    if (isInDoubt) this.#mayBeStored = true;
     if (outcome && terms && !terms.extended) {
       if (canAsk && !error && !confirmed) {
         this.#stage = 'delivered';

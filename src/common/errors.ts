@@ -38,7 +38,13 @@ export type ErrorCode = keyof typeof KINDS;
 
 export const ERROR_CODES = Object.keys(KINDS) as ErrorCode[];
 
+/** What advice needs to know beyond the code. */
+export type ErrorReason =
+  /** The file was fetched and is safe; only its removal at the other end failed. */
+  'has-arrived';
+
 interface ErrorDetails {
+  reason?: ErrorReason | undefined;
   state?: number | undefined;
   retryable?: boolean;
   cause?: unknown;
@@ -49,6 +55,7 @@ export class NiftpError extends Error {
   /** The State of Transfer that goes, or went, with it on the wire. */
   readonly state: number | undefined;
   readonly retryable: boolean;
+  readonly reason: ErrorReason | undefined;
 
   constructor(
     readonly code: ErrorCode,
@@ -59,12 +66,19 @@ export class NiftpError extends Error {
     const [state, retryable] = KINDS[code];
     this.state = 'state' in details ? details.state : state;
     this.retryable = details.retryable ?? retryable;
+    this.reason = details.reason;
   }
 
   /** The same error with some of its details, or its words, changed. */
   with({ message = this.message, ...details }: ErrorDetails & { message?: string }): NiftpError {
-    const { state, retryable } = this;
-    return new NiftpError(this.code, message, { state, retryable, cause: this, ...details });
+    const { state, retryable, reason } = this;
+    return new NiftpError(this.code, message, {
+      state,
+      retryable,
+      reason,
+      cause: this,
+      ...details,
+    });
   }
 }
 
@@ -95,6 +109,12 @@ const SYSTEM_ERRORS: Record<string, [ErrorCode, string]> = {
   EEXIST: ['FILE_EXISTS', 'the file already exists'],
   EISDIR: ['WRONG_TYPE', IS_DIRECTORY],
   ENXIO: ['WRONG_TYPE', 'it is not a regular file'],
+  EBUSY: [
+    'ACCESS_DENIED',
+    'the file is a mount point, which cannot be replaced or removed; mount its directory instead, or use another name',
+  ],
+  ETXTBSY: ['UNAVAILABLE', 'the file is a program that is running'],
+  EILSEQ: ['BAD_NAME', 'the file system does not allow those bytes in a name'],
   ENAMETOOLONG: ['BAD_NAME', 'the name is too long'],
   ENOSPC: ['DISK_FULL', 'the disk is full'],
   EDQUOT: ['DISK_FULL', 'the disk quota is full'],

@@ -2,14 +2,15 @@ export function hex(value: number, digits: number): string {
   return value.toString(16).toUpperCase().padStart(digits, '0');
 }
 
-/** The characters that a terminal may act on. */
-export const UNPRINTABLE = /[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu;
+/** The characters that a terminal may act on, and the bytes of a name that are no character. */
+export const UNPRINTABLE = /[\p{Cs}\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu;
 
 /** Keeps a peer's or user's text from acting on a terminal or breaking a log line. */
 export function printable(text: string): string {
   return text.replace(UNPRINTABLE, (character) => {
     const point = character.charCodeAt(0);
-    return point < 0x100 ? `\\x${hex(point, 2)}` : `\\u${hex(point, 4)}`;
+    const isByte = point < 0x100 || (point >= 0xdc80 && point <= 0xdcff);
+    return isByte ? `\\x${hex(point & 0xff, 2)}` : `\\u${hex(point, 4)}`;
   });
 }
 

@@ -20,6 +20,9 @@ export interface TextRules {
 }
 
 const REPLACEMENT = Buffer.from('\ufffd');
+/** MS-DOS ended a text with Ctrl-Z, and CP/M filled its last block with them. */
+const END_MARK = 0x1a;
+const MOST_END_MARKS = 64 * 1024;
 /** Enough of a file's start to tell UTF-16 by. */
 const HEAD_LENGTH = 4;
 
@@ -40,6 +43,7 @@ export class TextReader {
   #decoders: { strict: TextDecoder; lenient: TextDecoder } | undefined;
   #carry: Uint8Array = EMPTY;
   #afterReturn = false;
+  #endMarks = 0;
   #line = 1;
   /** The unfinished line, in characters and in the units of `lineLimit`. */
   #column = 0;
@@ -64,7 +68,7 @@ export class TextReader {
       bytes = bytes.subarray(this.#recognise(bytes));
     }
     const { valid, damaged } = this.#decode(bytes, atEnd);
-    const text = this.#check(this.#unify(valid));
+    const text = this.#check(this.#unify(this.#withoutEndMarks(valid, damaged)));
     if (damaged) {
       const advice =
         this.#rules.encodingAdvice ?? 'name its encoding with --encoding, or send it as binary';
@@ -110,6 +114,17 @@ export class TextReader {
     let damage = repaired.findIndex((byte, at) => byte !== whole[at]);
     while (isContinuation(repaired[damage])) damage--;
     return { valid: whole.subarray(0, damage), damaged: true };
+  }
+
+  /** Holds back each run of Ctrl-Z until more text follows it. At the end of the file, none does. */
+  #withoutEndMarks(text: Buffer, isFollowed: boolean): Buffer {
+    let end = text.length;
+    while (!isFollowed && text[end - 1] === END_MARK) end--;
+    const isDue = end > 0 || this.#endMarks > MOST_END_MARKS;
+    const held = isDue ? this.#endMarks : 0;
+    this.#endMarks += text.length - end - held;
+    const body = text.subarray(0, end);
+    return held > 0 ? Buffer.concat([Buffer.alloc(held, END_MARK), body]) : body;
   }
 
   #unify(text: Buffer): Buffer {

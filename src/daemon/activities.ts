@@ -6,7 +6,6 @@ import { within } from '../session/waiting.js';
 export interface Caller {
   address: string;
   hangUp(error: NiftpError): void;
-  lastHeard(): number;
   /** Aborted when the call is over, so that long preparations can stop. */
   signal: AbortSignal;
   /** Why all its transfers are refused. */
@@ -15,9 +14,6 @@ export interface Caller {
 
 /** An old call whose connection has closed gets this long to read and save what it was sent. */
 const GRACE = 250;
-
-/** A call that has been silent for this long may well be half open. */
-const SUSPECT_SILENCE = 1000;
 
 interface Activity {
   caller: Caller;
@@ -32,12 +28,6 @@ export class Activities {
 
   has(key: string): boolean {
     return this.#running.has(key);
-  }
-
-  /** Whether a call that is plainly alive holds `key`. */
-  isBusy(key: string): boolean {
-    const heard = this.#running.get(key)?.caller.lastHeard() ?? -Infinity;
-    return this.clock.now() - heard < SUSPECT_SILENCE;
   }
 
   /** Ends any call that holds `key`, waits for it to save its work, and takes its place. */

@@ -46,7 +46,7 @@ export async function serveCall(
     const refusal = refusalFor(site, service, isOneTooMany);
     const responder = new SiteResponder(
       site,
-      { address, hangUp, lastHeard: () => channel?.lastHeard ?? 0, signal: over.signal, refusal },
+      { address, hangUp, signal: over.signal, refusal },
       options.onProgress,
     );
     const setting = {

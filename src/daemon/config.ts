@@ -2,7 +2,7 @@ import { dirname, resolve } from 'node:path';
 import { z } from 'zod';
 import { codePage, formatVersion, positiveByteCount, readToml } from '../settings/toml.js';
 import { parseListener } from '../transport/address.js';
-import type { Handler } from './job-runner.js';
+import type { Handler } from './handler.js';
 import type { ServeOptions } from './options.js';
 
 const path = z.string().min(1);

@@ -2,7 +2,9 @@ import { createHmac, randomBytes } from 'node:crypto';
 import { resolve } from 'node:path';
 import { NiftpError, unless, type ErrorCode } from '../common/errors.js';
 import { sleep } from '../session/waiting.js';
+import { FileSet } from '../store/file-set.js';
 import type { Host } from '../store/host.js';
+import type { Place } from '../store/paths.js';
 import { DECOY_HASH, passwordMatches } from './passwords.js';
 import type { Caller } from './activities.js';
 import type { Credentials, Gate, Identity } from './site.js';
@@ -60,12 +62,12 @@ export class PasswordGate implements Gate {
     return identity;
   }
 
-  isLocked(path: string): boolean {
-    return this.setting.filePasswords.has(path);
+  lockedFiles(): FileSet {
+    return new FileSet(this.setting.host.disk, [...this.setting.filePasswords.keys()]);
   }
 
-  async unlock(path: string, filePassword: string | undefined, caller: Caller): Promise<void> {
-    const stored = this.setting.filePasswords.get(path);
+  async unlock(place: Place, filePassword: string | undefined, caller: Caller): Promise<void> {
+    const stored = this.setting.filePasswords.get((await this.lockedFiles().find(place)) ?? '');
     if (stored === undefined) return;
     await this.#check(
       filePassword,

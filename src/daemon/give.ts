@@ -1,18 +1,17 @@
 /** Q sends a file, a job or a listing. */
-import { dirname } from 'node:path';
 import { Facility } from '../attributes/edition.js';
 import { isJob } from '../attributes/modes.js';
 import { ALL_THERE, Attribute } from '../attributes/table.js';
 import { has, shapeOf, spacingUnder } from '../attributes/terms.js';
-import { bestEffort, IS_DIRECTORY, NiftpError } from '../common/errors.js';
+import { bestEffort, IS_DIRECTORY, NiftpError, systemCode } from '../common/errors.js';
+import { formatBytes } from '../common/format.js';
 import { Packer } from '../content/packer.js';
 import { memorySource, tailSource, type Source } from '../content/source.js';
 import { contentIn } from '../content/survey.js';
 import { fingerprintOf, isUnchanged } from '../store/facts.js';
 import { FileSource } from '../store/file-source.js';
 import type { Entry } from '../store/filestore.js';
-import type { FileFacts } from '../store/host.js';
-import { DEFAULT_DEVICE, isCalled, type Queue } from '../store/spool.js';
+import { openSettled } from '../store/reading.js';
 import { namesNoFile } from '../transport/address.js';
 import { settleGive } from './give-terms.js';
 import { listing } from './listing.js';
@@ -20,14 +19,13 @@ import { forgetLineage, keepRemainder, lineageOf, wholeOf, type Lineage } from '
 import {
   answerExtension,
   askedMark,
-  deviceOf,
   foreignKey,
-  nameOf,
   startAfresh,
   type Plan,
   type Request,
 } from './request.js';
-import { describeFile, hasSelectors, isSelected, selectFile } from './selection.js';
+import { describeFile, hasSelectors, selectFile } from './selection.js';
+import { Removal } from './take-away.js';
 
 export function planGive(request: Request): Promise<Plan> {
   const { answer, mode } = request;
@@ -41,29 +39,60 @@ export function planGive(request: Request): Promise<Plan> {
 async function planListing(request: Request, name: string): Promise<Plan> {
   const { answer, extension, filestore } = request;
   const style = { long: extension?.long ?? false, utf8: extension?.utf8 ?? false };
-  const source = memorySource(listing(await filestore.list(name), style));
-  // A listing is made anew each time, so there is nothing to resume.
+  const plan = await planFresh(request, name, listing(await filestore.list(name), style));
+  if (plan.isText || !answer.edition.hasListings) return plan;
+  throw new NiftpError('WRONG_TYPE', 'it is a directory, which can only be listed as text');
+}
+
+const LARGEST_SIZELESS = 16 * 1024 * 1024;
+
+/** For a file such as those in /proc, whose length shows only when it has been read. */
+async function planSizeless(request: Request, name: string, file: FileSource): Promise<Plan> {
+  const chunks: Buffer[] = [];
+  let length = 0;
+  for await (const chunk of file.chunksToEnd()) {
+    chunks.push(chunk);
+    if ((length += chunk.length) <= LARGEST_SIZELESS) continue;
+    const most = formatBytes(LARGEST_SIZELESS);
+    throw new NiftpError('TOO_BIG', `a file that has no true size may hold at most ${most}`);
+  }
+  return planFresh(request, name, Buffer.concat(chunks));
+}
+
+/** For content that is made anew each time, so that there is nothing to resume. */
+async function planFresh(
+  request: Request,
+  name: string,
+  bytes: Buffer,
+): Promise<Plan & { isText: boolean }> {
+  const { answer } = request;
+  const source = memorySource(bytes);
   answer.narrow(Attribute.facilities, answer.edition.facilities & ~Facility.resume);
   if (askedMark(request) !== undefined) answer.state(Attribute.initialMark, startAfresh(request));
   const { terms, found } = await settleGive(request, source, undefined);
-  if (!found.text && answer.edition.hasListings) {
-    throw new NiftpError('WRONG_TYPE', 'it is a directory, which can only be listed as text');
-  }
   const content = await contentIn(terms.form, source, found, true);
   answerExtension(request, { size: found.size, sha256: found.digest });
   const packer = new Packer(content, terms.form, spacingUnder(terms, source.size));
-  return { terms, work: { packer }, file: name, conclude: () => Promise.resolve() };
+  const conclude = (): Promise<void> => Promise.resolve();
+  return { terms, work: { packer }, file: name, conclude, isText: found.text !== undefined };
 }
 
 async function planFile(request: Request): Promise<Plan> {
   const { site, answer, extension, mode, cleanups } = request;
-  const { name, path } = isJob(mode) ? await selectJob(request) : await selectFile(request);
-  if (mode !== 'read') await holdForRemoval(request, path);
-  const file = await FileSource.open(site.host.disk, path);
+  const { entry, removal } =
+    mode === 'read' ? { entry: await selectFile(request) } : await Removal.claim(request);
+  const { name, path } = entry;
+  const file = await (removal ? openSettled(site.host, path) : site.readers.open(path)).catch(
+    (error: unknown) => {
+      throw (systemCode(error) === 'ENOENT' && removal?.lostRace(undefined)) || error;
+    },
+  );
   cleanups.add(() => file.close());
+  if (!removal && (await file.hasFalseSize())) return planSizeless(request, name, file);
 
   const { facts } = file;
-  const lineage = await resumedLineage(request, path, facts);
+  const sent = { ...entry, facts };
+  const lineage = await resumedLineage(request, sent, removal);
   const { terms, found } = await settleGive(request, file, lineage);
   const whole = lineage ?? wholeOf(fingerprintOf(facts), facts.size, found);
   const spacing = spacingUnder(terms, whole.fileSize, extension?.spacing ?? site.markSpacing);
@@ -75,18 +104,21 @@ async function planFile(request: Request): Promise<Plan> {
 
   const note = extension ? undefined : foreignKey(request, path, shapeOf(terms, site.markSpacing));
   const known = note ? (await site.notes.get<{ source: string }>(note))?.source : extension?.source;
+  const lost = known !== whole.source && removal?.lostRace(facts);
+  if (lost) throw lost;
   const mark = chooseMark(
     request,
     known === whole.source && (has(terms, 'resume') || askedMark(request) === ALL_THERE),
     lineage?.mark ?? 0,
     (whole.size ?? 0) / packer.spacing,
   );
-  let ready: Promise<void> | undefined;
+  let ready = extension && removal?.taking.secure();
   if (note && has(terms, 'resume') && known !== whole.source) {
     // In a directory that cannot be written to, the transfer goes ahead but cannot be resumed.
     ready = bestEffort(site.notes.put(note, { source: whole.source }));
-    cleanups.add(() => ready);
   }
+  const readiness = bestEffort(ready);
+  cleanups.add(() => readiness);
   answer.state(Attribute.initialMark, mark);
   describeFile(answer, name, whole.fileSize);
   if (answer.edition.volunteersFileSize) answer.quote(Attribute.fileSize);
@@ -100,45 +132,57 @@ async function planFile(request: Request): Promise<Plan> {
         ? undefined
         : { packer, ready, onAcknowledged: (latest) => (acknowledged = latest) },
     file: name,
-    async conclude({ error, confirmed }) {
+    async conclude({ error, confirmed, allSent }) {
       if (confirmed && note && has(terms, 'resume')) await bestEffort(site.notes.remove(note));
-      if (mode === 'read') return;
-      if (confirmed && !error) return removeSent(request, path, facts);
-      if (mode !== 'destructive-read' || acknowledged <= (lineage?.mark ?? 0)) return;
+      if (!removal) return;
+      removal.mayReturn ||= allSent;
+      if (confirmed && !error) {
+        await removal.remove(sent);
+        if (mode === 'destructive-read') await bestEffort(forgetLineage(site, path));
+        return;
+      }
+      // A link's file is not the caller's to cut, and a copy that failed its check is not to be trusted.
+      const mayCut = mode === 'destructive-read' && !entry.link && error?.code !== 'VERIFY_FAILED';
+      if (!mayCut || acknowledged <= (lineage?.mark ?? 0)) return;
       // Opened again, since a read of the transfer's own source may still be under way.
       const again = await FileSource.open(site.host.disk, path);
       cleanups.add(() => again.close());
       if (!isUnchanged(facts, again.facts)) return;
       const content = await contentOf(again);
       const first = await new Packer(content, terms.form, spacing).locate(acknowledged);
-      await keepRemainder(site, path, facts, content, { ...whole, mark: acknowledged, first });
+      const keeper = extension?.keeps ? removal.taker.id : undefined;
+      removal.mayReturn ||= keeper !== undefined;
+      const rest = { ...whole, mark: acknowledged, first, keeper };
+      await keepRemainder(site, removal.taking, sent, content, rest);
     },
   };
-}
-
-/** Only one call at a time may take a file away, unless it is the retry of the one that has it. */
-async function holdForRemoval(request: Request, path: string): Promise<void> {
-  const { site, caller, cleanups, extension } = request;
-  const isRetry = extension?.id !== undefined && site.activities.has(`${path} ${extension.id}`);
-  if (site.activities.isBusy(path) && !isRetry && askedMark(request) === undefined) {
-    throw new NiftpError('UNAVAILABLE', 'another caller is taking the file away');
-  }
-  cleanups.add(await site.activities.enter(path, caller));
-  if (extension?.id) cleanups.add(await site.activities.enter(`${path} ${extension.id}`, caller));
 }
 
 /** The earlier part of this file's story, if P is going on with a destructive read of it. */
 async function resumedLineage(
   request: Request,
-  path: string,
-  facts: FileFacts,
+  { path, facts }: Entry,
+  removal: Removal | undefined,
 ): Promise<Lineage | undefined> {
-  const { site, mode, extension } = request;
+  const { site, mode, extension, answer } = request;
+  const lineage = await bestEffort(lineageOf(site, path, facts));
+  if (!lineage) return undefined;
+  const { keeper, source, mark } = lineage;
   const asked = mode === 'destructive-read' ? askedMark(request) : undefined;
-  const lineage = asked ? await lineageOf(site, path, facts) : undefined;
-  if (!asked || !lineage || (extension && extension.source !== lineage.source)) return undefined;
-  if (asked >= lineage.mark) return lineage;
-  throw request.answer.refusal(Attribute.initialMark, lineage.mark);
+  const goesOn = asked && (!extension || extension.source === source);
+  const isKeeper = goesOn && keeper === removal?.taker.id;
+  if (keeper && !isKeeper && removal?.taking.wasClaimedBy(keeper) && !removal.taker.hasFile) {
+    throw new NiftpError(
+      'UNAVAILABLE',
+      'only the end of the file is left, from a destructive read that is not finished; run that again, or fetch the end with a plain get',
+    );
+  }
+  if (!goesOn) {
+    answer.quote(Attribute.monitorMessage, 'this is only what a destructive read left of the file');
+    return undefined;
+  }
+  if (asked >= mark) return lineage;
+  throw answer.refusal(Attribute.initialMark, mark);
 }
 
 function chooseMark(
@@ -152,43 +196,4 @@ function chooseMark(
   if (isSameFile && (asked === ALL_THERE || asked <= marksInFile)) return asked;
   if (firstMark > 0) throw request.answer.refusal(Attribute.initialMark, firstMark);
   return request.extension ? 0 : startAfresh(request);
-}
-
-/** The oldest job that fits, leaving those that other calls are collecting. */
-async function selectJob(request: Request): Promise<Entry> {
-  const { site, identity, answer, mode, extension } = request;
-  const queue: Queue =
-    mode === 'give-job-input' ? { kind: 'input' } : { kind: 'output', device: deviceOf(request) };
-  const wanted = nameOf(answer);
-  // Asked first, so that a job which ends meanwhile is seen in one place or the other.
-  const isHandlersQueue = queue.kind === 'output' && queue.device === DEFAULT_DEVICE;
-  const unfinished = isHandlersQueue ? await site.unfinishedJobs?.(identity.user) : [];
-  const jobs = (await site.spool.waiting(identity.user, queue)).filter(
-    ({ name, facts }) =>
-      (!wanted || isCalled(name, wanted)) && isSelected(answer, name, facts.size),
-  );
-  const job =
-    jobs.find(({ path }) => site.activities.has(`${path} ${extension?.id ?? ''}`)) ??
-    jobs.find(({ path }) => !site.activities.has(path)) ??
-    jobs[0];
-  if (job) return job;
-  if (unfinished?.some((name) => !wanted || isCalled(name, wanted)))
-    throw new NiftpError('UNAVAILABLE', 'the job has not finished yet');
-  const what = mode === 'give-job-input' ? 'job' : 'output';
-  throw new NiftpError('NOT_FOUND', `no ${what}${wanted ? ' of that name' : ''} is waiting`);
-}
-
-async function removeSent({ site, mode }: Request, path: string, sent: FileFacts): Promise<void> {
-  const { disk } = site.host;
-  const now = await disk.facts(path);
-  if (now && !isUnchanged(sent, now)) {
-    throw new NiftpError(
-      'SOURCE_CHANGED',
-      'the file changed after it was sent, so it was not removed',
-      { retryable: false },
-    );
-  }
-  await disk.remove(path);
-  await disk.flushDirectory(dirname(path));
-  if (mode === 'destructive-read') await forgetLineage(site, path);
 }

@@ -1,4 +1,4 @@
-import { printable } from '../common/format.js';
+import { shownName } from '../common/names.js';
 import type { Entry } from '../store/filestore.js';
 
 /**
@@ -10,7 +10,7 @@ export function listing(
   { long, utf8 }: { long: boolean; utf8: boolean },
 ): Buffer {
   const lines = entries.map(({ name, facts }) => {
-    const shown = printable(name) + (facts.kind === 'directory' ? '/' : '');
+    const shown = shownName(name) + (facts.kind === 'directory' ? '/' : '');
     const modified = new Date(Number(facts.modified / 1_000_000n)).toISOString();
     const line = long ? `${facts.size}\t${modified}\t${shown}\n` : `${shown}\n`;
     return utf8 ? line : line.replace(/\P{ASCII}+/gu, encodeURIComponent);

@@ -50,6 +50,7 @@ export async function openSite(
     limits: { ...DEFAULT_LIMITS, ...Object.fromEntries(given) },
     stateDirectory,
     ownFiles: await Promise.all(ownFiles.map(real)),
+    isReadOnly: !options.write && !users && options.anonymous !== 'write',
     codePage: options.codePage ?? DEFAULT_CODE_PAGE,
     devices: Object.keys(devices),
     handledDevices: Object.keys(devices).filter((device) => devices[device]),

@@ -2,7 +2,7 @@ import type { Readable, Writable } from 'node:stream';
 import type { CodePage } from '../content/form.js';
 import type { TraceEvent } from '../session/trace.js';
 import type { Account } from './gate.js';
-import type { Handler } from './job-runner.js';
+import type { Handler } from './handler.js';
 import type { DaemonEvent, Limits } from './site.js';
 
 export interface ServeOptions {

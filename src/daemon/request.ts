@@ -7,6 +7,7 @@ import { termsOf, type Terms } from '../attributes/terms.js';
 import { TermsError } from '../attributes/verdict.js';
 import { shortHash } from '../common/bytes.js';
 import { bestEffort, NiftpError } from '../common/errors.js';
+import { hasRawBytes } from '../common/names.js';
 import type { Work } from '../session/work.js';
 import type { Meter } from '../session/meter.js';
 import type { Filestore } from '../store/filestore.js';
@@ -34,6 +35,8 @@ export interface Closing {
   error: NiftpError | undefined;
   /** P's STOP said that the transfer was complete. */
   confirmed: boolean;
+  /** The sender reached its end, so the receiver may have the file. */
+  allSent: boolean;
   /** The peer's ES(E) or QR(E), if that was what ended it. */
   peerStatus: number | undefined;
 }
@@ -103,7 +106,8 @@ export function agreedTerms({ answer, extension, site }: Request): Terms {
 export function answerExtension({ answer, extension }: Request, said: Extension): void {
   if (!extension) return;
   const { utf8, verify } = extension;
-  answer.quote(Attribute.specialOptions, writeExtension('Q', { utf8, verify, ...said }));
+  const bytes = hasRawBytes(nameOf(answer) ?? '');
+  answer.quote(Attribute.specialOptions, writeExtension('Q', { utf8, verify, bytes, ...said }));
 }
 
 /** The mark from which P asks to go on, if it asks for a resumption at all. */

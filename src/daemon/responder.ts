@@ -2,7 +2,7 @@ import { Answer } from '../attributes/answer.js';
 import { State, type Edition } from '../attributes/edition.js';
 import { ALL_EFFECTORS } from '../attributes/edition-1977.js';
 import { readExtension } from '../attributes/extension.js';
-import { isGive, modeNumbered, MODES, type Mode } from '../attributes/modes.js';
+import { isGive, isJob, modeNumbered, MODES, type Mode } from '../attributes/modes.js';
 import { Attribute, equal, kilobytes, numberIn } from '../attributes/table.js';
 import { errorParameters, messagesIn, reportedError, TermsError } from '../attributes/verdict.js';
 import { NiftpError, toNiftpError } from '../common/errors.js';
@@ -39,10 +39,13 @@ export class SiteResponder implements Responder {
     try {
       const plan = await this.#plan(answer, meter, cleanups);
       const finish = async (ending: Ending): Promise<NiftpError | undefined> => {
-        const closing = closingOf(edition, plan, ending);
+        const allSent = ending.outcome?.allSent ?? false;
+        const closing = { ...closingOf(edition, plan, ending), allSent };
         const lateError = await plan.conclude(closing).then(() => undefined, toNiftpError);
         const error = closing.error ?? lateError;
         await cleanups.run();
+        // A job has come, or one that was being taken may be free again.
+        if (plan.isJob) this.site.onSpooled?.();
         record(error ? 'failed' : 'complete', error, plan.file);
         return error;
       };
@@ -58,16 +61,21 @@ export class SiteResponder implements Responder {
     }
   }
 
-  async #plan(answer: Answer, meter: Meter, cleanups: Cleanups): Promise<Plan> {
+  async #plan(
+    answer: Answer,
+    meter: Meter,
+    cleanups: Cleanups,
+  ): Promise<Plan & { isJob: boolean }> {
     const { site, caller } = this;
     if (caller.refusal) throw caller.refusal;
     const mode = settleBasics(answer, site.limits);
     if (!mode) throw noAccess(answer, site);
     const identity = await this.#admit(answer, mode);
-    const filestore = new Filestore(site.host.disk, identity.directory, site.ownFiles);
+    const filestore = new Filestore(site.host, identity.directory, site.ownFiles);
     const extension = readExtension('P', answer.parameters);
     const request = { site, caller, identity, filestore, answer, mode, extension, meter, cleanups };
-    return isGive(mode) ? planGive(request) : planTake(request);
+    const plan = await (isGive(mode) ? planGive(request) : planTake(request));
+    return { ...plan, isJob: isJob(mode) };
   }
 
   async #admit(answer: Answer, mode: Mode): Promise<Identity> {
@@ -141,7 +149,11 @@ function noAccess(answer: Answer, { limits }: Site): TermsError {
 }
 
 /** Weighs what the data phase showed against what P's STOP says. */
-function closingOf(edition: Edition, { work }: Plan, { outcome, stop, error }: Ending): Closing {
+function closingOf(
+  edition: Edition,
+  { work }: Plan,
+  { outcome, stop, error }: Ending,
+): Omit<Closing, 'allSent'> {
   const stated = stop && numberIn(stop, Attribute.state);
   const confirmed = stated === State.complete;
   const peerStatus = outcome?.peerStatus;

@@ -3,7 +3,9 @@ import { extname, posix } from 'node:path';
 import type { Answer } from '../attributes/answer.js';
 import { Attribute, fileSizeValue } from '../attributes/table.js';
 import { NiftpError } from '../common/errors.js';
+import { bytesOfName } from '../common/names.js';
 import type { Entry } from '../store/filestore.js';
+import type { Place } from '../store/paths.js';
 import { namesNoFile } from '../transport/address.js';
 import { nameOf, type Request } from './request.js';
 
@@ -45,7 +47,7 @@ export function isSelected(answer: Answer, name: string, size: number): boolean 
 /** Makes the chosen file's attributes the ones that monitoring reports. */
 export function describeFile(answer: Answer, name: string, size: number): void {
   for (const [attribute, value] of attributesOf(answer, name, size)) {
-    if (value !== '' && Buffer.byteLength(String(value)) <= 0xff)
+    if (value !== '' && bytesOfName(String(value)).length <= 0xff)
       answer.values.set(attribute, value);
   }
 }
@@ -54,24 +56,43 @@ export function noMatch(): NiftpError {
   return new NiftpError('NOT_FOUND', 'no file matches the selectors');
 }
 
-/** The named file or, of all in a directory that the selectors allow, the first by name that is not hidden. */
-export async function selectFile(request: Request): Promise<Entry> {
+export function isChosenByQ({ answer }: Request): boolean {
+  return namesNoFile(nameOf(answer));
+}
+
+/** Where a name leads, once the caller has given any password that it needs. */
+export async function findNamed(request: Request, name: string): Promise<Place> {
   const { answer, filestore, site, caller } = request;
-  const name = nameOf(answer) ?? '';
-  if (!namesNoFile(name)) {
-    const { path, facts } = await filestore.resolve(name);
-    if (!facts) throw new NiftpError('NOT_FOUND', 'there is no such file');
-    await site.gate.unlock(path, answer.given(Attribute.filePassword), caller);
-    if (!isSelected(answer, name, facts.size)) throw noMatch();
-    return { name, path, facts };
+  const place = await filestore.resolve(name);
+  await site.gate.unlock(place, answer.given(Attribute.filePassword), caller);
+  return place;
+}
+
+/** The files in the named directory that the selectors allow, by name, leaving out hidden ones. */
+export async function selectableFiles({ answer, filestore, site }: Request): Promise<Entry[]> {
+  const directory = nameOf(answer) ?? '';
+  const locked = site.gate.lockedFiles();
+  const entries: Entry[] = [];
+  for (const entry of await filestore.list(directory)) {
+    const { name, facts } = entry;
+    const fits =
+      facts.kind === 'file' && !name.startsWith('.') && isSelected(answer, name, facts.size);
+    if (fits && !(await locked.find(entry)))
+      entries.push({ ...entry, name: posix.join(directory, name) });
   }
-  const chosen = (await filestore.list(name)).find(
-    (entry) =>
-      entry.facts.kind === 'file' &&
-      !entry.name.startsWith('.') &&
-      !site.gate.isLocked(entry.path) &&
-      isSelected(answer, entry.name, entry.facts.size),
-  );
-  if (!chosen) throw noMatch();
-  return { ...chosen, name: posix.join(name, chosen.name) };
+  return entries;
+}
+
+/** The named file, or the first that the selectors allow. */
+export async function selectFile(request: Request): Promise<Entry> {
+  if (isChosenByQ(request)) {
+    const [first] = await selectableFiles(request);
+    if (!first) throw noMatch();
+    return first;
+  }
+  const name = nameOf(request.answer) ?? '';
+  const { path, facts, link } = await findNamed(request, name);
+  if (!facts) throw new NiftpError('NOT_FOUND', 'there is no such file');
+  if (!isSelected(request.answer, name, facts.size)) throw noMatch();
+  return { name, path, facts, link };
 }

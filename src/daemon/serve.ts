@@ -35,7 +35,8 @@ const MOST_BEING_REFUSED = 512;
 
 /** Serves a directory as process Q. Resolves once it is listening. */
 export async function serve(directory: string, options: ServeOptions = {}): Promise<Server> {
-  const { site, root, gate } = await openSite(realHost(realClock), directory, options);
+  const host = realHost(realClock, (text) => options.onEvent?.({ type: 'problem', text }));
+  const { site, root, gate } = await openSite(host, directory, options);
   const daemon = new Daemon(site, root, gate, options);
   try {
     await daemon.start();
@@ -152,11 +153,11 @@ class Daemon implements Server {
   }
 
   async #sweep(): Promise<void> {
-    const { host, space, expiry, notes, spool } = this.site;
+    const { host, space, expiry, notes, readers, spool, isReadOnly } = this.site;
     const { signal } = this.#stopping;
-    const mayWrite = this.options.write || this.options.users || this.options.anonymous === 'write';
-    await bestEffort(expire(host, notes.directory, expiry));
-    if (mayWrite) await space.sweep(host, [this.root, spool.root], expiry, signal);
+    for (const { directory } of [notes, readers.notes])
+      await bestEffort(expire(host, directory, expiry));
+    if (!isReadOnly) await space.sweep(host, [this.root, spool.root], expiry, signal);
   }
 
   async #windDown(): Promise<void> {

@@ -5,9 +5,12 @@ import type { PeerMessage } from '../attributes/verdict.js';
 import type { NiftpError } from '../common/errors.js';
 import type { CodePage } from '../content/form.js';
 import { DEFAULT_COMMAND_LIMIT } from '../session/channel.js';
+import type { FileSet } from '../store/file-set.js';
 import { DAY, type Host } from '../store/host.js';
 import { NoteBook } from '../store/notes.js';
 import { PartialSpace } from '../store/partial-space.js';
+import type { Place } from '../store/paths.js';
+import { Readers } from '../store/reading.js';
 import { Spool } from '../store/spool.js';
 import { Activities, type Caller } from './activities.js';
 
@@ -55,8 +58,9 @@ export interface Identity {
 /** Decides who may do what. Each method throws to refuse. */
 export interface Gate {
   admit(credentials: Credentials, caller: Caller): Promise<Identity>;
-  unlock(path: string, filePassword: string | undefined, caller: Caller): Promise<void>;
-  isLocked(path: string): boolean;
+  unlock(place: Place, filePassword: string | undefined, caller: Caller): Promise<void>;
+  /** The files that have a password. */
+  lockedFiles(): FileSet;
 }
 
 export interface TransferRecord {
@@ -95,6 +99,8 @@ interface SiteSetting {
   stateDirectory: string;
   /** Real paths that no caller may reach. */
   ownFiles: string[];
+  /** No caller can change anything. */
+  isReadOnly?: boolean;
   codePage: CodePage;
   /** For files that Q sends, where P does not say. By default it follows the file's size. */
   markSpacing?: number | undefined;
@@ -112,6 +118,7 @@ interface SiteSetting {
 export interface Site extends SiteSetting {
   spool: Spool;
   notes: NoteBook;
+  readers: Readers;
   space: PartialSpace;
   activities: Activities;
   /** In milliseconds. */
@@ -124,6 +131,7 @@ export function createSite(setting: SiteSetting): Site {
     ...setting,
     spool: new Spool(host, stateDirectory),
     notes: new NoteBook(host, join(stateDirectory, 'notes')),
+    readers: new Readers(host, join(stateDirectory, 'readers'), !setting.isReadOnly),
     space: new PartialSpace(limits.partialSpace),
     activities: new Activities(host.clock),
     expiry: limits.partialDays * DAY,

@@ -1,11 +1,14 @@
 /** What earlier attempts left of a file that Q receives, and where this one begins. */
+import { basename } from 'node:path';
 import { Facility } from '../attributes/edition.js';
+import { STREAM } from '../attributes/extension.js';
 import { isRepeatable } from '../attributes/modes.js';
 import { ALL_THERE, Attribute } from '../attributes/table.js';
 import { has, type Terms } from '../attributes/terms.js';
 import { shortHash } from '../common/bytes.js';
 import { NiftpError } from '../common/errors.js';
 import type { Sink } from '../session/interfaces.js';
+import { BRIEF } from '../store/ownership.js';
 import { PartialFile } from '../store/partial.js';
 import { askedMark, foreignKey, startAfresh, type Request } from './request.js';
 import type { Target } from './take-target.js';
@@ -15,31 +18,30 @@ export async function claimPartial(
   terms: Terms,
   target: Target,
   facts: unknown[],
-): Promise<{ partial: PartialFile; key: string }> {
+): Promise<{ partial: PartialFile; key: string; formerKey?: string }> {
   const { site, extension, identity, mode, answer, caller } = request;
-  const { host, activities } = site;
-  let key: string | undefined;
-  if (extension) {
-    key =
-      extension.id && shortHash(extension.id, identity.user, mode, target.path ?? target.directory);
-  } else if (has(terms, 'resume') || askedMark(request) !== undefined) {
-    key = foreignKey(
-      request,
-      target.path ?? target.directory,
-      answer.offered(Attribute.fileSize)?.value,
-      ...facts,
-    );
-    // A fresh transfer under the key of a running one is another upload, and must not share with it.
-    if (askedMark(request) === undefined && activities.has(key)) key = undefined;
-    if (!key) forgoResumption(request, terms);
+  const { host, activities, expiry } = site;
+  const size = answer.offered(Attribute.fileSize)?.value;
+  const keyAt = (place: string): string =>
+    extension
+      ? shortHash(extension.id, identity.user, mode, place)
+      : foreignKey(request, place, size, ...facts);
+  const place = target.path ?? target.directory;
+  const formerKey = keyAt(place);
+  const isResumption = askedMark(request) !== undefined;
+  let isResumable = extension ? extension.id !== undefined : has(terms, 'resume') || isResumption;
+  // A fresh transfer under the key of a running one is another upload, and must not share with it.
+  if (isResumable && !extension && !isResumption && activities.has(formerKey)) {
+    forgoResumption(request, terms);
+    isResumable = false;
   }
-  if (!key) return { partial: PartialFile.unresumable(host, target.directory), key: host.random() };
-  request.cleanups.add(await activities.enter(key, caller));
-  const partial = await PartialFile.claim(host, target.directory, key, {
-    fromLiving: true,
-    expiry: site.expiry,
-  });
-  return { partial, key };
+  if (!isResumable)
+    return { partial: await PartialFile.unresumable(host, target.directory), key: host.random() };
+  request.cleanups.add(await activities.enter(formerKey, caller));
+  // Format 1 had the whole path here, which differs from one container to the next.
+  const key = (extension?.source === STREAM ? BRIEF : '') + keyAt(basename(place));
+  const options = { fromLiving: true, expiry, formerKey };
+  return { partial: await PartialFile.claim(host, target.directory, key, options), key, formerKey };
 }
 
 function forgoResumption({ answer }: Request, terms: Terms): void {

@@ -2,9 +2,9 @@
 import { Attribute, NO_LIMIT } from '../attributes/table.js';
 import { NiftpError } from '../common/errors.js';
 import { formatBytes } from '../common/format.js';
+import type { FileFacts } from '../store/host.js';
 import type { Request } from './request.js';
 import type { Limits } from './site.js';
-import type { Target } from './take-target.js';
 
 /** The least that the file will need, as far as P has said. */
 export function declaredSize({ answer, extension }: Request): number | undefined {
@@ -25,7 +25,7 @@ export function checkSize({ fileSize }: Limits, size: number): void {
 /** Refuses a file that is known not to fit, and gives the check for one that turns out not to. */
 export async function checkSpace(
   request: Request,
-  target: Target,
+  target: { directory: string; facts: FileFacts | undefined },
   key: string,
   held: number,
 ): Promise<(size: number) => void> {
@@ -37,8 +37,8 @@ export async function checkSpace(
   };
   const size = declaredSize(request) ?? 0;
   admit(size);
-  // An append is joined to a copy of the old file before that is replaced.
-  const needed = size - held + (existing > 0 ? existing + size : 0);
+  // An append is received whole before it is added, so for a moment it is there twice.
+  const needed = size - held + (mode.startsWith('append') && target.facts ? size : 0);
   const free = await site.host.disk.freeSpace(target.directory);
   if (needed > free) {
     throw new NiftpError(

@@ -13,7 +13,7 @@ import {
 import { describeFile } from './selection.js';
 import { recallOverflow, recallReceipt } from './take-1980.js';
 import { chooseMark, claimPartial, discardingSink } from './take-resumption.js';
-import { checkSize, checkSpace, declaredSize } from './take-space.js';
+import { checkSpace, declaredSize } from './take-space.js';
 import { destinationOf, findTarget, type Target } from './take-target.js';
 
 export async function planTake(request: Request): Promise<Plan> {
@@ -30,15 +30,20 @@ export async function planTake(request: Request): Promise<Plan> {
 
   const terms = agreedTerms(request);
   const shape = shapeOf(terms, extension?.spacing);
-  const { partial, key } = await claimPartial(request, terms, target, [given, shape]);
+  const {
+    partial,
+    key,
+    formerKey = key,
+  } = await claimPartial(request, terms, target, [given, shape]);
   let keep = true;
   request.cleanups.add(async () => {
     const isKept = await partial.release(keep);
     const left = isKept && partial.installedSize === undefined;
+    site.space.set(formerKey, 0);
     site.space.set(key, left ? Math.max(partial.held, meter.furthest) : 0);
   });
 
-  const receipt = await recallReceipt(request, terms, key);
+  const receipt = await recallReceipt(request, terms, formerKey);
   const isOnSameTerms = has(terms, 'resume') && partial.heading?.shape === shape;
   const { mark, isDone } = receipt?.isDelivered
     ? { mark: ALL_THERE, isDone: true }
@@ -47,8 +52,7 @@ export async function planTake(request: Request): Promise<Plan> {
   const file = isJob(mode) ? (earlierName ?? site.spool.newName(given)) : (given ?? '');
   let sink = isDone && mark !== ALL_THERE ? discardingSink(mark) : undefined;
   if (!isDone) {
-    const destination = destinationOf(request, target, file);
-    destination.checkSize = (size) => checkSize(site.limits, size);
+    const destination = await destinationOf(request, target, file);
     meter.furthest = mark > 0 ? partial.held : 0;
     const admit = await checkSpace(request, target, key, meter.furthest);
     const heading = { source: extension?.source, shape, name: file };
@@ -69,7 +73,6 @@ export async function planTake(request: Request): Promise<Plan> {
         : !confirmed;
       await receipt?.note(closing);
       await overflow?.note(ranOut, closing);
-      if (isJob(mode)) site.onSpooled?.();
     },
   };
 }

@@ -1,10 +1,10 @@
-import { resolve } from 'node:path';
 import { stringify } from 'smol-toml';
 import { z } from 'zod';
 import { FORMAT, formatVersion, readToml } from '../settings/toml.js';
+import { doorFiles } from '../store/door-files.js';
 import { follow } from '../store/paths.js';
 import type { Host } from '../store/host.js';
-import { exclusively } from '../store/lock.js';
+import { holdName } from '../store/name-lock.js';
 import { replaceFile } from '../store/notes.js';
 import type { User } from './gate.js';
 import { HASH_FORM } from './passwords.js';
@@ -39,8 +39,8 @@ export async function changeUsers(
   file: string,
   change: (users: Map<string, User>) => void,
 ): Promise<void> {
-  const { path } = await follow(host.disk, resolve(file));
-  await exclusively(host, path, async () => {
+  const { path } = await follow(host.disk, file);
+  await holdName(host, path, async () => {
     const users = (await host.disk.facts(path)) ? await readUsers(file) : new Map<string, User>();
     change(users);
     const tables = [...users].map(([name, { password, directory, readOnly }]) => [
@@ -48,6 +48,6 @@ export async function changeUsers(
       { password, ...(directory && { directory }), ...(readOnly && { read_only: true }) },
     ]);
     const text = stringify({ format: FORMAT, users: Object.fromEntries(tables) as object });
-    await replaceFile(host, path, Buffer.from(`${text.trimEnd()}\n`));
+    await replaceFile(host, path, Buffer.from(`${text.trimEnd()}\n`), doorFiles(path).draft);
   });
 }

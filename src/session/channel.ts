@@ -1,9 +1,10 @@
-import type { Side } from '../attributes/extension.js';
+import { readExtension, type Side } from '../attributes/extension.js';
 import { BLOCK_SIZE } from '../common/bytes.js';
 import { NiftpError, toNiftpError } from '../common/errors.js';
+import { nameOfBytes } from '../common/names.js';
 import { RecordDecoder, type Decoded, type DecoderFormat } from '../wire/decoder.js';
 import { encodeLevel1 } from '../wire/encoder.js';
-import { encodeLevel0, parseLevel0, type Level0Command } from '../wire/level0.js';
+import { encodeLevel0, parseLevel0As, readString, type Level0Command } from '../wire/level0.js';
 import type { Level1Command } from '../wire/level1.js';
 import { PLAIN_RECORDS, type Batch, type RecordFormat } from '../wire/records.js';
 import type { Clock, Link } from './interfaces.js';
@@ -37,8 +38,6 @@ export class Channel {
   readonly witness: Witness;
   /** When the peer last sent bytes, or took data. */
   lastProgress: number;
-  /** When it last sent bytes: a half-open connection still takes some. */
-  lastHeard: number;
   /** Why the channel is no longer usable. */
   closed: NiftpError | undefined;
   onClosed: (() => void) | undefined;
@@ -65,7 +64,7 @@ export class Channel {
     this.#link = link;
     this.#peer = side === 'P' ? 'Q' : 'P';
     this.witness = new Witness(options);
-    this.lastHeard = this.lastProgress = clock.now();
+    this.lastProgress = clock.now();
     this.#outbox = new Outbox(link, (hadData) => {
       if (hadData) this.lastProgress = clock.now();
       this.wake();
@@ -231,7 +230,10 @@ export class Channel {
     const record =
       this.#command.length > 0 ? Buffer.concat([...this.#command.splice(0), bytes]) : bytes;
     try {
-      return { kind: 'level0', command: parseLevel0(record) };
+      const command = parseLevel0As(record, (parameters) =>
+        readExtension(this.#peer, parameters) ? nameOfBytes : readString,
+      );
+      return { kind: 'level0', command };
     } catch (error) {
       return { kind: 'malformed', problem: toNiftpError(error).message };
     }
@@ -243,7 +245,7 @@ export class Channel {
     this.#link.read().then(
       (chunk) => {
         this.#reading = false;
-        this.lastHeard = this.lastProgress = this.clock.now();
+        this.lastProgress = this.clock.now();
         if (chunk === undefined) {
           this.#lose(new NiftpError('CONNECTION_LOST', 'the other end closed the connection'));
         } else if (chunk === 'reset') {

@@ -1,57 +1,67 @@
 import type { Clock } from '../session/interfaces.js';
 import type { Host } from '../store/host.js';
+import { mount, type Mounting } from './mount.js';
 import type { Random } from './random.js';
 import { VirtualDisk } from './virtual-disk.js';
 
-/** One run of a program. After a crash its clock has stopped, and nothing it does is seen. */
+/** One run of a program. Once it is dead its clock has stopped, and nothing it does is seen. */
 export interface VirtualProcess extends Host {
   isAlive: boolean;
 }
 
-/** A simulated computer: a disk, and one process at a time. */
+/** A simulated computer: a disk, and processes that each have a container to themselves. */
 export class Machine {
   readonly disk: VirtualDisk;
-  #process: VirtualProcess | undefined;
-  #starts = 0;
+  #processes: VirtualProcess[] = [];
 
   constructor(
     private readonly clock: Clock,
     private readonly random: Random,
     flushTime: number,
+    private readonly hesitation?: Mounting['hesitation'],
   ) {
     this.disk = new VirtualDisk(flushTime);
   }
 
   get isUp(): boolean {
-    return this.#process?.isAlive ?? false;
+    return this.#processes.some(({ isAlive }) => isAlive);
   }
 
+  /** Starts a process in place of any others. */
   start(): VirtualProcess {
-    this.stop();
+    this.#stop();
+    return this.startBeside();
+  }
+
+  startBeside(mountPoint?: string): VirtualProcess {
     const clock: Clock = {
       now: () => this.clock.now(),
       after: (milliseconds, callback) =>
         this.clock.after(milliseconds, () => process.isAlive && callback()),
     };
-    const processId = String(++this.#starts);
+    const { hesitation } = this;
+    const processId = `1x${this.#processes.length}`;
     const process: VirtualProcess = {
       isAlive: true,
       clock,
-      disk: this.disk.mount(clock, () => process.isAlive),
+      disk: mount(this.disk, { clock, isAlive: () => process.isAlive, hesitation, at: mountPoint }),
       userId: 0,
       processId,
       isRunning: (id) => id === processId,
       random: () => this.random.hex(),
+      warn: () => undefined,
     };
-    return (this.#process = process);
+    this.#processes.push(process);
+    return process;
   }
 
-  stop(): void {
-    if (this.#process) this.#process.isAlive = false;
-  }
-
+  /** A power cut. */
   crash(): void {
-    this.stop();
-    this.disk.crash(this.random.chance(0.5));
+    this.#stop();
+    this.disk.crash(this.random);
+  }
+
+  #stop(): void {
+    for (const process of this.#processes) process.isAlive = false;
   }
 }

@@ -1,6 +1,7 @@
 import type { Mode } from '../attributes/modes.js';
 import type { Progress } from '../session/meter.js';
 import type { TraceEvent } from '../session/trace.js';
+import { doorFiles } from '../store/door-files.js';
 import type { VirtualDisk } from './virtual-disk.js';
 
 interface Stage {
@@ -45,7 +46,7 @@ export class Referee {
     const { target, before, source } = this.stage;
     const shown = target.disk.read(target.path);
     const isOld = shown && before ? shown.equals(before) : shown === before;
-    if (!isOld && !this.#isWhole(shown))
+    if (!isOld && !this.#isWhole(shown) && !this.#isBeingAddedTo(shown))
       this.note('the name shows neither the old content nor one whole new file');
     if (!source.disk.read(source.path) && !this.#isWhole(target.disk.readAfterCrash(target.path))) {
       this.note('the source was removed before its copy was safe');
@@ -91,6 +92,14 @@ export class Referee {
         this.note('the sender ran beyond its window');
       }
     };
+  }
+
+  /** Half an append may show, but only while the rest lies ready for the next niftp to add. */
+  #isBeingAddedTo(content: Buffer | undefined): boolean {
+    const { target, before } = this.stage;
+    if (!content || !before || !target.disk.read(doorFiles(target.path).adding)) return false;
+    const isStart = (whole: Buffer): boolean => whole.subarray(0, content.length).equals(content);
+    return content.length > before.length && this.#wholes.some(isStart);
   }
 
   #isWhole(content: Buffer | undefined): boolean {

@@ -1,4 +1,5 @@
 import { EMPTY } from '../common/bytes.js';
+import type { Random } from './random.js';
 
 class Bytes {
   #store = EMPTY;
@@ -28,6 +29,9 @@ export class VirtualFile {
   #changes = 0;
   /** In nanoseconds. */
   modified = 0n;
+  links = 0;
+  /** Asks the process that locked it, which may have died. */
+  isLocked: (() => boolean) | undefined;
 
   constructor(readonly inode: number) {}
 
@@ -57,7 +61,10 @@ export class VirtualFile {
     };
   }
 
-  loseUnflushed(): void {
+  /** What was not flushed is lost, but the system may have written its first part unasked. */
+  crash(random: Random): void {
+    const kept = random.chance(0.7) ? 0 : random.between(0, this.#unflushed.length);
+    for (const change of this.#unflushed.slice(0, kept)) change(this.#durable);
     this.#unflushed = [];
     this.#seen.resize(0);
     this.#seen.write(this.#durable.content, 0);

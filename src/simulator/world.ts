@@ -1,31 +1,27 @@
 /** Two machines and a line, running the shipped client and daemon under a scenario's faults. */
 import type { Side } from '../attributes/extension.js';
 import { isRepeatable, type Mode } from '../attributes/modes.js';
-import { Call } from '../client/call.js';
-import { Download } from '../client/download.js';
-import { FileLanding } from '../client/landing.js';
 import {
   wantsText,
   type PutOptions,
   type TransferOptions,
   type TransferResult,
 } from '../client/options.js';
-import { fileOrigin, streamOrigin } from '../client/origin.js';
-import { Upload } from '../client/upload.js';
 import { NiftpError } from '../common/errors.js';
 import { DEFAULT_CODE_PAGE } from '../content/form.js';
 import { decodeText } from '../content/text-reader.js';
 import { serveCall } from '../daemon/call.js';
-import { PasswordGate } from '../daemon/gate.js';
-import { createSite, DEFAULT_LIMITS, type Site } from '../daemon/site.js';
+import type { Site } from '../daemon/site.js';
 import { TransferControl } from '../session/control.js';
 import type { Link } from '../session/interfaces.js';
 import type { Progress } from '../session/meter.js';
 import type { TraceEvent } from '../session/trace.js';
 import { sleep } from '../session/waiting.js';
+import { isOwnName } from '../store/paths.js';
 import { frameCall } from '../transport/framing.js';
 import { makeContent } from './content.js';
 import { Machine, type VirtualProcess } from './machine.js';
+import { openSite, runCommand } from './programs.js';
 import type { Random } from './random.js';
 import { Referee } from './referee.js';
 import { transferOptions, type Scenario } from './scenario.js';
@@ -101,32 +97,16 @@ export class World {
 
   /** P has forgotten a transfer that must not be repeated, and so is as good as finished. */
   get isReportingSuccess(): boolean {
-    const remembers = this.machines.P.disk.namesIn(NOTES).length > 0;
+    const remembers = this.machines.P.disk.namesIn(NOTES).some((name) => !isOwnName(name));
     return this.sender === 'P' && !isRepeatable(this.mode) && this.referee.hasArrived && !remembers;
   }
 
   startDaemon(): void {
     const host = this.machines.Q.start();
-    const root = '/served';
-    const gate = new PasswordGate({
-      host,
-      root,
-      users: undefined,
-      anonymous: 'write',
-      accounts: new Map(),
-      filePasswords: new Map(),
-    });
-    const site = createSite({
-      host,
-      gate,
-      limits: DEFAULT_LIMITS,
+    const site = openSite(host, '/served', {
       stateDirectory: NOTES,
-      ownFiles: [],
       codePage: this.scenario.file.code_page ?? DEFAULT_CODE_PAGE,
       markSpacing: this.scenario.mark_spacing,
-      devices: [],
-      handledDevices: [],
-      report: () => undefined,
     });
     this.#daemon = { site, host };
   }
@@ -142,20 +122,9 @@ export class World {
       onTrace: this.#tracer('P', host),
       onProgress: (progress) => host.isAlive && this.#progress('P', progress),
     };
-    const call = new Call(
-      { host, id: 'Q', user: undefined, dial: () => this.#dial(host) },
-      options,
-    );
-    const order = { name: NAME, mode: this.mode };
-    const origin = this.scenario.file.stream
-      ? streamOrigin(piecesOf(this.content))
-      : fileOrigin(host.disk, PATHS.P);
-    const transfer =
-      this.sender === 'P'
-        ? new Upload(call, { ...order, origin })
-        : new Download(call, { ...order, landing: new FileLanding(host, { path: PATHS.P }) });
-    // The command prints its result before it waits for the close.
-    return transfer.run().finally(() => void call.close());
+    const route = { host, id: 'Q', user: undefined, dial: () => this.#dial(host) };
+    const stream = this.scenario.file.stream ? piecesOf(this.content) : undefined;
+    return runCommand(route, options, { name: NAME, mode: this.mode, path: PATHS.P, stream });
   }
 
   async #dial(host: VirtualProcess): Promise<Link> {

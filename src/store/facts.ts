@@ -20,6 +20,16 @@ export function versionOf({ identity, size, modified }: FileFacts): string {
   return shortHash(identity, size, String(modified));
 }
 
+/** Without the device, whose number differs between the hosts that share a volume. */
+export function inodeOf({ identity }: FileFacts): string {
+  return identity.slice(identity.indexOf(':') + 1);
+}
+
+/** Like `versionOf`, but the same on every such host. */
+export function portableVersionOf(facts: FileFacts): string {
+  return versionOf({ ...facts, identity: inodeOf(facts) });
+}
+
 export function assertRegular({ kind }: FileFacts): void {
   if (kind === 'file') return;
   throw new NiftpError(

@@ -1,13 +1,14 @@
+import { basename } from 'node:path';
 import { crc32 } from 'node:zlib';
 import { ALL_THERE } from '../attributes/table.js';
 import { bestEffort, NiftpError, systemCode } from '../common/errors.js';
 import { measure } from '../content/survey.js';
 import type { Checkpoint, Sink } from '../session/interfaces.js';
 import { BlockWriter } from './block-writer.js';
+import { changeFile, type Destination } from './door.js';
 import { versionOf } from './facts.js';
 import { FileSource } from './file-source.js';
 import type { DiskFile, Host } from './host.js';
-import { install, type Destination } from './install.js';
 import type { Installation, SavedMark } from './journal.js';
 
 interface FileSinkSetting {
@@ -99,17 +100,16 @@ export class FileSink implements Sink {
     const { size } = this;
     await this.#writer.drain();
     if (this.#length > size) await file.truncate(size);
-    const old = destination.how === 'replace' ? await host.disk.facts(destination.path) : undefined;
-    if (old?.kind === 'file') await file.inherit(old);
     await this.#flush(() => Promise.resolve());
     try {
       if (sha256 && sha256 !== (await this.#digest())) throw digestMismatch();
-      await install(host, path, destination, async (installing) => {
-        if (!record) return;
-        const facts = await host.disk.facts(installing);
-        const version = facts && versionOf(facts);
-        await record(this.#unrecorded.splice(0), { installing, size, version });
+      await record?.(this.#unrecorded.splice(0), {
+        installing: basename(path),
+        name: basename(destination.path),
+        size,
+        version: versionOf(await file.facts()),
       });
+      await changeFile(host, { ...destination, staged: path });
     } catch (error) {
       if (systemCode(error) !== 'ENOENT') throw error;
       throw new NiftpError(

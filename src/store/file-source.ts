@@ -4,9 +4,16 @@ import { sourceChanged, type Source } from '../content/source.js';
 import { assertRegular, isUnchanged } from './facts.js';
 import type { Disk, DiskFile, FileFacts } from './host.js';
 
+/** Lets a read go on although the file has changed, so long as what it held at first is still there. */
+interface GrowthWatch {
+  hasOnlyGrown(): Promise<boolean>;
+  end(): Promise<void>;
+}
+
 /** A file to send, read one block ahead. It has no end unless it is still as it was when opened. */
 export class FileSource implements Source {
   readonly size: number;
+  watch: GrowthWatch | undefined;
   readonly #buffers: Buffer[] = [];
   #turn = 0;
   #reached = 0;
@@ -49,8 +56,38 @@ export class FileSource implements Source {
     return bytes;
   }
 
+  factsNow(): Promise<FileFacts> {
+    return this.file.facts();
+  }
+
+  async isAsOpened(): Promise<boolean> {
+    const now = await this.file.facts();
+    // Losing its name, to a replacement say, does not change the file that we hold open.
+    const changed = now.links === 0 ? this.facts.changed : now.changed;
+    return isUnchanged(this.facts, { ...now, changed });
+  }
+
+  /** Whether the system makes the content up as it is read, as in /proc, so that the size is no guide. */
+  async hasFalseSize(): Promise<boolean> {
+    if (this.facts.hasBlocks) return false;
+    const hasByte = (await this.file.read(Buffer.alloc(1), Math.max(this.size - 1, 0))) > 0;
+    return hasByte === (this.size === 0) && (await this.file.facts()).size === this.size;
+  }
+
+  /** Reads until the system gives no more, whatever the size says. */
+  async *chunksToEnd(): AsyncGenerator<Buffer> {
+    for (let position = 0; ;) {
+      const buffer = Buffer.allocUnsafe(64 * 1024);
+      const length = await this.file.read(buffer, position);
+      if (length === 0) return;
+      position += length;
+      yield Buffer.from(buffer.subarray(0, length));
+    }
+  }
+
   async close(): Promise<void> {
     this.#closed = true;
+    await bestEffort(this.watch?.end());
     await this.file.close();
     for (const buffer of this.#buffers.splice(0)) blocks.give(buffer);
   }
@@ -66,17 +103,13 @@ export class FileSource implements Source {
   }
 
   async #assertUnchanged(): Promise<void> {
-    const now = await this.file.facts();
-    // Losing its name, to a replacement say, does not change the file that we hold open.
-    const changed = now.links === 0 ? this.facts.changed : now.changed;
-    if (!isUnchanged(this.facts, { ...now, changed })) throw sourceChanged();
+    if ((await this.isAsOpened()) || (await this.watch?.hasOnlyGrown())) return;
+    if ((await this.file.facts()).size <= this.size) throw sourceChanged();
+    throw new NiftpError('SOURCE_CHANGED', 'the file changed, growing while it was being sent');
   }
 
   async #end(): Promise<Uint8Array> {
     await this.#assertUnchanged();
-    if (this.size === 0 && (await this.file.read(Buffer.alloc(1), 0)) > 0) {
-      throw new NiftpError('WRONG_TYPE', 'it has content but no size, so send it through a pipe');
-    }
     return EMPTY;
   }
 }

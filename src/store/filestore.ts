@@ -1,64 +1,90 @@
-import { join, sep } from 'node:path';
+import { basename, dirname, join, sep } from 'node:path';
 import { bestEffort, NiftpError } from '../common/errors.js';
-import type { Disk, FileFacts } from './host.js';
-import { follow, isWithin, OWN_NAMES, type Place } from './paths.js';
+import { FileSet } from './file-set.js';
+import type { FileFacts, Host } from './host.js';
+import { isChanging, settleListed, settleName } from './name-lock.js';
+import { follow, isOwnName, isWithin, type Place } from './paths.js';
 
 export interface Entry {
   name: string;
   path: string;
   facts: FileFacts;
+  /** The symbolic link that the name is, where it is one. */
+  link?: Place | undefined;
 }
 
 function outOfBounds(): NiftpError {
   return new NiftpError('ACCESS_DENIED', 'that name is outside what is served');
 }
 
-/** A served directory. No name or link leads out of it, or to the daemon's own files. */
+function badName(): NiftpError {
+  return new NiftpError('BAD_NAME', 'a new name may not hold control characters');
+}
+
+/** A served directory, for one request. No name or link leads out of it, or to the daemon's own files. */
 export class Filestore {
+  readonly #forbidden: FileSet;
+  readonly #allowedDirectories = new Set<string>();
+
   constructor(
-    private readonly disk: Disk,
+    private readonly host: Host,
     /** A real path. */
     readonly root: string,
     /** Real paths of the daemon's own files and directories. */
-    private readonly forbidden: string[],
-  ) {}
+    private readonly ownFiles: string[],
+  ) {
+    this.#forbidden = new FileSet(host.disk, ownFiles);
+  }
 
+  /** Gives the file as it is between changes. */
   async resolve(name: string): Promise<Place> {
-    if (/\p{Cc}/u.test(name))
-      throw new NiftpError('BAD_NAME', 'a name may not hold control characters');
-    const start = join(this.root, name.replace(/^~\//, ''));
-    this.#check(start);
-    const place = await follow(this.disk, start, this.#check);
-    // A hard link is the same file under another name.
-    if (place.facts?.kind === 'file' && place.facts.links > 1) {
-      for (const path of this.forbidden) {
-        const own = await bestEffort(this.disk.facts(path));
-        if (own?.identity === place.facts.identity) throw outOfBounds();
-      }
-    }
-    return place;
+    const place = await this.#find(name);
+    if (!(await isChanging(this.host, place.path))) return place;
+    await settleName(this.host, place.path);
+    return this.#find(name);
   }
 
   /** The files and directories that a caller could reach in a directory, by name. */
   async list(directory: string): Promise<Entry[]> {
-    const { path, facts } = await this.resolve(directory);
+    const { host } = this;
+    const { path, facts } = await this.#find(directory);
     if (!facts) throw new NiftpError('NOT_FOUND', 'there is no such directory');
     if (facts.kind !== 'directory') throw new NiftpError('WRONG_TYPE', 'it is not a directory');
+    let names = await host.disk.list(path);
+    if (await settleListed(host, path, names)) names = await host.disk.list(path);
     const entries: Entry[] = [];
-    for (const name of (await this.disk.list(path)).sort()) {
-      const place = await bestEffort(this.resolve(join(directory, name)));
+    for (const name of names.sort()) {
+      const place = await bestEffort(this.#find(join(directory, name)));
       if (place?.facts && place.facts.kind !== 'other')
-        entries.push({ name, path: place.path, facts: place.facts });
+        entries.push({ ...place, name, facts: place.facts });
     }
     return entries;
   }
 
-  readonly #check = (path: string): void => {
+  async #find(name: string): Promise<Place> {
+    if (name.includes('\0')) throw badName();
+    const start = join(this.root, name.replace(/^~\//, ''));
+    this.#checkSpelling(start);
+    const place = await follow(this.host.disk, start, this.#checkSpelling);
+    if (!place.facts && /\p{Cc}/u.test(basename(start))) throw badName();
+    if (await this.#forbidden.find(place)) throw outOfBounds();
+    for (const one of [place, place.link]) if (one) await this.#checkDirectory(dirname(one.path));
+    return place;
+  }
+
+  /** Neither it, nor any directory between it and the root, may be one of the daemon's own. */
+  async #checkDirectory(path: string): Promise<void> {
+    if (path.length <= this.root.length || this.#allowedDirectories.has(path)) return;
+    if (await this.#forbidden.find({ path, facts: await this.host.disk.facts(path) }))
+      throw outOfBounds();
+    await this.#checkDirectory(dirname(path));
+    this.#allowedDirectories.add(path);
+  }
+
+  readonly #checkSpelling = (path: string): void => {
     const isOwn =
-      path
-        .slice(this.root.length)
-        .split(sep)
-        .some((part) => OWN_NAMES.test(part)) || this.forbidden.some((own) => isWithin(own, path));
+      path.slice(this.root.length).split(sep).some(isOwnName) ||
+      this.ownFiles.some((own) => isWithin(own, path));
     if (isOwn || !isWithin(this.root, path)) throw outOfBounds();
   };
 }

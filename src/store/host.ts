@@ -12,6 +12,8 @@ export interface FileFacts {
   /** In nanoseconds since 1970. */
   modified: bigint;
   changed: bigint;
+  /** It takes room on a disk, unlike a file that the system makes up as it is read. */
+  hasBlocks: boolean;
 }
 
 export interface DiskFile {
@@ -19,18 +21,36 @@ export interface DiskFile {
   read(buffer: Uint8Array, position: number): Promise<number>;
   /** Writes all of `bytes`. */
   write(bytes: Uint8Array, position: number): Promise<void>;
+  /** Adds to the end what one write takes, and says how much. Only if opened to `append`. */
+  append(bytes: Uint8Array): Promise<number>;
   flush(): Promise<void>;
   truncate(size: number): Promise<void>;
   facts(): Promise<FileFacts>;
-  /** Takes another file's permissions and, if allowed, its owner. */
-  inherit(from: FileFacts): Promise<void>;
+  /** Locks the file itself until it is closed, unless someone else has. */
+  tryLock(): Promise<boolean>;
   close(): Promise<void>;
+}
+
+/** A lock file that we hold. The system lets go of it when its holder dies, wherever that ran. */
+export interface Lock {
+  /** Its last holder died with it. */
+  wasAbandoned: boolean;
+  /** A child process that is given this holds the lock too. */
+  descriptor?: number;
+  /** Why the lock holds only within this machine and container, if so. */
+  shortfall?: string | undefined;
+  /** Also removes the file. */
+  release(): Promise<void>;
 }
 
 /** The few file operations that the store needs. Errors carry the system's codes. */
 export interface Disk {
   /** Never follows a last link, and never blocks on a pipe. `create` needs a new name. */
-  open(path: string, how: 'read' | 'update' | 'create', mode?: number): Promise<DiskFile>;
+  open(
+    path: string,
+    how: 'read' | 'update' | 'append' | 'create',
+    mode?: number,
+  ): Promise<DiskFile>;
   /** Of the name itself, link or not; undefined if there is none. */
   facts(path: string): Promise<FileFacts | undefined>;
   realPath(path: string): Promise<string>;
@@ -45,6 +65,13 @@ export interface Disk {
   removeIfEmpty(directory: string): Promise<void>;
   flushDirectory(path: string): Promise<void>;
   freeSpace(directory: string): Promise<number>;
+  /** Gives `heir` the owners, permissions and attributes of the file at `path`. */
+  inherit(heir: string, path: string, old: FileFacts): Promise<void>;
+  mayWrite(path: string): Promise<boolean>;
+  /** Makes the lock file if need be. Undefined while another holds it. */
+  tryLock(path: string): Promise<Lock | undefined>;
+  /** A lock file that nobody holds is cleared away. */
+  isLocked(path: string): Promise<boolean>;
 }
 
 /** The machine that one end runs on: real, or simulated. */
@@ -52,11 +79,13 @@ export interface Host {
   disk: Disk;
   clock: Clock;
   userId: number;
-  /** Names this process, and no other before or after it. */
+  /** Names this process within its machine and container. Elsewhere it means nothing. */
   processId: string;
   isRunning(processId: string): boolean;
   /** Sixteen hexadecimal digits. */
   random(): string;
+  /** Tells the user of a promise that this system does not let niftp keep. */
+  warn(text: string): void;
 }
 
 export const DAY = 24 * 60 * 60 * 1000;

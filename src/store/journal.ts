@@ -12,6 +12,8 @@ export interface Heading {
   shape: string;
   /** The file's or job's name, where the other end chose it. */
   name?: string | undefined;
+  /** Names the transfer to a niftp Q, which then knows a claim on its file as ours. */
+  id?: string | undefined;
   transferId?: number | undefined;
   /** The File Size attribute, as a weak sign of change in a foreign file. */
   kilobytes?: number | undefined;
@@ -24,8 +26,10 @@ export interface SavedMark extends Checkpoint {
 
 /** Written just before a finished file is given its name. */
 export interface Installation {
-  /** The file that is renamed or linked. Once it has gone, the transfer is done. */
+  /** The file that is renamed. Once it has gone, the transfer is done. */
   installing: string;
+  /** The name that it is to have, or be added to. */
+  name?: string | undefined;
   size: number;
   /** Tells later whether the name still leads to that file. */
   version?: string | undefined;

@@ -3,9 +3,10 @@ import { basename, dirname, join } from 'node:path';
 import { crc32 } from 'node:zlib';
 import { bestEffort, NiftpError, unless } from '../common/errors.js';
 import { hex } from '../common/format.js';
-import { readWhole, using, type Host } from './host.js';
+import { flushParents, inDirectory } from './directories.js';
+import { readWhole, using, type DiskFile, type Host } from './host.js';
 import { ownedName } from './ownership.js';
-import { OWN_NAMES, TEMPORARY } from './paths.js';
+import { isOwnName, TEMPORARY } from './paths.js';
 
 /** The format version in the first line of every note. */
 const FORMAT = 1;
@@ -40,20 +41,28 @@ export async function writeNote(
   host: Host,
   path: string,
   [head, ...rest]: [object, ...object[]],
+  draft?: string,
 ): Promise<number> {
   const bytes = Buffer.concat([{ format: FORMAT, ...head }, ...rest].map(noteLine));
-  await replaceFile(host, path, bytes);
+  await replaceFile(host, path, bytes, draft);
   return bytes.length;
 }
 
-/** Writes a file that only this user may read, all at once and durably. */
-export async function replaceFile(host: Host, path: string, bytes: Uint8Array): Promise<void> {
+/** Writes a file of niftp's own, that only this user may read, all at once and durably. */
+export async function replaceFile(
+  host: Host,
+  path: string,
+  bytes: Uint8Array,
+  draft?: string,
+): Promise<void> {
   const { disk } = host;
-  const temporary = join(dirname(path), ownedName(host, TEMPORARY));
+  const temporary = draft ?? join(dirname(path), ownedName(host, TEMPORARY));
   try {
+    if (draft) await disk.remove(draft);
     await using(disk.open(temporary, 'create', 0o600), async (file) => {
       const old = await disk.facts(path);
-      if (old) await file.inherit({ ...old, mode: 0o600 });
+      if (old && old.uid !== host.userId)
+        await disk.inherit(temporary, path, { ...old, mode: 0o600 });
       await file.write(bytes, 0);
       await file.flush();
     });
@@ -63,23 +72,6 @@ export async function replaceFile(host: Host, path: string, bytes: Uint8Array): 
     throw error;
   }
   await disk.flushDirectory(dirname(path));
-}
-
-/** Runs `work` in a directory that is made as needed, and that others remove when it is empty. */
-export async function inDirectory<T>(
-  host: Host,
-  directory: string,
-  work: () => Promise<T>,
-): Promise<T> {
-  const attempt = async (): Promise<{ result: T }> => {
-    await host.disk.makeDirectory(directory);
-    return { result: await work() };
-  };
-  for (let tries = 0; tries < 8; tries++) {
-    const done = await unless(attempt(), 'ENOENT');
-    if (done) return done.result;
-  }
-  return (await attempt()).result;
 }
 
 /** Notes of one entry each, by key, in a directory that exists only while it has some. */
@@ -96,7 +88,18 @@ export class NoteBook {
   async put(key: string, note: object): Promise<void> {
     const path = join(this.directory, key);
     await inDirectory(this.host, this.directory, () => writeNote(this.host, path, [note]));
-    await bestEffort(this.host.disk.flushDirectory(dirname(this.directory)));
+    await flushParents(this.host, this.directory);
+  }
+
+  /** Like `put`, but for a note that means nothing after a crash, and that nobody is reading. */
+  async jot(key: string, note: object): Promise<void> {
+    const { host, directory } = this;
+    const path = join(directory, key);
+    const write = (file: DiskFile): Promise<void> => file.write(noteLine(note), 0);
+    const open = async (): Promise<DiskFile> =>
+      (await unless(host.disk.open(path, 'update'), 'ENOENT')) ??
+      host.disk.open(path, 'create', 0o600);
+    await using(inDirectory(host, directory, open), write);
   }
 
   async remove(key: string): Promise<void> {
@@ -104,6 +107,6 @@ export class NoteBook {
     const parent = dirname(this.directory);
     await disk.remove(join(this.directory, key));
     await disk.removeIfEmpty(this.directory);
-    if (OWN_NAMES.test(basename(parent))) await disk.removeIfEmpty(parent);
+    if (isOwnName(basename(parent))) await disk.removeIfEmpty(parent);
   }
 }

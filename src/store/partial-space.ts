@@ -1,9 +1,12 @@
 import { join } from 'node:path';
 import { bestEffort, NiftpError } from '../common/errors.js';
 import { formatBytes } from '../common/format.js';
+import { namesIn } from './directories.js';
 import type { Host } from './host.js';
-import { expire, isInUse, namesIn, PARTIALS } from './ownership.js';
-import { OWN_NAMES, TEMPORARY } from './paths.js';
+import { settleListed } from './name-lock.js';
+import { ALIVE, expire, isInUse, PARTIALS } from './ownership.js';
+import { isOwnName, TEMPORARY } from './paths.js';
+import { finishTaking, TAKEN } from './taking.js';
 
 /** The space that a daemon's partial files hold, against its limit. */
 export class PartialSpace {
@@ -30,18 +33,23 @@ export class PartialSpace {
     else this.#sizes.delete(key);
   }
 
-  /** Walks trees, removes what has expired or was orphaned, and counts what is left. */
+  /** Walks trees, finishes what was cut short, removes what has expired or was orphaned, and counts what is left. */
   async sweep(host: Host, roots: string[], expiry: number, signal: AbortSignal): Promise<void> {
     const gone = new Set(this.#sizes.keys());
     const directories = [...roots];
     for (let directory; (directory = directories.pop()) && !signal.aborted;) {
-      for (const name of (await bestEffort(namesIn(host, directory))) ?? []) {
+      const names = (await bestEffort(namesIn(host, directory))) ?? [];
+      await settleListed(host, directory, names);
+      for (const name of names) {
         const path = join(directory, name);
-        if (name.startsWith(TEMPORARY) && !isInUse(host, name))
+        if (name.startsWith(TAKEN))
+          await bestEffort(finishTaking(host, directory, name.slice(TAKEN.length)));
+        if (name.startsWith(ALIVE)) await bestEffort(host.disk.isLocked(path));
+        if (name.startsWith(TEMPORARY) && (await bestEffort(isInUse(host, path))) === false)
           await bestEffort(host.disk.remove(path));
         if ((await bestEffort(host.disk.facts(path)))?.kind !== 'directory') continue;
         if (name.startsWith(PARTIALS)) await bestEffort(this.#sweepArea(host, path, expiry, gone));
-        else if (!OWN_NAMES.test(name)) directories.push(path);
+        else if (!isOwnName(name)) directories.push(path);
       }
     }
     if (!signal.aborted) for (const key of gone) this.set(key, 0);

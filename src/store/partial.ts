@@ -1,10 +1,10 @@
 import { basename, dirname, join } from 'node:path';
-import { bestEffort } from '../common/errors.js';
+import { bestEffort, NiftpError, systemCode } from '../common/errors.js';
 import { BEGINNING, type Sink } from '../session/interfaces.js';
+import type { Destination } from './door.js';
 import { versionOf } from './facts.js';
 import { FileSink } from './file-sink.js';
 import { using, type DiskFile, type Host } from './host.js';
-import { joinedName, type Destination } from './install.js';
 import {
   countIntact,
   Journal,
@@ -13,11 +13,22 @@ import {
   type Installation,
   type SavedMark,
 } from './journal.js';
-import { inDirectory } from './notes.js';
-import { claim, disown, NOTE, ownedName, partialArea, type ClaimOptions } from './ownership.js';
+import { holdName } from './name-lock.js';
+import { claim, Holding, NOTE, partialArea, type ClaimOptions } from './ownership.js';
 import { TEMPORARY } from './paths.js';
 
 const DATA = 'data';
+/** Format 1 made an append by joining old and new in this file, and then renaming it. */
+const JOINED = 'data-joined';
+
+function explainDenial(cause: unknown): never {
+  if (systemCode(cause) !== 'EACCES') throw cause;
+  throw new NiftpError(
+    'ACCESS_DENIED',
+    'permission is denied in its directory, where new content has to wait until it is whole; make the directory writable, or choose another',
+    { cause },
+  );
+}
 
 interface Opening {
   heading: Heading;
@@ -38,10 +49,12 @@ export class PartialFile {
   /** How much data lay there when it was claimed, safe or not. */
   held = 0;
 
+  #path: string;
   #marks: SavedMark[] = [];
   #hasMarks = false;
   #exists = false;
-  #appends = false;
+  /** It is a heading and nothing more. */
+  #isBare = false;
   /** The note names a file as moving, and only a later look can tell whether it did. */
   #announced: Installation | undefined;
   #installedVersion: string | undefined;
@@ -50,12 +63,15 @@ export class PartialFile {
 
   private constructor(
     private readonly host: Host,
-    readonly path: string,
-    private readonly key: string | undefined,
-  ) {}
+    private readonly holding: Holding,
+    private readonly isResumable: boolean,
+  ) {
+    this.#path = holding.path;
+  }
 
-  static unresumable(host: Host, directory: string): PartialFile {
-    return new PartialFile(host, join(directory, ownedName(host, TEMPORARY)), undefined);
+  static async unresumable(host: Host, directory: string): Promise<PartialFile> {
+    const holding = await Holding.take(host, directory, TEMPORARY).catch(explainDenial);
+    return new PartialFile(host, holding, false);
   }
 
   static async claim(
@@ -64,12 +80,13 @@ export class PartialFile {
     key: string,
     options: ClaimOptions,
   ): Promise<PartialFile> {
-    const { path, inherited } = await claim(host, partialArea(host, directory), key, options);
-    const partial = new PartialFile(host, path, key);
+    const area = partialArea(host, directory);
+    const { holding, inherited } = await claim(host, area, key, options).catch(explainDenial);
+    const partial = new PartialFile(host, holding, true);
     try {
       if (inherited) await partial.#load();
     } catch (error) {
-      await disown(host, path, key);
+      await holding.leave();
       throw error;
     }
     return partial;
@@ -80,8 +97,12 @@ export class PartialFile {
     return this.#marks.length;
   }
 
+  get hasData(): boolean {
+    return this.#hasMarks || this.#announced !== undefined;
+  }
+
   get dataPath(): string {
-    return this.key ? join(this.path, DATA) : this.path;
+    return this.isResumable ? join(this.#path, DATA) : this.#path;
   }
 
   /** Whether the finished file is still there, as it was. */
@@ -90,9 +111,24 @@ export class PartialFile {
     return facts !== undefined && versionOf(facts) === this.#installedVersion;
   }
 
+  /** Notes the heading durably, in place of all that there was, before any data has come. */
+  async begin(heading: Heading): Promise<void> {
+    this.installedSize = undefined;
+    this.#marks = [];
+    this.#hasMarks = false;
+    this.#exists = this.#isBare = true;
+    this.heading = heading;
+    await this.host.disk.makeDirectory(this.#path);
+    await this.#renewNote(heading);
+    await this.host.disk.remove(this.dataPath);
+    // The first mark renews the note again, which also flushes the name of the data.
+    await this.#journal?.close();
+    this.#journal = undefined;
+  }
+
   async open({ heading, mark, destination, admit }: Opening): Promise<Sink> {
     const { host } = this;
-    if (mark === 0) await this.#remove();
+    if (mark === 0 && !this.#isBare) await (heading.id ? this.begin(heading) : this.#remove());
     this.#marks.length = mark;
     this.#hasMarks = mark > 0;
     this.heading = heading;
@@ -108,41 +144,49 @@ export class PartialFile {
       destination,
       admit,
       ready: mark > 0 ? this.#renewNote(heading) : undefined,
-      record: this.key
+      record: this.isResumable
         ? (marks, installation) => this.#record(heading, marks, installation)
         : undefined,
     }));
   }
 
-  /** With `keep`, whatever could serve a later attempt stays. Says whether anything did. */
-  async release(keep: boolean): Promise<boolean> {
-    const { host, key } = this;
+  /**
+   * With `keep`, any data that could serve a later attempt stays; with `keepsHeading`, even a bare
+   * heading. Says whether anything did.
+   */
+  async release(keep: boolean, keepsHeading = false): Promise<boolean> {
+    const { host, holding, isResumable } = this;
     const sink = this.#sink;
     await bestEffort(sink?.close(keep));
-    if (key && keep && sink && !sink.installed) await bestEffort(this.#undoInstallation());
+    if (isResumable && keep && sink && !sink.installed) await bestEffort(this.#undoInstallation());
     await bestEffort(this.#journal?.close());
     if (sink?.installed) this.installedSize = sink.size;
     const isInstalled = this.installedSize !== undefined;
-    if (key && keep && (this.#hasMarks || isInstalled || this.#announced)) {
+    if (isResumable && keep && (this.#hasMarks || isInstalled || this.#announced || keepsHeading)) {
       if (isInstalled) await bestEffort(host.disk.remove(this.dataPath));
-      await disown(host, this.path, key);
+      this.#path = await holding.leave();
       return true;
     }
-    if (key || !isInstalled || this.#appends) await bestEffort(this.#remove());
-    if (key) await bestEffort(host.disk.removeIfEmpty(dirname(this.path)));
+    if (isResumable || !isInstalled) await bestEffort(this.#remove());
+    await holding.release();
+    if (isResumable) await bestEffort(host.disk.removeIfEmpty(dirname(this.#path)));
     return false;
   }
 
   async #load(): Promise<void> {
     const { disk } = this.host;
-    const { heading, marks, installation } = await readJournal(this.host, join(this.path, NOTE));
+    const { heading, marks, installation } = await readJournal(this.host, join(this.#path, NOTE));
     this.#exists = true;
     this.heading = heading;
     if (installation) {
-      if (await this.#hasMoved(installation)) this.installedSize = installation.size;
-      this.#installedVersion = installation.version;
-      // The earlier owner may have died between the rename and its flush.
-      await disk.flushDirectory(dirname(dirname(this.path)));
+      const directory = dirname(dirname(this.#path));
+      const { name, size, version } = installation;
+      const look = (): Promise<boolean> => this.#hasMoved(installation);
+      // The earlier owner may still be at the door, or have died there.
+      if (await (name ? holdName(this.host, join(directory, basename(name)), look) : look()))
+        this.installedSize = size;
+      this.#installedVersion = version;
+      await disk.flushDirectory(directory);
     }
     const data = await disk.facts(this.dataPath);
     if (data?.kind !== 'file' || this.installedSize !== undefined) return;
@@ -151,43 +195,39 @@ export class PartialFile {
     this.#hasMarks = this.#marks.length > 0;
     // To go on from a mark is to acknowledge it, and the last may have been noted but not flushed.
     if (this.#hasMarks)
-      await using(disk.open(join(this.path, NOTE), 'update'), (note) => note.flush());
+      await using(disk.open(join(this.#path, NOTE), 'update'), (note) => note.flush());
   }
 
   async #hasMoved({ installing }: Installation): Promise<boolean> {
-    const moving = await this.host.disk.facts(join(this.path, basename(installing)));
+    const moving = await this.host.disk.facts(join(this.#path, basename(installing)));
     return !moving || moving.links > 1;
   }
 
   /** Left in the note, a failed installation would pass for a receipt if its file were removed. */
   async #undoInstallation(): Promise<void> {
-    if (this.#announced) {
-      if (await this.#hasMoved(this.#announced)) return;
-      await this.#journal?.retract();
-      this.#announced = undefined;
-    }
-    // An inherited note that could not be renewed may still name the joined file.
-    if (this.#journal || !this.#hasMarks) await this.host.disk.remove(joinedName(this.dataPath));
+    if (!this.#announced || (await this.#hasMoved(this.#announced))) return;
+    await this.#journal?.retract();
+    this.#announced = undefined;
   }
 
-  async #create({ path, how }: Destination): Promise<DiskFile> {
+  async #create({ path }: Destination): Promise<DiskFile> {
     const { host } = this;
-    // The new content of a private file is private from its first byte.
-    const mode = ((await host.disk.facts(path))?.mode ?? 0o666) | 0o600;
-    const create = (): Promise<DiskFile> => host.disk.open(this.dataPath, 'create', mode);
+    // What is meant for an existing file is private until it takes on that file's permissions.
+    const mode = (await host.disk.facts(path)) ? 0o600 : 0o666;
     this.#exists = true;
-    this.#appends = how === 'append';
-    return this.key ? inDirectory(host, this.path, create) : create();
+    if (this.isResumable) await host.disk.makeDirectory(this.#path);
+    return host.disk.open(this.dataPath, 'create', mode);
   }
 
   async #renewNote(heading: Heading): Promise<void> {
     // The new note has no installation in it, so only now may a half-joined append go.
     await this.#record(heading, []);
-    await this.host.disk.remove(joinedName(this.dataPath));
+    await this.host.disk.remove(join(this.#path, JOINED));
   }
 
   async #record(heading: Heading, marks: SavedMark[], installation?: Installation): Promise<void> {
-    const { host, path } = this;
+    const { host } = this;
+    const path = this.#path;
     if (!this.#journal) {
       this.#journal = await Journal.create(host, join(path, NOTE), heading, this.#marks);
       await Promise.all(
@@ -195,10 +235,7 @@ export class PartialFile {
       );
     }
     this.#announced ??= installation;
-    await this.#journal.add(
-      marks,
-      installation && { ...installation, installing: basename(installation.installing) },
-    );
+    await this.#journal.add(marks, installation);
     this.#hasMarks ||= marks.length > 0;
   }
 
@@ -206,8 +243,8 @@ export class PartialFile {
     const { disk } = this.host;
     if (!this.#exists) return;
     // The note goes first: left alone after a crash, it could pass for a receipt.
-    await disk.remove(this.key ? join(this.path, NOTE) : joinedName(this.path));
-    await disk.remove(this.path);
+    if (this.isResumable) await disk.remove(join(this.#path, NOTE));
+    await disk.remove(this.#path);
     this.#exists = this.#hasMarks = false;
     this.installedSize = undefined;
   }

@@ -1,15 +1,21 @@
 import { basename, dirname, join, resolve, sep } from 'node:path';
 import { NiftpError, unless } from '../common/errors.js';
+import { foldedName } from '../common/names.js';
 import type { Disk, FileFacts } from './host.js';
 
 /** Every name that niftp makes for itself among a user's files starts so. */
-export const OWN_NAMES = /^\.niftp($|[-.])/i;
+export function isOwnName(name: string): boolean {
+  return /^\.niftp($|[-.])/.test(foldedName(name));
+}
+
 export const TEMPORARY = '.niftp-tmp';
 
 /** A name, resolved. There may be no file there yet. */
 export interface Place {
   path: string;
   facts: FileFacts | undefined;
+  /** The symbolic link that the name itself is, where it is one. */
+  link?: Place | undefined;
 }
 
 const MOST_LINKS = 32;
@@ -26,11 +32,13 @@ export async function follow(
   check?: (path: string) => void,
 ): Promise<Place> {
   let path = start;
+  let link: Place | undefined;
   for (let links = 0; links < MOST_LINKS; links++) {
     path = join(await realDirectory(disk, dirname(path), check), basename(path));
     check?.(path);
     const facts = await disk.facts(path);
-    if (facts?.kind !== 'link') return { path, facts };
+    if (facts?.kind !== 'link') return { path, facts, link };
+    link ??= { path, facts };
     path = resolve(dirname(path), await disk.readLink(path));
   }
   throw new NiftpError('ACCESS_DENIED', 'the name leads through too many links');

@@ -1,8 +1,8 @@
 import fs, { constants, type BigIntStats } from 'node:fs';
 import { promisify } from 'node:util';
-import { unless } from '../common/errors.js';
 import { blocking, mayBlock, promptly } from './blocking.js';
 import type { DiskFile, FileFacts } from './host.js';
+import { tryLockOpen } from './real-lock.js';
 
 const read = promisify(fs.read);
 const write = promisify(fs.write);
@@ -21,6 +21,7 @@ export function factsOf(stats: BigIntStats): FileFacts {
     identity: `${stats.dev}:${stats.ino}`,
     modified: stats.mtimeNs,
     changed: stats.ctimeNs,
+    hasBlocks: stats.blocks > 0n,
   };
 }
 
@@ -57,6 +58,13 @@ export class RealFile implements DiskFile {
     }
   }
 
+  async append(bytes: Uint8Array): Promise<number> {
+    return this.#move(
+      () => fs.writeSync(this.#descriptor, bytes),
+      async () => (await write(this.#descriptor, bytes)).bytesWritten,
+    );
+  }
+
   flush(): Promise<void> {
     return this.#track(fdatasync(this.#descriptor));
   }
@@ -69,18 +77,8 @@ export class RealFile implements DiskFile {
     return promptly(() => factsOf(fs.fstatSync(this.#descriptor, { bigint: true })));
   }
 
-  async inherit({ uid, gid, mode }: FileFacts): Promise<void> {
-    await unless(
-      promptly(() => fs.fchownSync(this.#descriptor, uid, gid)),
-      'EPERM',
-      'EINVAL',
-      'ENOTSUP',
-    );
-    await unless(
-      promptly(() => fs.fchmodSync(this.#descriptor, mode)),
-      'EPERM',
-      'ENOTSUP',
-    );
+  tryLock(): Promise<boolean> {
+    return tryLockOpen(this.#descriptor);
   }
 
   async close(): Promise<void> {

@@ -1,11 +1,15 @@
 import { randomUUID } from 'node:crypto';
 import fs, { constants } from 'node:fs';
 import { promisify } from 'node:util';
-import { systemCode, unless } from '../common/errors.js';
+import { succeeds, unless } from '../common/errors.js';
+import { nameOfBytes } from '../common/names.js';
 import type { Clock } from '../session/interfaces.js';
 import { promptly } from './blocking.js';
 import type { Disk, Host } from './host.js';
+import { inherit } from './inheritance.js';
 import { factsOf, RealFile } from './real-file.js';
+import { isLocked, tryLock } from './real-lock.js';
+import { isRunning, ownProcessId, systemPath } from './system.js';
 
 const fsync = promisify(fs.fsync);
 const rename = promisify(fs.rename);
@@ -13,16 +17,36 @@ const rename = promisify(fs.rename);
 const OPEN_FLAGS = {
   read: constants.O_RDONLY,
   update: constants.O_RDWR,
+  append: constants.O_WRONLY | constants.O_APPEND,
   create: constants.O_RDWR | constants.O_CREAT | constants.O_EXCL,
 };
 
-async function flushDirectoryNow(path: string): Promise<void> {
-  const descriptor = fs.openSync(path, 'r');
+const SET_ID = 0o6000;
+
+function openNow(path: string, how: keyof typeof OPEN_FLAGS, mode = 0o666): number {
+  const flags = OPEN_FLAGS[how] | constants.O_NOFOLLOW | constants.O_NONBLOCK;
+  return fs.openSync(systemPath(path), flags, mode);
+}
+
+/** The system takes the set-id bits off a file that is written to, but not when root writes. */
+function openToAppend(path: string): number {
+  const descriptor = openNow(path, 'append');
+  const { mode } = fs.fstatSync(descriptor);
+  if (mode & SET_ID && process.geteuid?.() === 0) fs.fchmodSync(descriptor, mode & 0o777);
+  return descriptor;
+}
+
+async function withDescriptor(descriptor: number, work: () => Promise<void>): Promise<void> {
   try {
-    await fsync(descriptor);
+    await work();
   } finally {
     fs.closeSync(descriptor);
   }
+}
+
+async function flushDirectoryNow(path: string): Promise<void> {
+  const descriptor = fs.openSync(systemPath(path), 'r');
+  await withDescriptor(descriptor, () => fsync(descriptor));
 }
 
 /** For each directory, the flush in progress and the one that all later callers will share. */
@@ -31,7 +55,8 @@ const directoryFlushes = new Map<string, { running: Promise<void>; next?: Promis
 function flushDirectory(path: string): Promise<void> {
   const start = (): Promise<void> => {
     // Some file systems cannot flush a directory, and a drop box cannot be opened.
-    const running = unless(flushDirectoryNow(path), 'EINVAL', 'ENOTSUP', 'EACCES').finally(() => {
+    const flushing = unless(flushDirectoryNow(path), 'EINVAL', 'ENOTSUP', 'EROFS', 'EACCES');
+    const running = flushing.finally(() => {
       if (!directoryFlushes.get(path)?.next) directoryFlushes.delete(path);
     });
     directoryFlushes.set(path, { running });
@@ -41,63 +66,74 @@ function flushDirectory(path: string): Promise<void> {
   return flushes ? (flushes.next ??= flushes.running.then(start, start)) : start();
 }
 
+/** `access` disturbs nothing that watches the file, but it answers for the real user only. */
+function tryWriting(path: string): void {
+  if (process.geteuid?.() === process.getuid?.()) fs.accessSync(systemPath(path), constants.W_OK);
+  else fs.closeSync(openNow(path, 'append'));
+}
+
 export const realDisk: Disk = {
-  open: (path, how, mode = 0o666) =>
-    promptly(() => {
-      const flags = OPEN_FLAGS[how] | constants.O_NOFOLLOW | constants.O_NONBLOCK;
-      return new RealFile(fs.openSync(path, flags, mode));
-    }),
+  open: (path, how, mode) =>
+    promptly(() => new RealFile(how === 'append' ? openToAppend(path) : openNow(path, how, mode))),
   facts: (path) =>
     promptly(() => {
-      const stats = fs.lstatSync(path, { bigint: true, throwIfNoEntry: false });
+      const stats = fs.lstatSync(systemPath(path), { bigint: true, throwIfNoEntry: false });
       return stats && factsOf(stats);
     }),
-  realPath: (path) => promptly(() => fs.realpathSync.native(path)),
-  readLink: (path) => promptly(() => fs.readlinkSync(path)),
-  list: (directory) => fs.promises.readdir(directory),
+  realPath: (path) =>
+    promptly(() => nameOfBytes(fs.realpathSync.native(systemPath(path), 'buffer'))),
+  readLink: (path) => promptly(() => nameOfBytes(fs.readlinkSync(systemPath(path), 'buffer'))),
+  async list(directory) {
+    const names = await fs.promises.readdir(systemPath(directory));
+    // Node puts U+FFFD for what is not UTF-8. A buffer for every name would cost far more.
+    if (!names.some((name) => name.includes('\ufffd'))) return names;
+    return (await fs.promises.readdir(systemPath(directory), 'buffer')).map(nameOfBytes);
+  },
   makeDirectory: (path) =>
-    promptly(() => fs.mkdirSync(path, { recursive: true, mode: 0o700 }) !== undefined),
-  // Only the freeing of a replaced file's blocks can take long.
-  rename: (from, to) =>
-    fs.existsSync(to) ? rename(from, to) : promptly(() => fs.renameSync(from, to)),
-  link: (from, to) => fs.promises.link(from, to),
-  remove: (path) => fs.promises.rm(path, { recursive: true, force: true }),
+    promptly(() => fs.mkdirSync(systemPath(path), { recursive: true, mode: 0o700 }) !== undefined),
+  rename(from, to) {
+    const paths = [systemPath(from), systemPath(to)] as const;
+    // Only the freeing of a replaced file's blocks can take long.
+    return fs.existsSync(paths[1]) ? rename(...paths) : promptly(() => fs.renameSync(...paths));
+  },
+  link: (from, to) => fs.promises.link(systemPath(from), systemPath(to)),
+  remove: (path) => fs.promises.rm(systemPath(path), { recursive: true, force: true }),
   removeIfEmpty: (directory) =>
-    unless(fs.promises.rmdir(directory), 'ENOTEMPTY', 'EEXIST', 'ENOENT'),
+    unless(fs.promises.rmdir(systemPath(directory)), 'ENOTEMPTY', 'EEXIST', 'ENOENT'),
   flushDirectory,
   freeSpace: (directory) =>
     promptly(() => {
-      const { bavail, bsize, blocks } = fs.statfsSync(directory);
+      const { bavail, bsize, blocks } = fs.statfsSync(systemPath(directory));
       return blocks === 0 ? Infinity : bavail * bsize;
     }),
+  async inherit(heir, path, old) {
+    const descriptor = openNow(heir, 'read');
+    await withDescriptor(descriptor, () => inherit(descriptor, path, old));
+  },
+  mayWrite: (path) =>
+    succeeds(
+      promptly(() => tryWriting(path)),
+      'EACCES',
+      'EPERM',
+    ),
+  tryLock,
+  isLocked,
 };
 
-/** The process number and, where the system tells it, the start time, since numbers are reused. */
-function processIdOf(pid: number): string | undefined {
-  try {
-    process.kill(pid, 0);
-  } catch (error) {
-    if (systemCode(error) !== 'EPERM') return undefined;
-  }
-  try {
-    const fields = fs
-      .readFileSync(`/proc/${pid}/stat`, 'latin1')
-      .replace(/^.*\) /s, '')
-      .split(' ');
-    return fields[0] === 'Z' ? undefined : `${pid}x${fields[19] ?? ''}`;
-  } catch {
-    return `${pid}x`;
-  }
-}
-
-export function realHost(clock: Clock): Host {
+/** `onShortfall` hears once of each promise that this system does not let niftp keep. */
+export function realHost(clock: Clock, onShortfall?: (text: string) => void): Host {
+  const told = new Set<string>();
   return {
     disk: realDisk,
     clock,
     userId: process.getuid?.() ?? 0,
-    processId: processIdOf(process.pid) ?? '',
-    isRunning: (id) => parseInt(id) > 0 && processIdOf(parseInt(id)) === id,
+    processId: ownProcessId(),
+    isRunning,
     // The two ends of a UUID are wholly random, and Node draws those in bulk.
     random: () => randomUUID().replace(/-.*(?=.{8})/, ''),
+    warn(text) {
+      if (!told.has(text)) onShortfall?.(text);
+      told.add(text);
+    },
   };
 }

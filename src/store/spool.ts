@@ -1,8 +1,9 @@
 import { basename, join } from 'node:path';
+import { makeDurably, namesIn } from './directories.js';
 import type { Entry } from './filestore.js';
 import type { Host } from './host.js';
-import { OWN_NAMES } from './paths.js';
-import { namesIn } from './ownership.js';
+import { settleListed } from './name-lock.js';
+import { isOwnName } from './paths.js';
 
 /** Jobs to run, files for a device's handler, and output to collect, also by device. */
 export type Queue = { kind: 'input' } | { kind: 'print' | 'output'; device: string };
@@ -36,12 +37,7 @@ export class Spool {
   /** Makes a queue's directory, durably. */
   async prepare(user: string | undefined, queue: Queue): Promise<string> {
     const directory = this.directory(user, queue);
-    if (await this.host.disk.makeDirectory(directory)) {
-      // Up through the user, the version, the spool and the state directory.
-      let parent = directory;
-      for (let level = 0; level < 5; level++)
-        await this.host.disk.flushDirectory((parent = join(parent, '..')));
-    }
+    await makeDurably(this.host, directory);
     return directory;
   }
 
@@ -57,9 +53,12 @@ export class Spool {
   async waiting(user: string | undefined, queue: Queue): Promise<Entry[]> {
     const directory = this.directory(user, queue);
     const jobs: Entry[] = [];
-    for (const name of (await namesIn(this.host, directory)).sort()) {
+    let names = await namesIn(this.host, directory);
+    if (await settleListed(this.host, directory, names))
+      names = await namesIn(this.host, directory);
+    for (const name of names.sort()) {
       const path = join(directory, name);
-      const facts = OWN_NAMES.test(name) ? undefined : await this.host.disk.facts(path);
+      const facts = isOwnName(name) ? undefined : await this.host.disk.facts(path);
       if (facts?.kind === 'file') jobs.push({ name, path, facts });
     }
     return jobs.sort((a, b) => Number(a.facts.modified - b.facts.modified));

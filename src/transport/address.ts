@@ -1,4 +1,5 @@
 import { usage } from '../common/errors.js';
+import { unescapeName } from '../common/names.js';
 
 export const DEFAULT_PORT = 4747;
 
@@ -20,17 +21,6 @@ const SCHEMES = {
   unix: 'niftp+unix',
 } as const;
 
-/** People type `100%.txt` as well as `100%25.txt`; what is not validly escaped stands as it is. */
-function unescape(text: string): string {
-  return text.replace(/(%[\da-f]{2})+/gi, (escapes) => {
-    try {
-      return decodeURIComponent(escapes);
-    } catch {
-      return escapes;
-    }
-  });
-}
-
 /** Read by hand, because a file name may hold `#`, `?` or a space, and must keep its `..`. */
 export function parseLocation(url: string): Location {
   const [, scheme = '', authority = '', path = ''] =
@@ -43,14 +33,14 @@ export function parseLocation(url: string): Location {
     throw usage('a password does not belong in a URL; use NIFTP_PASSWORD or --password-file');
   }
   if (!kind) throw usage(`${url} is not a NIFTP URL, which looks like niftp://host/path`);
-  const place = unescape(authority.slice(at + 1));
+  const place = unescapeName(authority.slice(at + 1));
   if (kind === 'unix' && place === '')
     throw usage("a socket's path is percent-encoded, as in niftp+unix://%2Frun%2Fniftp.sock/name");
   return {
     endpoint:
       kind === 'unix' ? { kind, path: place } : { kind, ...parseHostPort(place, 'localhost') },
-    user: user && unescape(user),
-    path: unescape(path),
+    user: user && unescapeName(user),
+    path: unescapeName(path),
   };
 }
 

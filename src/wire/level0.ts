@@ -1,9 +1,10 @@
-import { isUtf8 } from 'node:buffer';
+import { isAscii, isUtf8 } from 'node:buffer';
 // By its full path, since the package's main entry does not lead to its types.
 import { Parser } from 'binary-parser/dist/binary_parser.js';
 import { asBuffer } from '../common/bytes.js';
 import { NiftpError } from '../common/errors.js';
 import { hex } from '../common/format.js';
+import { bytesOfName } from '../common/names.js';
 import { workspace } from '../kernel/kernel.js';
 import { encodeRecord } from './encoder.js';
 
@@ -74,6 +75,14 @@ const commandParser = new Parser()
 
 /** Reads the record of one Level 0 command. The message of an error names what the peer sent. */
 export function parseLevel0(record: Uint8Array): Level0Command {
+  return parseLevel0As(record, () => readString);
+}
+
+/** `readingFor` sees the parameters with their strings read as IA5, and says how to read them. */
+export function parseLevel0As(
+  record: Uint8Array,
+  readingFor: (parameters: Parameter[]) => (bytes: Buffer) => string,
+): Level0Command {
   const name = LEVEL0_NAMES[record[0] ?? -1];
   if (!name) {
     throw malformed(
@@ -89,18 +98,21 @@ export function parseLevel0(record: Uint8Array): Level0Command {
   // The parser cuts a last string short without complaint, but its offset runs past the end.
   if (!raw || raw.end > record.length) throw malformed(`a truncated ${name}`);
   if (raw.end < record.length) throw malformed(`bytes after the last parameter of ${name}`);
-  return { name, parameters: raw.parameters.map(toParameter) };
+  const parameters = raw.parameters.map((one) => toParameter(one, readIa5));
+  if (raw.parameters.every(({ text }) => !text || isAscii(text))) return { name, parameters };
+  const read = readingFor(parameters);
+  return { name, parameters: raw.parameters.map((one) => toParameter(one, read)) };
 }
 
 function malformed(problem: string): NiftpError {
   return new NiftpError('PROTOCOL_ERROR', problem);
 }
 
-function toParameter(raw: RawParameter): Parameter {
+function toParameter(raw: RawParameter, read: (bytes: Buffer) => string): Parameter {
   return {
     attribute: raw.attribute,
     operator: OPERATORS[raw.operator] as Operator,
-    value: raw.text ? readString(raw.text) : raw.number,
+    value: raw.text ? read(asBuffer(raw.text)) : raw.number,
     unknown: raw.format === Format.unknown,
     modify: raw.modify === 1,
     monitor: raw.monitor === 1,
@@ -108,8 +120,13 @@ function toParameter(raw: RawParameter): Parameter {
 }
 
 /** Strings are IA5 with any parity (§3.4.2), but one that is valid UTF-8 is taken as that. */
-function readString(bytes: Uint8Array): string {
-  return asBuffer(isUtf8(bytes) ? bytes : bytes.map((byte) => byte & 0x7f)).toString();
+export function readString(bytes: Buffer): string {
+  return isUtf8(bytes) ? bytes.toString() : readIa5(bytes);
+}
+
+function readIa5(bytes: Buffer): string {
+  // Node's ASCII decoding clears the top bit.
+  return bytes.toString('ascii');
 }
 
 function qualifierOf({ value, unknown, monitor, modify, operator }: Parameter): number {
@@ -144,7 +161,7 @@ function writeValue(value: Value | undefined, offset: number): number {
     record[offset + 1] = value;
     return offset + 2;
   }
-  const text = Buffer.from(value);
+  const text = bytesOfName(value);
   if (text.length > LONGEST_STRING) throw new RangeError('A string holds at most 255 bytes');
   record[offset] = text.length;
   record.set(text, offset + 1);

@@ -113,8 +113,10 @@ describe('a user', () => {
       peer.send(sft(mode, 'old', [USERNAME, 0x3a, 'ann'], [PASSWORD, 0x3a, passwordOf('ann')]));
       const reply = await peer.level0();
       states.push(reply.name === 'RPOS' ? 'granted' : reply.value(STATE));
+      peer.socket.destroy();
     }
     expect(states).toEqual(modes.map((mode) => (mode === READ ? 'granted' : 0x1012)));
+    await q.finished(modes.length);
     expect(tree(q.directory)).toEqual(['old']);
   });
 });

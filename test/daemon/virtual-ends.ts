@@ -75,7 +75,7 @@ export function virtualP(clock: VirtualClock, content: Uint8Array) {
     const path = '/home/file';
     const work = isGive(mode)
       ? new Download(call, { ...order, landing: new FileLanding(host, { path }) })
-      : new Upload(call, { ...order, origin: fileOrigin(host.disk, path) });
+      : new Upload(call, { ...order, origin: fileOrigin(host, path) });
     return work.run().finally(() => call.close());
   }
   return { files, disk, transfer };

@@ -52,17 +52,18 @@ describe.each(['put', 'get'] as const)('%s does not time out', (direction) => {
 
   test.each(['P', 'Q'] as const)('when the digest at %s outlasts the time-out', async (side) => {
     const world = newWorld({ direction, verify: true });
-    const { disk } = world.machines[side];
-    const mount = disk.mount.bind(disk);
-    disk.mount = (clock, isAlive) => {
-      const quick = mount(clock, isAlive);
+    const machine = world.machines[side];
+    const start = machine.start.bind(machine);
+    machine.start = () => {
+      const process = start();
+      const { clock, disk: quick } = process;
       const open: typeof quick.open = async (...given) => {
         const file = await quick.open(...given);
         const read: typeof file.read = (...span) =>
           sleep(clock, LONG * 1000).then(() => file.read(...span));
         return { ...file, read };
       };
-      return { ...quick, open };
+      return Object.assign(process, { disk: { ...quick, open } });
     };
     expect(await run(world)).toEqual(AT_FIRST_TRY);
     expect(world.clock.now()).toBeGreaterThan(LONG * 1000);

@@ -1,7 +1,7 @@
 import { onTestFinished, vi } from 'vitest';
 import { realDisk } from '../../src/store/real-host.js';
 
-export type Operation = 'write' | 'flush' | 'rename';
+export type Operation = 'write' | 'append' | 'flush' | 'rename';
 
 /** Runs before an operation, and may throw or delay. A rename gives its new name. */
 type Hook = (operation: Operation, path: string, end: number) => void | Promise<void>;
@@ -19,6 +19,12 @@ export function meddle(directory: string, hook: Hook) {
       const flush = file.flush.bind(file);
       file.write = (bytes, position) =>
         before('write', path, position + bytes.length).then(() => write(bytes, position));
+      const append = file.append.bind(file);
+      // A little at a time, so that an append can be caught half done.
+      file.append = async (bytes) => {
+        await before('append', path, (await file.facts()).size);
+        return append(bytes.subarray(0, 4096));
+      };
       file.flush = () => before('flush', path).then(flush);
       return file;
     }),

@@ -3,7 +3,8 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { Filestore } from '../../src/store/filestore.js';
 import { isWithin } from '../../src/store/paths.js';
-import { realDisk } from '../../src/store/real-host.js';
+import { realHost } from '../../src/store/real-host.js';
+import { realClock } from '../../src/transport/clock.js';
 import { scratch } from '../support/files.js';
 
 test.each([
@@ -23,9 +24,11 @@ test("only niftp's own names below the root are hidden", async () => {
   const top = realpathSync(scratch({ '.niftp/served/file': '', '.niftp/served/.niftp-x/f': '' }));
   const root = join(top, '.niftp/served');
   const denied = { code: 'ACCESS_DENIED' };
-  const served = new Filestore(realDisk, root, []);
+  const served = new Filestore(realHost(realClock), root, []);
   expect((await served.resolve('file')).path).toBe(join(root, 'file'));
   await expect(served.resolve('.niftp-x/f')).rejects.toMatchObject(denied);
   await expect(served.resolve('../served-too')).rejects.toMatchObject(denied);
-  await expect(new Filestore(realDisk, '/', []).resolve('.niftp')).rejects.toMatchObject(denied);
+  await expect(new Filestore(realHost(realClock), '/', []).resolve('.niftp')).rejects.toMatchObject(
+    denied,
+  );
 });

@@ -1,4 +1,4 @@
-import { existsSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, rmSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { CONTENT, DIRECTIONS, journey, MIDWAY, OLD, type Direction } from '../client/journey.js';
@@ -56,11 +56,10 @@ describe.each(DIRECTIONS)('a disk that fills during a %s', (direction) => {
 
 describe('a failed rename is never taken for a delivery', () => {
   test.each([
-    ['put', 'replace', []],
-    ['put', 'append', [OLD]],
-    ['put', 'make', []],
-    ['get', undefined, []],
-  ] as const)('when the partial file goes to make room: %s %s', async (direction, mode, before) => {
+    ['put', 'replace'],
+    ['put', 'make'],
+    ['get', undefined],
+  ] as const)('when the partial file goes to make room: %s %s', async (direction, mode) => {
     const { run, holds, q, makeRoom, directory, target } = await filling(direction, 'rename');
     if (mode === 'make') rmSync(target);
     await failure(run({ mode }));
@@ -69,24 +68,25 @@ describe('a failed rename is never taken for a delivery', () => {
     for (const path of partialsIn(directory)) rmSync(path);
     makeRoom();
     await run({ mode });
-    expect(existsSync(target) && holds(...before, CONTENT)).toBe(true);
+    expect(existsSync(target) && holds(CONTENT)).toBe(true);
   });
 });
 
-test.each(['write', 'rename'] as const)(
-  'an append that fills the disk at a %s gives back the room that its copy of the file took',
-  async (operation) => {
-    const old = noise(2_000_000, 2);
-    const way = await filling('put', operation, CONTENT, old.length / 2);
-    const { run, holds, q, makeRoom, directory, target } = way;
-    writeFileSync(target, old);
+describe('an append that fills the disk half way', () => {
+  test.each(['kept', 'removed'])('is taken off again; its partial file is %s', async (fate) => {
+    const { run, holds, q, target } = await journey('put');
+    const directory = dirname(target);
+    const stop = meddle(directory, (operation, _, size) => {
+      if (operation === 'append' && size > MIDWAY) throw noSpace();
+    });
     expect(await failure(run({ mode: 'append' }))).toMatchObject(FULL);
     await q.finished();
-    expect(holds(old)).toBe(true);
+    expect(holds(OLD)).toBe(true);
     const kept = leftoverFiles(directory).reduce((sum, path) => sum + statSync(path).size, 0);
     expect(kept).toBeLessThan(2 * CONTENT.length);
-    makeRoom();
+    if (fate === 'removed') for (const path of partialsIn(directory)) rmSync(path);
+    stop();
     await run({ mode: 'append' });
-    expect(holds(old, CONTENT)).toBe(true);
-  },
-);
+    expect(holds(OLD, CONTENT)).toBe(true);
+  });
+});

@@ -11,11 +11,13 @@ test('state is claimed even if its owner lets go of it in that very moment', asy
   const directory = scratch({ 'key.1x-old': 'state' });
   const list = async (path: string) => {
     const names = await realDisk.list(path);
-    if (names.includes('key.1x-old')) renameSync(join(path, names[0]), join(path, 'key.0-left'));
+    if (names.includes('key.1x-old'))
+      renameSync(join(path, 'key.1x-old'), join(path, 'key.0-left'));
     return names;
   };
   const host = { ...realHost(realClock), disk: { ...realDisk, list } };
   const claimed = await claim(host, directory, 'key', { fromLiving: true, expiry: DEFAULT_EXPIRY });
   expect(claimed.inherited).toBe(true);
-  expect(tree(directory).map((name) => join(directory, name))).toEqual([claimed.path]);
+  await claimed.holding.release();
+  expect(tree(directory).map((name) => join(directory, name))).toEqual([claimed.holding.path]);
 });

@@ -1,5 +1,5 @@
 /** The built command, as real processes. */
-import { spawn } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
@@ -12,12 +12,24 @@ interface Setting {
   cwd?: string;
   env?: Record<string, string>;
   input?: string | Uint8Array;
+  /** A command that runs the rest, such as `unshare`. */
+  under?: string[];
 }
 
-export function start(args: string[], { cwd, env, input }: Setting = {}) {
+/** Whether this machine lets the tests run the command so. */
+export function canRunUnder(under: string[]) {
+  const [program, ...args] = [...under, process.execPath, MAIN, '--version'];
+  return spawnSync(program, args).status === 0;
+}
+
+/** As in a container, where the other processes cannot be seen. */
+export const IN_CONTAINER = ['unshare', '--pid', '--kill-child', '--mount-proc'];
+
+export function start(args: string[], { cwd, env, input, under = [] }: Setting = {}) {
   // Extra certificates take longer to load than the command does to run.
   const environment = { ...process.env, NODE_EXTRA_CA_CERTS: undefined, ...env };
-  const child = spawn(process.execPath, [MAIN, ...args], { cwd, env: environment });
+  const [program, ...rest] = [...under, process.execPath, MAIN, ...args];
+  const child = spawn(program, rest, { cwd, env: environment });
   const out: Buffer[] = [];
   const err: Buffer[] = [];
   child.stdout.on('data', (chunk) => out.push(chunk));

@@ -17,15 +17,18 @@ export type Verdict = 'pass' | 'cut' | 'stall';
 export async function startProxy(
   port: number | (() => number),
   judge: (crossing: Crossing) => Verdict | void = () => {},
+  { keepsFirstOpen = false } = {},
 ) {
   const sockets: Socket[] = [];
   const passed: Crossing[] = [];
   let calls = 0;
-  const server = createServer((p) => {
+  let hangUps = 0;
+  const server = createServer({ allowHalfOpen: keepsFirstOpen }, (p) => {
     const q = connect(typeof port === 'number' ? port : port(), '127.0.0.1');
     const call = calls++;
     let stalled = false;
     sockets.push(p, q);
+    p.on('end', () => hangUps++ && keepsFirstOpen && p.end());
     for (const [from, source, target] of [
       ['P', p, q],
       ['Q', q, p],
@@ -54,6 +57,7 @@ export async function startProxy(
     port: own,
     url: `niftp://127.0.0.1:${own}/`,
     calls: () => calls,
+    hangUps: () => hangUps,
     /** All that one end sent on one call, or on all of them. */
     sent: (from: 'P' | 'Q', call?: number) =>
       Buffer.concat(

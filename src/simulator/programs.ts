@@ -1,0 +1,60 @@
+/** The shipped daemon and client, started as virtual processes. */
+import { isGive, isRepeatable, type Mode } from '../attributes/modes.js';
+import { Call, type Route } from '../client/call.js';
+import { Download } from '../client/download.js';
+import { FileLanding } from '../client/landing.js';
+import type { AnyOptions, TransferResult } from '../client/options.js';
+import { fileOrigin, streamOrigin } from '../client/origin.js';
+import { Upload } from '../client/upload.js';
+import { DEFAULT_CODE_PAGE } from '../content/form.js';
+import { PasswordGate } from '../daemon/gate.js';
+import { createSite, DEFAULT_LIMITS, type Site } from '../daemon/site.js';
+import type { Host } from '../store/host.js';
+
+/** A site that lets anyone write. */
+export function openSite(host: Host, root: string, setting: Partial<Site>): Site {
+  const gate = new PasswordGate({
+    host,
+    root,
+    users: undefined,
+    anonymous: 'write',
+    accounts: new Map(),
+    filePasswords: new Map(),
+  });
+  return createSite({
+    host,
+    gate,
+    limits: DEFAULT_LIMITS,
+    stateDirectory: `${root}/.niftp`,
+    ownFiles: [],
+    codePage: DEFAULT_CODE_PAGE,
+    devices: ['LP'],
+    handledDevices: [],
+    report: () => undefined,
+    ...setting,
+  });
+}
+
+export interface Order {
+  mode: Mode;
+  name: string | undefined;
+  /** The local file. */
+  path: string;
+  /** Sent in place of the file. */
+  stream?: AsyncIterable<Uint8Array> | undefined;
+}
+
+/** What `niftp put`, `get` or `job` does. */
+export function runCommand(
+  route: Route,
+  options: AnyOptions,
+  { mode, name, path, stream }: Order,
+): Promise<TransferResult> {
+  const { host } = route;
+  const call = new Call(route, options);
+  const origin = stream ? streamOrigin(stream) : fileOrigin(host, path);
+  const transfer = isGive(mode)
+    ? new Download(call, { mode, name, landing: new FileLanding(host, { path }) })
+    : new Upload(call, { mode, name, origin });
+  return transfer.run({ isLast: !isRepeatable(mode) }).finally(() => void call.close());
+}

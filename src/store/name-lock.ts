@@ -1,0 +1,117 @@
+/** Taking turns on a name. Whoever gets a turn first finishes what a crash left half done. */
+import { dirname, join } from 'node:path';
+import { bestEffort, NiftpError, systemCode } from '../common/errors.js';
+import { sleep } from '../session/waiting.js';
+import { finishAppend } from './append.js';
+import { doorFiles, nameBehindDoor } from './door-files.js';
+import type { FileFacts, Host, Lock } from './host.js';
+import { finishMake } from './make.js';
+
+/** In milliseconds. The kernel's own waiting would tie up one of Node's four threads. */
+const LONGEST_WAIT = 32;
+
+const queues = new WeakMap<Host, Map<string, Promise<unknown>>>();
+
+/** One at a time for each name: in order within a process, and by a lock file between processes. */
+export async function holdName<T>(host: Host, path: string, work: () => Promise<T>): Promise<T> {
+  const queue = queues.get(host) ?? new Map<string, Promise<unknown>>();
+  queues.set(host, queue);
+  const turn = bestEffort(queue.get(path)).then(() => whileLocked(host, path, work));
+  queue.set(path, turn);
+  try {
+    return await turn;
+  } finally {
+    if (queue.get(path) === turn) queue.delete(path);
+  }
+}
+
+async function whileLocked<T>(host: Host, path: string, work: () => Promise<T>): Promise<T> {
+  const { disk } = host;
+  const files = doorFiles(path);
+  const lock = await waitForLock(host, files.lock);
+  try {
+    // The last holder may have died between a change and its flush.
+    if (lock.wasAbandoned) await disk.flushDirectory(dirname(path));
+    if (await isLeftForUs(host, path, await disk.facts(files.making))) await finishMake(host, path);
+    if (await isLeftForUs(host, path, await disk.facts(files.adding)))
+      await finishAppend(host, path);
+    else if (lock.wasAbandoned) await bestEffort(disk.remove(files.intent));
+    return await work();
+  } finally {
+    await lock.release();
+  }
+}
+
+async function waitForLock(host: Host, path: string): Promise<Lock> {
+  const { disk, clock } = host;
+  for (let wait = 1; ; wait = Math.min(wait * 2, LONGEST_WAIT)) {
+    const lock = await disk.tryLock(path);
+    if (lock?.shortfall) host.warn(lock.shortfall);
+    if (lock) return lock;
+    await sleep(clock, wait * (0.5 + parseInt(host.random().slice(0, 2), 16) / 256));
+  }
+}
+
+/** In a directory such as /tmp, anyone could leave "unfinished work" for us to do to our own file. */
+async function isLeftForUs(
+  host: Host,
+  path: string,
+  left: FileFacts | undefined,
+): Promise<boolean> {
+  if (!left) return false;
+  if (left.uid === host.userId || left.uid === (await host.disk.facts(path))?.uid) return true;
+  const { mode = 0o777 } = (await host.disk.facts(dirname(path))) ?? {};
+  if (!(mode & 0o002)) return true;
+  throw leftUnfinished();
+}
+
+function leftUnfinished(): NiftpError {
+  return new NiftpError(
+    'UNAVAILABLE',
+    "another user's niftp has not finished changing the file; its next transfer of that file will",
+  );
+}
+
+async function hasAny({ disk }: Host, ...paths: string[]): Promise<boolean> {
+  for (const path of paths) if (await bestEffort(disk.facts(path))) return true;
+  return false;
+}
+
+/** Whether a change to the name is under way, or was cut short. Asking writes nothing. */
+export function isChanging(host: Host, path: string): Promise<boolean> {
+  const { lock, adding, making } = doorFiles(path);
+  return hasAny(host, lock, adding, making);
+}
+
+/** Like `holdName`, but a reader who may not write to the directory goes ahead if it safely can. */
+export async function betweenChanges<T>(
+  host: Host,
+  path: string,
+  work: () => Promise<T>,
+): Promise<T> {
+  try {
+    return await holdName(host, path, work);
+  } catch (error) {
+    if (!CANNOT_WRITE.includes(systemCode(error) ?? '')) throw error;
+    if (await hasAny(host, doorFiles(path).adding)) throw leftUnfinished();
+    return work();
+  }
+}
+
+export const CANNOT_WRITE = ['EACCES', 'EPERM', 'EROFS', 'ENOSPC', 'EDQUOT'];
+
+/** Waits for any change that is under way, and finishes any that was cut short. */
+export async function settleName(host: Host, path: string): Promise<void> {
+  if (await isChanging(host, path)) await betweenChanges(host, path, () => Promise.resolve());
+}
+
+/** Settles each name in a directory's listing that is changing. Says whether there were any. */
+export async function settleListed(
+  host: Host,
+  directory: string,
+  names: string[],
+): Promise<boolean> {
+  const changing = new Set(names.flatMap((name) => nameBehindDoor(name) ?? []));
+  for (const name of changing) await bestEffort(settleName(host, join(directory, name)));
+  return changing.size > 0;
+}

@@ -1,0 +1,4 @@
+declare module 'fs-native-extensions' {
+  const native: import('./native.js').Native;
+  export default native;
+}
