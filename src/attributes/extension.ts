@@ -34,6 +34,8 @@ export interface Extension {
 
 /** The `source` of what cannot be read a second time. */
 export const STREAM = 'stream';
+/** Offered in a stream's place, so that Q drops what it has of it. */
+export const ABANDONED = 'abandoned';
 
 export type Side = 'P' | 'Q';
 

@@ -1,3 +1,4 @@
+import { ABANDONED } from '../attributes/extension.js';
 import { isJob, isRepeatable } from '../attributes/modes.js';
 import { ALL_THERE, Attribute, equal, textIn } from '../attributes/table.js';
 import {
@@ -97,7 +98,7 @@ export class Upload extends Transfer {
   async #abandon({ retryable }: NiftpError): Promise<void> {
     const { call, order } = this;
     if (!retryable || !this.#terms?.extended || !call.isOpen) return;
-    const nothing = { found: { size: 0 }, fingerprint: () => 'abandoned' };
+    const nothing = { found: { size: 0 }, fingerprint: () => ABANDONED };
     const offer = uploadOffer(call, order, nothing, { ...this.#note.facts, isResumable: true });
     const refusal = new NiftpError('REFUSED', 'the caller gave the transfer up');
     await call.exchange({ offer, accept: () => Promise.reject(refusal) });

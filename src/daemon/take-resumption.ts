@@ -1,7 +1,7 @@
 /** What earlier attempts left of a file that Q receives, and where this one begins. */
 import { basename } from 'node:path';
 import { Facility } from '../attributes/edition.js';
-import { STREAM } from '../attributes/extension.js';
+import { ABANDONED, STREAM } from '../attributes/extension.js';
 import { isRepeatable } from '../attributes/modes.js';
 import { ALL_THERE, Attribute } from '../attributes/table.js';
 import { has, type Terms } from '../attributes/terms.js';
@@ -39,7 +39,8 @@ export async function claimPartial(
     return { partial: await PartialFile.unresumable(host, target.directory), key: host.random() };
   request.cleanups.add(await activities.enter(formerKey, caller));
   // Format 1 had the whole path here, which differs from one container to the next.
-  const key = (extension?.source === STREAM ? BRIEF : '') + keyAt(basename(place));
+  const key =
+    ([STREAM, ABANDONED].includes(extension?.source ?? '') ? BRIEF : '') + keyAt(basename(place));
   const options = { fromLiving: true, expiry, formerKey };
   return { partial: await PartialFile.claim(host, target.directory, key, options), key, formerKey };
 }

@@ -65,9 +65,14 @@ async function listenOnFreePort(options) {
   return { server, port: server.address().port };
 }
 
-export async function startRsyncDaemon(directory, configuration) {
+export async function freePort() {
   const { server, port } = await listenOnFreePort();
   await once(server.close(), 'close');
+  return port;
+}
+
+export async function startRsyncDaemon(directory, configuration) {
+  const port = await freePort();
   const owner = process.getuid() === 0 ? 'uid = 0\ngid = 0\n' : '';
   const settings = `${owner}use chroot = no\nlog file = /dev/null\n`;
   writeFileSync(configuration, `${settings}[files]\npath = ${directory}\nread only = no\n`);

@@ -1,0 +1,97 @@
+import { afterEach, describe, expect, test, vi } from 'vitest';
+import { MODES } from '../../src/attributes/modes.js';
+import { runCrowd } from '../../src/simulator/crowd/crowd.js';
+import { CROWD_FAULTS, drawCrowd } from '../../src/simulator/crowd/plan.js';
+import { hasSerialOrder } from '../../src/simulator/crowd/serial-order.js';
+import { Machine } from '../../src/simulator/machine.js';
+import { Random } from '../../src/simulator/random.js';
+import { VirtualClock } from '../../src/simulator/virtual-clock.js';
+import { using } from '../../src/store/host.js';
+import { finish } from '../daemon/virtual-ends.js';
+
+// The seeded tests run these seeds' crowds as they are.
+const SEEDS = Array.from({ length: 500 }, (_, index) => index + 1);
+
+afterEach(() => void vi.restoreAllMocks());
+
+test('the crowds have every size, mode and fault', () => {
+  const plans = SEEDS.map((seed) => drawCrowd(new Random(seed)));
+  const drawn = (pick) => [...new Set(plans.flatMap(pick))].sort();
+  expect(drawn(({ callers }) => callers.length)).toEqual([2, 3, 4]);
+  expect(drawn(({ daemons }) => daemons)).toEqual([1, 2]);
+  expect(drawn(({ callers }) => callers.flat().map(({ mode }) => mode))).toEqual(
+    Object.keys(MODES).sort(),
+  );
+  expect(drawn(({ faults }) => faults.map(({ kind }) => kind))).toEqual([...CROWD_FAULTS].sort());
+});
+
+test('a seed gives the same story each time', async () => {
+  expect(await runCrowd(11, true)).toEqual(await runCrowd(11, true));
+});
+
+test.each([[3654, 'a job whose note could not be written, cut after all was sent']])(
+  'seed %i: %s',
+  async (seed) => expect((await runCrowd(seed)).violations).toEqual([]),
+);
+
+test.each([
+  ['the lock on a name', /\.lock$/],
+  ['the lock that shows an owner to be alive', /\.niftp-alive/],
+])('taking out %s makes them fail', async (_, lockFile) => {
+  const { startBeside } = Machine.prototype;
+  vi.spyOn(Machine.prototype, 'startBeside').mockImplementation(function (at) {
+    const process = startBeside.call(this, at);
+    const { tryLock } = process.disk;
+    const nothing = { wasAbandoned: false, release: async () => undefined };
+    process.disk.tryLock = async (path) => (lockFile.test(path) ? nothing : tryLock(path));
+    return process;
+  });
+  let violations = [];
+  for (let seed = 1; seed < 2000 && violations.length === 0; seed++)
+    ({ violations } = await runCrowd(seed));
+  expect(violations).not.toEqual([]);
+});
+
+describe('the referee', () => {
+  const deed = (mode, began, ended, more) => ({
+    mode,
+    began,
+    ended,
+    calls: 1,
+    endings: 1,
+    ...more,
+  });
+  const read = (fetched) => deed('read', 8, 9, { fetched });
+  const [a, b] = ['A', 'B'].map((content) => deed('append', 1, 4, { content }));
+  const remove = deed('read-and-remove', 1, 4, { fetched: 'old' });
+  const replace = deed('replace-or-make', 2, 3, { content: 'new' });
+  const gone = deed('read', 8, 9, { error: { code: 'NOT_FOUND' } });
+
+  test.each([
+    ['appends in either order', [a, b, read('oldBA')], true],
+    ['a lost append', [a, b, read('oldB')], false],
+    ['a doubled append', [a, read('oldAA')], false],
+    ['an order against time', [a, { ...b, began: 5, ended: 6 }, read('oldBA')], false],
+    ['a put after a removal', [remove, replace, read('new')], true],
+    ['a put that was removed unread', [remove, replace, gone], false],
+    ['two who took one file', [remove, { ...remove }], false],
+  ])('weighs %s', (_, deeds, isExplained) => {
+    expect(hasSerialOrder('old', deeds, 64)).toBe(isExplained);
+  });
+});
+
+test("a flush of one virtual directory does not make another's names durable", async () => {
+  const clock = new VirtualClock();
+  const machine = new Machine(clock, new Random(1), 1);
+  const { disk } = machine.start();
+  for (const directory of ['/one', '/two']) {
+    machine.disk.plant(directory);
+    await finish(
+      clock,
+      using(disk.open(`${directory}/file`, 'create'), (file) => file.flush()),
+    );
+  }
+  await finish(clock, disk.flushDirectory('/one'));
+  expect(machine.disk.readAfterCrash('/one/file')).toBeDefined();
+  expect(machine.disk.readAfterCrash('/two/file')).toBeUndefined();
+});
