@@ -1,12 +1,12 @@
 /// <reference types="node" preserve="true" />
 /** The public library. Everything exported here is a promise to keep; docs/library.md describes it. */
 
-export { put, submitJob, printJob, type JobOptions } from './client/put.js';
-export type { Input } from './client/send.js';
-export { putMany, type PutManyOptions } from './client/put-many.js';
-export { get, collectOutput, takeJob } from './client/get.js';
-export type { Output } from './client/fetch.js';
-export { list, type ListEntry } from './client/list.js';
+export { put, submitJob, printJob, type JobOptions } from './client/put/commands.js';
+export type { Input } from './client/put/input.js';
+export { putMany, type PutManyOptions } from './client/put/many.js';
+export { get, collectOutput, takeJob } from './client/get/commands.js';
+export type { Output } from './client/get/output.js';
+export { list, type ListEntry } from './client/get/list.js';
 export { probe, type ProbeResult } from './client/probe.js';
 export type {
   CallOptions,
@@ -22,8 +22,8 @@ export type { Progress } from './session/meter.js';
 export { traceLine, type TraceEvent } from './session/trace.js';
 export { NiftpError, type ErrorCode } from './common/errors.js';
 
-export { serve, type Server } from './daemon/serve.js';
-export type { ServeOptions } from './daemon/options.js';
+export { serve, type Server } from './daemon/listen/serve.js';
+export type { ServeOptions } from './daemon/listen/options.js';
 export type { DaemonEvent } from './daemon/site.js';
 
 export { CopyingDecoder as RecordDecoder } from './wire/copying-decoder.js';

@@ -48,7 +48,7 @@ async function run(url: string, file: string | undefined, flags: Flags): Promise
     throw new NiftpError('USAGE', 'get takes the URL first; to send a file, use niftp put');
   if (file?.startsWith('niftp') && file.includes('://'))
     throw new NiftpError('USAGE', 'get fetches one file at a time');
-  const { get } = await import('../client/get.js');
+  const { get } = await import('../client/get/commands.js');
   const stdout = isStandardOutput(file);
   const readerMayLeave = stdout && !flags.remove && !flags.destructive;
   await runClient(url, flags, { stdout, readerMayLeave }, async (options, reporter) => {

@@ -45,7 +45,7 @@ function sending(
   how: 'submitJob' | 'printJob',
 ): (file: string, url: string, flags: Flags) => Promise<void> {
   return async (file, url, flags) => {
-    const send = (await import('../client/put.js'))[how];
+    const send = (await import('../client/put/commands.js'))[how];
     await runClient(url, flags, { stdin: file === '-' }, async (options, reporter) => {
       const result = await send(file === '-' ? process.stdin : file, url, options);
       reporter.bar?.clear();
@@ -60,7 +60,7 @@ function fetching(
   how: 'collectOutput' | 'takeJob',
 ): (url: string, file: string | undefined, flags: Flags) => Promise<void> {
   return async (url, file, flags) => {
-    const fetch = (await import('../client/get.js'))[how];
+    const fetch = (await import('../client/get/commands.js'))[how];
     await runClient(url, flags, { stdout: isStandardOutput(file) }, async (options, reporter) => {
       reporter.done(
         'received',

@@ -15,7 +15,7 @@ export function addLs(program: Command): void {
 }
 
 async function run(url: string, flags: ClientFlags & { long?: boolean }): Promise<void> {
-  const { list } = await import('../client/list.js');
+  const { list } = await import('../client/get/list.js');
   await runClient(url, flags, {}, async (options, reporter) => {
     const entries = await list(url, { ...options, onProgress: undefined } as typeof options);
     if (flags.json) return reporter.json({ ok: true, entries });

@@ -34,8 +34,8 @@ async function run(file: string, name: string, flags: Flags): Promise<void> {
     );
   }
   const [{ changeUsers }, { hashPassword }, { realHost }, { realClock }] = await Promise.all([
-    import('../daemon/users-file.js'),
-    import('../daemon/passwords.js'),
+    import('../daemon/access/users-file.js'),
+    import('../daemon/access/passwords.js'),
     import('../store/real-host.js'),
     import('../transport/clock.js'),
   ]);

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { WRITE_MODES } from '../attributes/modes.js';
-import type { PutManyOptions } from '../client/put-many.js';
+import type { PutManyOptions } from '../client/put/many.js';
 import { NiftpError } from '../common/errors.js';
 import { choice, option, size, wholeNumber } from './arguments.js';
 import { withTransferOptions } from './client-options.js';
@@ -48,8 +48,8 @@ async function run(words: string[], flags: Flags): Promise<void> {
     throw new NiftpError('USAGE', 'standard input cannot be sent together with files');
   if (files.length > 1) (await import('./engine.js')).optimiseLater();
   const [{ put }, { putMany }] = await Promise.all([
-    import('../client/put.js'),
-    import('../client/put-many.js'),
+    import('../client/put/commands.js'),
+    import('../client/put/many.js'),
   ]);
   await runClient(url, flags, { stdin }, async (options, reporter) => {
     if (stdin) return reporter.done('sent', await put(process.stdin, url, options));

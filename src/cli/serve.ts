@@ -1,7 +1,7 @@
 import { closeSync } from 'node:fs';
 import type { Command } from 'commander';
 import { NiftpError, toNiftpError } from '../common/errors.js';
-import type { ServeOptions } from '../daemon/options.js';
+import type { ServeOptions } from '../daemon/listen/options.js';
 import { traceLine } from '../session/trace.js';
 import { each, option, rate } from './arguments.js';
 import { say } from './exit.js';
@@ -52,11 +52,11 @@ async function run(directory: string, flags: Flags): Promise<void> {
   const { listen, write, users, limitRate, cert, key, stdio } = flags;
   if (!cert !== !key) throw new NiftpError('USAGE', '--cert and --key go together');
   const [{ serve }, { openLog }] = await Promise.all([
-    import('../daemon/serve.js'),
-    import('../daemon/log.js'),
+    import('../daemon/listen/serve.js'),
+    import('../daemon/listen/log.js'),
   ]);
   const config = flags.config
-    ? await (await import('../daemon/config.js')).readConfig(flags.config)
+    ? await (await import('../daemon/listen/config.js')).readConfig(flags.config)
     : {};
   // Over --stdio, standard error leads back to the caller: under inetd, into the very same socket.
   const isMute = stdio === true && flags.log === undefined;

@@ -7,10 +7,10 @@ import { NiftpError } from '../common/errors.js';
 import type { Level0Command, Parameter, Value } from '../wire/level0.js';
 import { explain } from './advice.js';
 import type { Call } from './call.js';
-import { routeTo, withCall } from './connect.js';
+import { routeTo, withCall } from './route.js';
 import { finishCommand, introduction } from './offer.js';
 import type { CallOptions } from './options.js';
-import { persist } from './retry.js';
+import { persist } from './attempts.js';
 
 interface ProbedAttribute {
   number: number;

@@ -5,7 +5,7 @@ import { formatBytes } from '../common/format.js';
 import { Meter } from '../session/meter.js';
 import type { Call, Exchange } from './call.js';
 import type { TransferResult } from './options.js';
-import { persist } from './retry.js';
+import { persist } from './attempts.js';
 
 /** What a put and a get have in common: attempts until one works, and the result. */
 export abstract class Transfer {

@@ -10,11 +10,11 @@ import { Meter, type Progress } from '../session/meter.js';
 import type { Decision, Ending, Responder } from '../session/q.js';
 import { Filestore } from '../store/filestore.js';
 import type { Parameter } from '../wire/level0.js';
-import { planGive } from './give.js';
+import { planGive } from './give/plan.js';
 import { Cleanups, nameOf, settleBasics, type Closing, type Plan } from './request.js';
 import type { Caller } from './activities.js';
 import type { Identity, Site, TransferRecord } from './site.js';
-import { planTake } from './take.js';
+import { planTake } from './take/plan.js';
 
 /** Answers the SFTs of one call from the site's files, and reports each transfer. */
 export class SiteResponder implements Responder {

@@ -11,7 +11,7 @@ import type { Sink } from '../session/interfaces.js';
 import { BRIEF } from '../store/ownership.js';
 import { PartialFile } from '../store/partial.js';
 import { askedMark, foreignKey, startAfresh, type Request } from './request.js';
-import type { Target } from './take-target.js';
+import type { Target } from './take/target.js';
 
 export async function claimPartial(
   request: Request,

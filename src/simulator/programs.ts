@@ -1,13 +1,13 @@
 /** The shipped daemon and client, started as virtual processes. */
 import { isGive, isRepeatable, type Mode } from '../attributes/modes.js';
 import { Call, type Route } from '../client/call.js';
-import { Download } from '../client/download.js';
-import { FileLanding } from '../client/landing.js';
+import { Download } from '../client/get/transfer.js';
+import { FileLanding } from '../client/get/local-target.js';
 import type { AnyOptions, TransferResult } from '../client/options.js';
-import { fileOrigin, streamOrigin } from '../client/origin.js';
-import { Upload } from '../client/upload.js';
+import { fileOrigin, streamOrigin } from '../client/put/local-source.js';
+import { Upload } from '../client/put/transfer.js';
 import { DEFAULT_CODE_PAGE } from '../content/form.js';
-import { PasswordGate } from '../daemon/gate.js';
+import { PasswordGate } from '../daemon/access/gate.js';
 import { createSite, DEFAULT_LIMITS, type Site } from '../daemon/site.js';
 import type { Host } from '../store/host.js';
 

@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { LAYOUT_NAMES } from '../attributes/edition.js';
 import { WRITE_MODES } from '../attributes/modes.js';
 import { FACILITY_NAMES, type TransferOptions } from '../client/options.js';
-import { validate } from '../client/validate.js';
+import { validate } from '../client/check-options.js';
 import { NiftpError, toNiftpError } from '../common/errors.js';
 import { CODES, PARITIES } from '../content/form.js';
 import {

@@ -10,7 +10,7 @@ import {
 import { NiftpError } from '../common/errors.js';
 import { DEFAULT_CODE_PAGE } from '../content/form.js';
 import { decodeText } from '../content/text-reader.js';
-import { serveCall } from '../daemon/call.js';
+import { serveCall } from '../daemon/listen/call.js';
 import type { Site } from '../daemon/site.js';
 import { TransferControl } from '../session/control.js';
 import type { Link } from '../session/interfaces.js';

@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { readConfig } from '../../src/daemon/config.js';
-import { readUsers } from '../../src/daemon/users-file.js';
+import { readConfig } from '../../src/daemon/listen/config.js';
+import { readUsers } from '../../src/daemon/access/users-file.js';
 import { list, put, serve } from '../../src/index.js';
 import { niftp, startDaemon } from '../support/command.js';
 import { failure, startQ } from '../support/daemon.js';

@@ -1,7 +1,7 @@
 /** What the tests of the daemon's administration share. */
 import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { hashPassword } from '../../src/daemon/passwords.js';
+import { hashPassword } from '../../src/daemon/access/passwords.js';
 import { put, type PutOptions } from '../../src/index.js';
 import { eventually, failure } from '../support/daemon.js';
 import { noise, scratch, tree } from '../support/files.js';

@@ -1,8 +1,8 @@
 import { chmodSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { openLog } from '../../src/daemon/log.js';
-import { readUsers } from '../../src/daemon/users-file.js';
+import { openLog } from '../../src/daemon/listen/log.js';
+import { readUsers } from '../../src/daemon/access/users-file.js';
 import { get, list, put, traceLine, type PutOptions } from '../../src/index.js';
 import { niftp } from '../support/command.js';
 import { failure, startQ } from '../support/daemon.js';

@@ -1,12 +1,12 @@
 /** The shipped P and Q, each on a virtual machine, for tests that supply the link between them. */
 import { isGive, type Mode } from '../../src/attributes/modes.js';
 import { Call } from '../../src/client/call.js';
-import { Download } from '../../src/client/download.js';
-import { FileLanding } from '../../src/client/landing.js';
-import { fileOrigin } from '../../src/client/origin.js';
-import { Upload } from '../../src/client/upload.js';
-import { serveCall, type IncomingCall } from '../../src/daemon/call.js';
-import { PasswordGate, type GateSetting } from '../../src/daemon/gate.js';
+import { Download } from '../../src/client/get/transfer.js';
+import { FileLanding } from '../../src/client/get/local-target.js';
+import { fileOrigin } from '../../src/client/put/local-source.js';
+import { Upload } from '../../src/client/put/transfer.js';
+import { serveCall, type IncomingCall } from '../../src/daemon/listen/call.js';
+import { PasswordGate, type GateSetting } from '../../src/daemon/access/gate.js';
 import { createSite, DEFAULT_LIMITS, type Limits } from '../../src/daemon/site.js';
 import type { DaemonEvent, TransferOptions } from '../../src/index.js';
 import type { Link } from '../../src/session/interfaces.js';

@@ -2,7 +2,7 @@ import { execFileSync, spawnSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { routeTo } from '../../src/client/connect.js';
+import { routeTo } from '../../src/client/route.js';
 import { get, list, put, serve, type CallOptions, type Notice } from '../../src/index.js';
 import type { Link } from '../../src/session/interfaces.js';
 import { VirtualClock } from '../../src/simulator/virtual-clock.js';

@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
-import { readConfig } from '../../src/daemon/config.js';
-import { readUsers } from '../../src/daemon/users-file.js';
+import { readConfig } from '../../src/daemon/listen/config.js';
+import { readUsers } from '../../src/daemon/access/users-file.js';
 import { jsonLines, optionLines } from './command-surface.js';
 
 const beside = (name: string) => fileURLToPath(new URL(name, import.meta.url));

@@ -1,7 +1,7 @@
 import { NiftpError } from '../../common/errors.js';
-import { serveCall, type IncomingCall } from '../../daemon/call.js';
-import type { Execute } from '../../daemon/handler.js';
-import { JobRunner } from '../../daemon/job-runner.js';
+import { serveCall, type IncomingCall } from '../../daemon/listen/call.js';
+import type { Execute } from '../../daemon/jobs/handler.js';
+import { JobRunner } from '../../daemon/jobs/runner.js';
 import type { Site } from '../../daemon/site.js';
 import type { Link } from '../../session/interfaces.js';
 import { sleep } from '../../session/waiting.js';

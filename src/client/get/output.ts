@@ -1,0 +1,102 @@
+/** Fetches over a call into an output of any kind. */
+import { createWriteStream, statSync } from 'node:fs';
+import { basename, join, resolve } from 'node:path';
+import type { Writable } from 'node:stream';
+import { finished } from 'node:stream/promises';
+import { isJob, type Mode } from '../../attributes/modes.js';
+import { bestEffort, NiftpError, toNiftpError, interrupted } from '../../common/errors.js';
+import { TransferControl } from '../../session/control.js';
+import { assertMayChange } from '../../store/door.js';
+import { follow } from '../../store/paths.js';
+import { systemPath } from '../../store/system.js';
+import { namesNoFile } from '../../transport/address.js';
+import { explain } from '../advice.js';
+import type { Call } from '../call.js';
+import { Download } from './transfer.js';
+import type { DownloadOrder } from './offer.js';
+import { FileLanding, StreamLanding } from './local-target.js';
+import type { TransferResult } from '../options.js';
+
+/** A file, a directory to put it in, or a stream, which is left open. By default, the current directory. */
+export type Output = string | Writable | undefined;
+
+type Order = Omit<DownloadOrder, 'landing'>;
+
+const UNNAMED: Partial<Record<Mode, string>> = {
+  'give-job-input': 'a job',
+  'give-job-output': "a job's output",
+};
+
+export async function fetchInto(call: Call, output: Output, order: Order): Promise<TransferResult> {
+  try {
+    if (typeof output === 'object') return await intoStream(call, output, order);
+    const stats = statSync(systemPath(output ?? '.'), { throwIfNoEntry: false });
+    // Such a name stands for a stream that is already open, even if that leads to a file.
+    const isDescriptor = /^\/(dev\/(std(out|err)|fd\/\d+)|proc\/\w+\/fd\/\d+)$/.test(
+      resolve(output ?? '.'),
+    );
+    if (output && stats && !stats.isDirectory() && (isDescriptor || !stats.isFile())) {
+      const device = createWriteStream(systemPath(output), { flags: isDescriptor ? 'a' : 'w' });
+      return await intoStream(call, device, order).finally(() =>
+        bestEffort(finished(device.end())),
+      );
+    }
+    const place = await placeFor(call, output ?? '.', stats?.isDirectory() ?? false, order);
+    return await new Download(call, { ...order, landing: new FileLanding(call.host, place) }).run({
+      isLast: true,
+    });
+  } catch (error) {
+    const what = order.name ?? UNNAMED[order.mode] ?? 'a file';
+    throw explain(error, `${order.listing ? 'list' : 'get'} ${what}`, call, {
+      isStream: typeof output === 'object',
+      isUnnamed: !order.name,
+    });
+  }
+}
+
+async function placeFor(
+  { host, options }: Call,
+  output: string,
+  isDirectory: boolean,
+  { name, mode }: Order,
+): Promise<{ path: string } | { directory: string }> {
+  const isChosenByQ = namesNoFile(name) || isJob(mode);
+  try {
+    if (isDirectory && isChosenByQ) return { directory: await host.disk.realPath(output) };
+    if (!isDirectory && output.endsWith('/'))
+      throw new NiftpError('NOT_FOUND', 'there is no such directory');
+    const extension =
+      options.kinship && !name?.endsWith(`.${options.kinship}`) ? `.${options.kinship}` : '';
+    const wanted = isDirectory ? join(output, basename(name ?? '') + extension) : output;
+    const { path, facts } = await follow(host.disk, wanted);
+    if (facts && facts.kind !== 'file')
+      throw new NiftpError('WRONG_TYPE', `${wanted} is not a regular file`);
+    if (facts) await assertMayChange(host.disk, { path, how: 'replace' }, facts);
+    return { path };
+  } catch (thrown) {
+    const error = toNiftpError(thrown);
+    throw error.with({
+      message: `${output} cannot be written here, as ${error.message}`,
+      state: undefined,
+    });
+  }
+}
+
+async function intoStream(call: Call, stream: Writable, order: Order): Promise<TransferResult> {
+  const { control = new TransferControl(), verify = false, signal } = call.options;
+  const landing = new StreamLanding(stream, verify, control);
+  const { sink } = landing;
+  const interrupt = (): void => sink.fail(interrupted());
+  stream.on('error', sink.fail);
+  signal?.addEventListener('abort', interrupt);
+  try {
+    return await new Download(call, { ...order, landing }).run();
+  } catch (error) {
+    if (!sink.readerLeft) throw error;
+    const kept = order.mode === 'read' ? '' : ', so it was not removed at the other end';
+    throw new NiftpError('STOPPED_EARLY', `the output was closed${kept}`);
+  } finally {
+    signal?.removeEventListener('abort', interrupt);
+    if (!stream.errored) stream.off('error', sink.fail);
+  }
+}

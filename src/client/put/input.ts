@@ -1,0 +1,95 @@
+/** Sends one input of any kind over a call. */
+import { createReadStream, createWriteStream, statSync, type Stats } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { basename, join } from 'node:path';
+import { pipeline } from 'node:stream/promises';
+import { isJob, type Mode } from '../../attributes/modes.js';
+import { NiftpError, toNiftpError } from '../../common/errors.js';
+import { FileSource } from '../../store/file-source.js';
+import type { Host } from '../../store/host.js';
+import { ownedName } from '../../store/ownership.js';
+import { TEMPORARY } from '../../store/paths.js';
+import { systemPath } from '../../store/system.js';
+import { namesNoFile, type Location } from '../../transport/address.js';
+import { explain } from '../advice.js';
+import type { BatchEntry } from './batch-note.js';
+import type { Call } from '../call.js';
+import type { TransferResult } from '../options.js';
+import { fileOrigin, streamOrigin, type Origin } from './local-source.js';
+import { Upload } from './transfer.js';
+
+/** A file's path, or a stream. */
+export type Input = string | AsyncIterable<Uint8Array | string>;
+
+export async function send(
+  call: Call,
+  input: Input,
+  { path }: Location,
+  mode: Mode,
+  { batch, isLast }: { batch?: BatchEntry | undefined; isLast?: boolean },
+): Promise<TransferResult> {
+  const { verify, signal } = call.options;
+  const isNamed = typeof input === 'string';
+  let copy: string | undefined;
+  try {
+    if (namesNoFile(path) && !isNamed && !isJob(mode)) {
+      throw new NiftpError('USAGE', 'it has no name of its own; end the URL with one');
+    }
+    const name = namesNoFile(path) ? (isNamed ? path + basename(input) : undefined) : path;
+    const stream = await asStream(call, input);
+    // The digest goes ahead of the data, so a stream has to be read to its end first.
+    if (stream && verify) {
+      copy = join(tmpdir(), ownedName(call.host, TEMPORARY));
+      await pipeline(stream, createWriteStream(copy, { flags: 'wx', mode: 0o600 }), { signal });
+    }
+    const origin = await originOf(call, copy ?? stream ?? input, copy !== undefined);
+    return await new Upload(call, { origin, name, mode, batch }).run({ isLast });
+  } catch (error) {
+    throw explain(error, `${isJob(mode) ? 'send' : 'put'} ${isNamed ? input : 'the input'}`, call, {
+      isStream: !isNamed,
+    });
+  } finally {
+    if (copy) await call.host.disk.remove(copy);
+  }
+}
+
+/** A pipe, a device or a file of /proc can only be read once, like any stream. */
+async function asStream({ host }: Call, input: Input): Promise<Exclude<Input, string> | undefined> {
+  if (typeof input !== 'string') {
+    if (Symbol.asyncIterator in input) return input;
+    throw new NiftpError('USAGE', 'it is neither a path nor a stream; Readable.from makes one');
+  }
+  const stats = localFacts(input);
+  if (stats.isDirectory())
+    throw new NiftpError(
+      'WRONG_TYPE',
+      'it is a directory; name the files in it, or pipe it through tar',
+      { state: undefined },
+    );
+  const isStream = !stats.isFile() || (stats.blocks === 0 && (await hasFalseSize(host, input)));
+  return isStream ? createReadStream(systemPath(input)) : undefined;
+}
+
+async function hasFalseSize({ disk }: Host, path: string): Promise<boolean> {
+  const file = await FileSource.open(disk, await disk.realPath(path));
+  return file.hasFalseSize().finally(() => file.close());
+}
+
+function localFacts(path: string): Stats {
+  try {
+    return statSync(systemPath(path));
+  } catch (cause) {
+    const error = toNiftpError(cause);
+    // Node has put U+FFFD for each byte of the name that it could not read.
+    const message = path.includes('\ufffd')
+      ? 'its name is not UTF-8; rename it, or send it from standard input'
+      : error.message;
+    throw error.with({ message, state: undefined });
+  }
+}
+
+async function originOf({ host }: Call, input: Input, isCopy: boolean): Promise<Origin> {
+  if (typeof input !== 'string') return streamOrigin(input);
+  const origin = fileOrigin(host, await host.disk.realPath(input));
+  return isCopy ? { ...origin, path: undefined } : origin;
+}

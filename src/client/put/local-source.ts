@@ -1,0 +1,85 @@
+import { STREAM } from '../../attributes/extension.js';
+import type { Terms } from '../../attributes/terms.js';
+import { NiftpError } from '../../common/errors.js';
+import { ReplaySource, streamSource, type Source } from '../../content/source.js';
+import { contentIn, survey, type Survey, type SurveyRequest } from '../../content/survey.js';
+import { fingerprintOf, isUnchanged, versionOf } from '../../store/facts.js';
+import type { FileFacts, Host } from '../../store/host.js';
+import { openSettled } from '../../store/reading.js';
+
+/** One attempt's view of what is being sent. */
+export interface Reading {
+  /** Needed only where a transfer can be resumed. */
+  fingerprint(): string;
+  /** Like the fingerprint, but `chmod` leaves it alone. Absent for a stream. */
+  version?(): string;
+  /** Undefined for a stream. */
+  fileSize: number | undefined;
+  found: Survey;
+  content(terms: Terms): Promise<Source>;
+  close(): Promise<void>;
+}
+
+/** What a put sends. It is opened afresh for each attempt. */
+export interface Origin {
+  /** Set if a later run of the command could read the same thing. */
+  path: string | undefined;
+  open(request: SurveyRequest): Promise<Reading>;
+}
+
+export function fileOrigin(host: Host, path: string): Origin {
+  let last: { facts: FileFacts; found: Survey } | undefined;
+  return {
+    path,
+    async open(request) {
+      const file = await openSettled(host, path);
+      const { facts } = file;
+      try {
+        if (!last || !isUnchanged(last.facts, facts))
+          last = { facts, found: await survey(file, request) };
+      } catch (error) {
+        await file.close();
+        throw error;
+      }
+      const { found } = last;
+      return {
+        fingerprint: () => fingerprintOf(facts),
+        version: () => versionOf(facts),
+        fileSize: file.size,
+        found,
+        content: ({ form, extended }) => contentIn(form, file, found, extended),
+        close: () => file.close(),
+      };
+    },
+  };
+}
+
+/** Only the unacknowledged part of a stream is kept, and all attempts share it. */
+export function streamOrigin(stream: AsyncIterable<Uint8Array | string>): Origin {
+  const source = streamSource(stream);
+  let begun: { form: string; replay: ReplaySource } | undefined;
+  return {
+    path: undefined,
+    async open(request) {
+      const found = await survey(source, request);
+      return {
+        fingerprint: () => STREAM,
+        fileSize: undefined,
+        found,
+        async content(terms) {
+          const form = JSON.stringify(terms.form);
+          begun ??= {
+            form,
+            replay: new ReplaySource(await contentIn(terms.form, source, found, false)),
+          };
+          if (begun.form === form) return begun.replay;
+          throw new NiftpError(
+            'UNACCEPTABLE_TERMS',
+            'the other end changed its terms, and the input cannot be read again',
+          );
+        },
+        close: () => Promise.resolve(),
+      };
+    },
+  };
+}

@@ -1,0 +1,77 @@
+/** The SFT with which P offers a file or job. */
+import { Facility, MARK_FACILITIES } from '../../attributes/edition.js';
+import { isJob, type Mode } from '../../attributes/modes.js';
+import {
+  atMost,
+  Attribute,
+  fileSizeValue,
+  kilobytes,
+  monitor,
+  NO_LIMIT,
+  setTo,
+} from '../../attributes/table.js';
+import { outgrowsMarks } from '../../attributes/terms.js';
+import type { Survey } from '../../content/survey.js';
+import { packedSize } from '../../content/words.js';
+import type { Parameter } from '../../wire/level0.js';
+import type { BatchEntry } from './batch-note.js';
+import type { Call } from '../call.js';
+import { buildOffer } from '../offer.js';
+import type { PutOptions } from '../options.js';
+import type { Origin, Reading } from './local-source.js';
+
+export interface UploadOrder {
+  origin: Origin;
+  name: string | undefined;
+  mode: Mode;
+  /** Present if it is one of several files, none of which may be sent twice. */
+  batch?: BatchEntry | undefined;
+}
+
+export function uploadOffer(
+  call: Call,
+  { mode, name }: UploadOrder,
+  reading: Pick<Reading, 'found' | 'fingerprint'>,
+  attempt: { id: string; transferId: number; mark: number; isResumable: boolean },
+): Parameter[] {
+  const { edition, options } = call;
+  const { found } = reading;
+  const { size, text, digest } = found;
+  const { isResumable } = attempt;
+  const reserved = size === undefined ? options.reserve : Math.max(size, options.reserve ?? 0);
+  const needsId = isResumable || edition.keepsProgress;
+  return buildOffer(call, {
+    mode,
+    name,
+    transferId: options.transferId ?? (needsId ? attempt.transferId : undefined),
+    mark: attempt.mark,
+    without:
+      (outgrowsMarks(edition, size) ? MARK_FACILITIES : 0) | (isResumable ? 0 : Facility.resume),
+    utf8: text?.beyondIa5 ?? false,
+    longLines: size !== undefined && text?.longestLine === Infinity,
+    extension: {
+      size,
+      sha256: digest,
+      ...(isResumable && { id: attempt.id, source: reading.fingerprint() }),
+    },
+    more: [
+      ...(edition.enforcesSizes ? transferSize(options, found) : []),
+      ...setTo(
+        Attribute.fileSize,
+        reserved === undefined ? undefined : fileSizeValue(edition, reserved),
+      ),
+      ...(isJob(mode) && !name && edition.monitorsFreely ? monitor(Attribute.filename, '') : []),
+    ],
+  });
+}
+
+function transferSize(
+  { maxSize, wordSize = 8, aligned = false }: PutOptions,
+  { size, text }: Survey,
+): Parameter[] {
+  if (maxSize !== undefined) return setTo(Attribute.transferSize, kilobytes(maxSize));
+  if (size === undefined) return atMost(Attribute.transferSize, NO_LIMIT, false);
+  // A layout can add a byte to each line.
+  if (text) return atMost(Attribute.transferSize, kilobytes(size * 2), false);
+  return setTo(Attribute.transferSize, kilobytes(packedSize(size, { bits: wordSize, aligned })));
+}

@@ -1,0 +1,187 @@
+import { createHmac, randomBytes } from 'node:crypto';
+import { resolve } from 'node:path';
+import { NiftpError, unless, type ErrorCode } from '../../common/errors.js';
+import { sleep } from '../../session/waiting.js';
+import { FileSet } from '../../store/file-set.js';
+import type { Host } from '../../store/host.js';
+import type { Place } from '../../store/paths.js';
+import { DECOY_HASH, passwordMatches } from './passwords.js';
+import type { Caller } from '../activities.js';
+import type { Credentials, Gate, Identity } from '../site.js';
+
+export interface User {
+  /** An scrypt hash. */
+  password: string;
+  /** What the user sees in place of the served directory; relative to that. */
+  directory?: string | undefined;
+  readOnly?: boolean | undefined;
+}
+
+export interface Account {
+  password?: string | undefined;
+  /** Only these users may quote it. */
+  users?: string[] | undefined;
+  /** It has no money left. */
+  closed?: boolean | undefined;
+}
+
+export interface GateSetting {
+  host: Host;
+  root: string;
+  /** Undefined lets everyone in as a caller without a name. */
+  users: Map<string, User> | undefined;
+  /** What callers without a name may do. */
+  anonymous: 'none' | 'read' | 'write';
+  accounts: Map<string, Account>;
+  /** By real path. */
+  filePasswords: Map<string, string>;
+}
+
+const FIRST_DELAY = 250;
+const LONGEST_DELAY = 8000;
+/** An address's failures are forgotten after this long without another. */
+const MEMORY = 10 * 60 * 1000;
+const MOST_REMEMBERED = 10_000;
+
+export class PasswordGate implements Gate {
+  users: GateSetting['users'];
+  readonly #failures = new Map<string, { count: number; until: number }>();
+  /** The check in progress for each address: guesses made side by side still go one by one. */
+  readonly #turns = new Map<string, Promise<unknown>>();
+  /** Keyed digests of passwords that were right, so that scrypt runs once and not for each file. */
+  readonly #proven = new Set<string>();
+  readonly #secret = randomBytes(32);
+
+  constructor(private readonly setting: GateSetting) {
+    this.users = setting.users;
+  }
+
+  async admit(credentials: Credentials, caller: Caller): Promise<Identity> {
+    const identity = await this.#identify(credentials, caller);
+    await this.#checkAccount(credentials, identity, caller);
+    return identity;
+  }
+
+  lockedFiles(): FileSet {
+    return new FileSet(this.setting.host.disk, [...this.setting.filePasswords.keys()]);
+  }
+
+  async unlock(place: Place, filePassword: string | undefined, caller: Caller): Promise<void> {
+    const stored = this.setting.filePasswords.get((await this.lockedFiles().find(place)) ?? '');
+    if (stored === undefined) return;
+    await this.#check(
+      filePassword,
+      stored,
+      caller,
+      'ACCESS_DENIED',
+      'the file password is missing or wrong',
+    );
+  }
+
+  async #identify({ user: name, password }: Credentials, caller: Caller): Promise<Identity> {
+    const { root, anonymous, host } = this.setting;
+    if (!this.users || name === undefined) {
+      if (anonymous === 'none') throw new NiftpError('USER_UNKNOWN', 'a user name is needed there');
+      const reason = this.users
+        ? 'a caller without a name may only read'
+        : 'the daemon was started without --write';
+      return {
+        user: undefined,
+        directory: root,
+        whyReadOnly: anonymous === 'write' ? undefined : reason,
+      };
+    }
+    const user = this.users.get(name);
+    await this.#check(
+      password,
+      user?.password ?? DECOY_HASH,
+      caller,
+      'BAD_PASSWORD',
+      'the user name or password is wrong',
+    );
+    const directory = await unless(
+      host.disk.realPath(resolve(root, user?.directory ?? '.')),
+      'ENOENT',
+    );
+    if (!user || !directory)
+      throw new NiftpError(
+        'FILESTORE_ERROR',
+        "this user's directory does not exist; the daemon's operator must make it",
+      );
+    return {
+      user: name,
+      directory,
+      whyReadOnly: user.readOnly ? 'this user may only read' : undefined,
+    };
+  }
+
+  async #checkAccount(
+    { account: name, accountPassword }: Credentials,
+    { user }: Identity,
+    caller: Caller,
+  ): Promise<void> {
+    if (name === undefined) return;
+    const { accounts } = this.setting;
+    // With no accounts set up there is nothing to charge, and the name is only logged.
+    if (accounts.size === 0) return;
+    const account = accounts.get(name);
+    if (!account || (account.users && !account.users.includes(user ?? ''))) {
+      throw new NiftpError('ACCOUNT_UNKNOWN', 'the account is unknown');
+    }
+    if (account.password !== undefined) {
+      await this.#check(
+        accountPassword,
+        account.password,
+        caller,
+        'BAD_ACCOUNT_PASSWORD',
+        'the account password is missing or wrong',
+      );
+    }
+    if (account.closed) throw new NiftpError('NO_CREDIT', 'the account has no money left');
+  }
+
+  async #check(
+    password: string | undefined,
+    stored: string,
+    caller: Caller,
+    code: ErrorCode,
+    message: string,
+  ): Promise<void> {
+    const { address } = caller;
+    const turn = Promise.resolve(this.#turns.get(address)).then(() =>
+      this.#judge(password ?? '', stored, caller),
+    );
+    this.#turns.set(address, turn);
+    const isRight = await turn;
+    if (this.#turns.get(address) === turn) this.#turns.delete(address);
+    if (!isRight) throw new NiftpError(code, message);
+  }
+
+  async #judge(password: string, stored: string, { address, signal }: Caller): Promise<boolean> {
+    const { clock } = this.setting.host;
+    // A caller who hung up on its delay has left the rest for the next from that address.
+    const owed = (this.#failures.get(address)?.until ?? 0) - clock.now();
+    if (owed > 0) await sleep(clock, owed, signal);
+    if (signal.aborted) return false;
+    const proof = createHmac('sha256', this.#secret).update(`${stored}\0${password}`).digest('hex');
+    if (this.#proven.has(proof) || (await passwordMatches(password, stored).catch(() => false))) {
+      this.#proven.add(proof);
+      return true;
+    }
+    await sleep(clock, this.#noteFailure(address), signal);
+    return false;
+  }
+
+  /** Gives the delay, which doubles with each failure. */
+  #noteFailure(address: string): number {
+    const now = this.setting.host.clock.now();
+    const earlier = this.#failures.get(address);
+    const count = earlier && now - earlier.until < MEMORY ? earlier.count + 1 : 0;
+    const delay = Math.min(FIRST_DELAY * 2 ** count, LONGEST_DELAY);
+    this.#failures.delete(address);
+    this.#failures.set(address, { count, until: now + delay });
+    const [oldest = ''] = this.#failures.keys();
+    if (this.#failures.size > MOST_REMEMBERED) this.#failures.delete(oldest);
+    return delay;
+  }
+}

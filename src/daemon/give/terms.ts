@@ -1,0 +1,58 @@
+import { Attribute, kilobytes, NO_LIMIT } from '../../attributes/table.js';
+import { outgrowsMarks, type Terms } from '../../attributes/terms.js';
+import { isText, sendingCoding, type Form } from '../../content/form.js';
+import type { Source } from '../../content/source.js';
+import { survey, type Survey } from '../../content/survey.js';
+import { packedSize } from '../../content/words.js';
+import type { Lineage } from './remainder.js';
+import { agreedTerms, forgoMarks, type Request } from '../request.js';
+
+/**
+ * Looks at a file, and chooses from P's offer the code and layout that carry it best. The remainder
+ * of a destructive read gets the choices that suited the whole.
+ */
+export async function settleGive(
+  request: Request,
+  file: Source,
+  whole: Lineage | undefined,
+): Promise<{ terms: Terms; found: Survey }> {
+  const { answer, extension, caller } = request;
+  const { edition } = answer;
+  const mayUseUtf8 = extension?.utf8 ?? false;
+  edition.settleCodes(answer, { sending: true, utf8: mayUseUtf8 });
+  edition.settleLayout(answer, { sending: true, utf8: false, longLines: false });
+  const { form } = agreedTerms(request);
+  // To another program, "format 80" means the bytes just as they are. So it does for a remainder,
+  // which is clean already, and may begin inside a character.
+  const isVerbatim = form.eightBitText && (!extension || whole !== undefined);
+  const text = isText(form, sendingCoding(form).code) && !isVerbatim;
+  const found = await survey(file, {
+    text,
+    encoding: whole ? 'utf-8' : extension?.encoding,
+    lineLimit: form.recordSize,
+    digest: extension?.verify === true && !whole,
+    signal: caller.signal,
+  });
+  if (found.text) {
+    const utf8 = mayUseUtf8 && (whole?.text ?? found.text).beyondIa5;
+    const longLines = whole?.text?.hasLongLine ?? found.text.longestLine === Infinity;
+    edition.settleCodes(answer, { sending: true, utf8 });
+    edition.settleLayout(answer, { sending: true, utf8, longLines });
+  }
+  if (outgrowsMarks(edition, whole?.size ?? found.size)) forgoMarks(answer);
+  if (edition.enforcesSizes) settleTransferSize(request, agreedTerms(request).form, found);
+  return { terms: agreedTerms(request), found };
+}
+
+function settleTransferSize({ answer }: Request, form: Form, { size = 0, text }: Survey): void {
+  const least = kilobytes(
+    sendingCoding(form).code === 'binary' ? packedSize(size, form.mapping) : size,
+  );
+  // A layout can add a byte to each line.
+  const most = text ? kilobytes(size * 2) : least;
+  const ceiling = answer.ceiling(Attribute.transferSize);
+  const wishes = [...(ceiling >= most && ceiling < NO_LIMIT ? [ceiling] : []), most, ceiling];
+  // Where P named no limit, the default gives way to a larger file (§5).
+  const needed = answer.offered(Attribute.transferSize) ? least : most;
+  answer.settle(Attribute.transferSize, wishes, (limit) => limit >= needed);
+}

@@ -1,0 +1,113 @@
+import { openSync } from 'node:fs';
+import { destination, pino, stdTimeFunctions, type DestinationStream } from 'pino';
+import { formatBytes, formatSeconds, hex, printable } from '../../common/format.js';
+import { cannotWrite } from '../../settings/named-file.js';
+import type { DaemonEvent, TransferRecord } from '../site.js';
+
+interface Log {
+  event: (event: DaemonEvent) => void;
+  note: (text: string) => void;
+}
+
+/** Lines for a person on a terminal, and JSON anywhere else. */
+export async function openLog({
+  file,
+  level,
+}: {
+  file: string | undefined;
+  level: 'info' | 'warn' | 'silent';
+}): Promise<Log> {
+  const logger = pino(
+    { level, base: undefined, timestamp: stdTimeFunctions.isoTime },
+    await streamFor(file),
+  );
+  return {
+    note: (text) => logger.info(text),
+    event(event) {
+      const { fields, text, isTrouble } = entryFor(event);
+      for (const key in fields) {
+        const value = fields[key];
+        if (typeof value === 'string') fields[key] = printable(value);
+      }
+      logger[isTrouble ? 'warn' : 'info'](fields, '%s', printable(text));
+    },
+  };
+}
+
+async function streamFor(file: string | undefined): Promise<DestinationStream> {
+  if (file === undefined && process.stderr.isTTY) {
+    const { build } = await import('pino-pretty');
+    return build({
+      destination: process.stderr.fd,
+      sync: true,
+      hideObject: true,
+      ignore: 'caller',
+      translateTime: 'SYS:HH:MM:ss',
+    });
+  }
+  if (file === undefined) return process.stderr;
+  try {
+    // A log that cannot be written must not stop the daemon.
+    return destination({ dest: openSync(file, 'a', 0o640), sync: true, maxLength: 1 << 20 }).on(
+      'error',
+      () => undefined,
+    );
+  } catch (cause) {
+    throw cannotWrite(file, cause);
+  }
+}
+
+interface Entry {
+  fields: Record<string, unknown>;
+  text: string;
+  isTrouble: boolean;
+}
+
+function entryFor(event: DaemonEvent): Entry {
+  switch (event.type) {
+    case 'transfer': {
+      const { error, seconds, ...rest } = event;
+      const fields: Entry['fields'] = rest;
+      fields.seconds = Number(seconds.toFixed(3));
+      fields.code = error?.code;
+      fields.state = error?.state === undefined ? undefined : hex(error.state, 4);
+      fields.reason = error?.message;
+      return { fields, text: describeTransfer(event), isTrouble: error !== undefined };
+    }
+    case 'message':
+      return {
+        fields: { ...event },
+        text: `${event.caller} ${event.kind} message: ${event.text}`,
+        isTrouble: event.kind === 'operator',
+      };
+    case 'job': {
+      const text = `job ${event.job}: ${event.problem ?? `done in ${formatSeconds(event.seconds)}`}`;
+      return { fields: { ...event }, text, isTrouble: event.problem !== undefined };
+    }
+    case 'problem':
+      return {
+        fields: { type: event.type, caller: event.caller },
+        text: event.caller ? `${event.caller}: ${event.text}` : event.text,
+        isTrouble: true,
+      };
+  }
+}
+
+function describeTransfer({
+  caller,
+  user,
+  account,
+  mode,
+  file,
+  bytes,
+  resent,
+  seconds,
+  outcome,
+  error,
+}: TransferRecord): string {
+  const who = `${user === undefined ? '' : `${user}@`}${caller}${account === undefined ? '' : ` [${account}]`}`;
+  const again = resent > 0 ? ` (${formatBytes(resent)} again)` : '';
+  const figures =
+    outcome === 'refused' ? '' : `, ${formatBytes(bytes)}${again} in ${formatSeconds(seconds)}`;
+  return `${[who, mode, file].filter(Boolean).join(' ')}: ${outcome}${figures}${error ? `: ${error.message}` : ''}`;
+}

@@ -1,0 +1,91 @@
+/** From a directory and options to a site that is ready for calls. */
+import { join, resolve } from 'node:path';
+import { bestEffort, NiftpError, toNiftpError } from '../../common/errors.js';
+import { DEFAULT_CODE_PAGE } from '../../content/form.js';
+import { follow, isWithin } from '../../store/paths.js';
+import type { Host } from '../../store/host.js';
+import { PasswordGate, type User } from '../access/gate.js';
+import type { ServeOptions } from './options.js';
+import { createSite, DEFAULT_LIMITS, type Site } from '../site.js';
+
+export async function openSite(
+  host: Host,
+  directory: string,
+  options: ServeOptions,
+): Promise<{ site: Site; root: string; gate: PasswordGate }> {
+  const root = await servedDirectory(host, directory);
+  const real = async (path: string): Promise<string> =>
+    (await bestEffort(follow(host.disk, resolve(path))))?.path ?? resolve(path);
+  const { users, tls, hide = [], devices = { LP: undefined, CP: undefined } } = options;
+  const stateDirectory = await real(options.stateDirectory ?? join(root, '.niftp'));
+  if (isWithin(stateDirectory, root))
+    throw new NiftpError(
+      'USAGE',
+      `the state directory, ${stateDirectory}, is hidden from callers, so it cannot hold the served one`,
+    );
+  if (options.anonymous === 'none' && !users)
+    throw new NiftpError('USAGE', 'anonymous = "none" lets nobody in unless there is a users file');
+  const filePasswords = new Map<string, string>();
+  for (const [name, password] of Object.entries(options.filePasswords ?? {})) {
+    filePasswords.set(await real(join(root, name)), password);
+  }
+  const gate = new PasswordGate({
+    host,
+    root,
+    users: await loadUsers(users),
+    anonymous: options.anonymous ?? (users ? 'none' : options.write ? 'write' : 'read'),
+    accounts: new Map(Object.entries(options.accounts ?? {})),
+    filePasswords,
+  });
+  const programs = await handlerFiles(host, options);
+  const ownFiles = [stateDirectory, users, tls?.cert, tls?.key, ...programs, ...hide].filter(
+    (path) => path !== undefined,
+  );
+  const given = Object.entries(options.limits ?? {}).filter(
+    ([, value]: [string, unknown]) => value !== undefined,
+  );
+  const site = createSite({
+    host,
+    gate,
+    limits: { ...DEFAULT_LIMITS, ...Object.fromEntries(given) },
+    stateDirectory,
+    ownFiles: await Promise.all(ownFiles.map(real)),
+    isReadOnly: !options.write && !users && options.anonymous !== 'write',
+    codePage: options.codePage ?? DEFAULT_CODE_PAGE,
+    devices: Object.keys(devices),
+    handledDevices: Object.keys(devices).filter((device) => devices[device]),
+    report: options.onEvent ?? (() => undefined),
+  });
+  return { site, root, gate };
+}
+
+async function servedDirectory(host: Host, directory: string): Promise<string> {
+  try {
+    const root = await host.disk.realPath(directory);
+    if ((await host.disk.facts(root))?.kind === 'directory') return root;
+    throw new NiftpError('WRONG_TYPE', 'it is not a directory');
+  } catch (thrown) {
+    const error = toNiftpError(thrown);
+    throw error.with({ message: `cannot serve ${directory}: ${error.message}`, state: undefined });
+  }
+}
+
+export async function loadUsers(path: string | undefined): Promise<Map<string, User> | undefined> {
+  return path === undefined ? undefined : (await import('../access/users-file.js')).readUsers(path);
+}
+
+/** The files that handlers' commands name: a caller who could replace one could run anything. */
+async function handlerFiles(host: Host, { jobs, devices = {} }: ServeOptions): Promise<string[]> {
+  const files: string[] = [];
+  for (const handler of [jobs, ...Object.values(devices)]) {
+    for (const [index, word] of handler?.command.entries() ?? []) {
+      const path = resolve(handler?.directory ?? '.', word);
+      const isOwn =
+        index === 0
+          ? word.includes('/')
+          : (await bestEffort(follow(host.disk, path)))?.facts?.kind === 'file';
+      if (isOwn) files.push(path);
+    }
+  }
+  return files;
+}

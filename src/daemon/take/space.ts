@@ -1,0 +1,50 @@
+/** Whether there is room for a file that Q is to receive. */
+import { Attribute, NO_LIMIT } from '../../attributes/table.js';
+import { NiftpError } from '../../common/errors.js';
+import { formatBytes } from '../../common/format.js';
+import type { FileFacts } from '../../store/host.js';
+import type { Request } from '../request.js';
+import type { Limits } from '../site.js';
+
+/** The least that the file will need, as far as P has said. */
+export function declaredSize({ answer, extension }: Request): number | undefined {
+  const { operator, value, modify } = answer.offered(Attribute.fileSize) ?? {};
+  const isDeclared = operator === 'EQ' || (operator === 'GE' && modify);
+  if (extension?.size !== undefined && (value === NO_LIMIT || !isDeclared)) return extension.size;
+  if (!isDeclared) return undefined;
+  // The attribute is rounded up to kilobytes.
+  const least = (Number(value) - 1) * 1024 + 1 - answer.edition.sizeExcess;
+  return Math.max(extension?.size ?? 0, least);
+}
+
+export function checkSize({ fileSize }: Limits, size: number): void {
+  if (size > fileSize)
+    throw new NiftpError('TOO_BIG', `a file there may be no larger than ${formatBytes(fileSize)}`);
+}
+
+/** Refuses a file that is known not to fit, and gives the check for one that turns out not to. */
+export async function checkSpace(
+  request: Request,
+  target: { directory: string; facts: FileFacts | undefined },
+  key: string,
+  held: number,
+): Promise<(size: number) => void> {
+  const { site, mode } = request;
+  const existing = mode.startsWith('append') ? (target.facts?.size ?? 0) : 0;
+  const admit = (size: number): void => {
+    checkSize(site.limits, existing + size);
+    site.space.reserve(key, size);
+  };
+  const size = declaredSize(request) ?? 0;
+  admit(size);
+  // An append is received whole before it is added, so for a moment it is there twice.
+  const needed = size - held + (mode.startsWith('append') && target.facts ? size : 0);
+  const free = await site.host.disk.freeSpace(target.directory);
+  if (needed > free) {
+    throw new NiftpError(
+      'DISK_FULL',
+      `the disk is too full: it has ${formatBytes(free)} free, and ${formatBytes(needed)} are needed`,
+    );
+  }
+  return admit;
+}

@@ -1,0 +1,79 @@
+/** Where a file that Q receives is to go. */
+import { dirname, join } from 'node:path';
+import { isJob, isRepeatable } from '../../attributes/modes.js';
+import { Attribute } from '../../attributes/table.js';
+import { NiftpError } from '../../common/errors.js';
+import { assertMayChange, type Destination } from '../../store/door.js';
+import { assertRegular, isUnchanged } from '../../store/facts.js';
+import type { FileFacts } from '../../store/host.js';
+import type { Queue } from '../../store/spool.js';
+import { deviceOf, type Request } from '../request.js';
+import { findNamed, isSelected, noMatch } from '../selection.js';
+import { checkSize } from './space.js';
+
+/** A job has only a directory until it is given a name. */
+export interface Target {
+  directory: string;
+  path: string | undefined;
+  facts: FileFacts | undefined;
+}
+
+export async function findTarget(request: Request, name: string | undefined): Promise<Target> {
+  const { mode, site, identity } = request;
+  if (isJob(mode)) {
+    let queue: Queue = { kind: 'input' };
+    if (mode === 'take-job-output') {
+      const device = deviceOf(request);
+      queue = { kind: site.handledDevices.includes(device) ? 'print' : 'output', device };
+    }
+    return {
+      directory: await site.spool.prepare(identity.user, queue),
+      path: undefined,
+      facts: undefined,
+    };
+  }
+  if (!name || name.endsWith('/'))
+    throw new NiftpError('BAD_NAME', 'a file to be written needs a name');
+  const { path, facts } = await findNamed(request, name);
+  if (facts) assertRegular(facts);
+  return { directory: dirname(path), path, facts };
+}
+
+/** Throws if the mode does not suit the file as it is. The door asks again, of the file as it is then. */
+export async function destinationOf(
+  request: Request,
+  { directory, path, facts }: Target,
+  name: string,
+): Promise<Destination> {
+  if (!path) return { path: join(directory, name), how: 'make' };
+  const { mode, site, caller } = request;
+  const how = mode === 'make' ? mode : isRepeatable(mode) ? 'replace' : 'append';
+  const destination: Destination = {
+    path,
+    how,
+    onGrown: site.readers.noteGrowth,
+    check(now, size) {
+      checkFile(request, name, now);
+      if (how === 'append') checkSize(site.limits, (now?.size ?? 0) + size);
+      // The caller may have tried again by now, and its success been followed by another's.
+      const hasChanged = now && facts ? !isUnchanged(facts, now) : now !== facts;
+      if (how === 'replace' && hasChanged && caller.signal.aborted)
+        throw new NiftpError('CONNECTION_LOST', 'the caller left before the file could be stored');
+    },
+  };
+  if (facts) await assertMayChange(site.host.disk, destination, facts);
+  checkFile(request, name, facts);
+  return destination;
+}
+
+function checkFile({ mode, answer }: Request, name: string, facts: FileFacts | undefined): void {
+  if (!facts && (mode === 'replace' || mode === 'append')) {
+    throw new NiftpError(
+      'NOT_FOUND',
+      `there is no such file to ${mode === 'append' ? 'append to' : mode}`,
+    );
+  }
+  // Of a file that is yet to be made, "size = N" can only be a reservation without its modify bit.
+  const isReservation = !facts && answer.offered(Attribute.fileSize)?.operator === 'EQ';
+  if (!isReservation && !isSelected(answer, name, facts?.size ?? 0)) throw noMatch();
+}
