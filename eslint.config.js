@@ -1,7 +1,7 @@
 import js from '@eslint/js';
-import { createNodeResolver, importX } from 'eslint-plugin-import-x';
 import { defineConfig } from 'eslint/config';
 import tseslint from 'typescript-eslint';
+import { noCycle } from './eslint-no-cycle.js';
 
 /** From the core outward. A layer imports only from those before it. */
 const LAYERS = [
@@ -24,10 +24,10 @@ const LAYERS = [
 const CORE = LAYERS.slice(0, LAYERS.indexOf('transport'));
 
 const layerRules = LAYERS.map((layer, index) => {
-  const outer = LAYERS.slice(index + 1).map((name) => `../${name}/*`);
+  const outer = [...LAYERS.slice(index + 1).map((name) => `${name}/`), 'index.js'].join('|');
   const io = { regex: '^node:(?!buffer$|crypto$|util$)', message: 'The core does no I/O.' };
   const patterns = [
-    { group: [...outer, '../index.js'], message: 'Imports point inward.' },
+    { regex: `^(\\.\\./)+(${outer})`, message: 'Imports point inward.' },
     ...(CORE.includes(layer) ? [io] : []),
   ];
   return {
@@ -43,20 +43,29 @@ export default defineConfig(
     files: ['src/**/*.ts', 'statecharts/**/*.ts'],
     extends: [tseslint.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
-    plugins: { 'import-x': importX },
-    settings: {
-      'import-x/extensions': ['.ts'],
-      'import-x/parsers': { '@typescript-eslint/parser': ['.ts'] },
-      'import-x/resolver-next': [createNodeResolver({ extensionAlias: { '.js': ['.ts', '.js'] } })],
-    },
+    plugins: { niftp: { rules: { 'no-cycle': noCycle } } },
     rules: {
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/no-import-type-side-effects': 'error',
-      'import-x/no-cycle': ['error', { ignoreExternal: true }],
+      'niftp/no-cycle': 'error',
       eqeqeq: 'error',
     },
   },
   layerRules,
+  {
+    files: ['src/client/**', 'src/daemon/**'],
+    ignores: ['src/*/partners/**'],
+    rules: {
+      'no-restricted-syntax': [
+        'error',
+        ...[
+          'Identifier[name=/^(extended|readExtension)$/]',
+          'BinaryExpression > MemberExpression[property.name="year"]',
+          ':not(Property, CallExpression) > MemberExpression[property.name="isNiftp"]',
+        ].map((selector) => ({ selector, message: 'Ask the partner, not which kind it is.' })),
+      ],
+    },
+  },
   {
     files: ['statecharts/**'],
     rules: { 'no-restricted-imports': ['error', { patterns: ['../*', 'node:*'] }] },

@@ -1,12 +1,11 @@
 import {
-  createActor,
-  createMachine,
   raise,
+  transition,
   type AnyMachineSnapshot,
   type AnyStateMachine,
-  type AnyStateNode,
   type ContextFrom,
   type EventFrom,
+  type ExecutableActionObject,
   type StateValueFrom,
 } from 'xstate';
 
@@ -42,73 +41,45 @@ export interface ChartPosition<Machine extends AnyStateMachine> {
   context: ContextFrom<Machine>;
 }
 
-let performed: Performed<string>[] = [];
-const idle = createActor(createMachine({}));
-const nothing = (): void => undefined;
-
-type Scope = Parameters<AnyStateMachine['transition']>[2];
-
-const gather: Scope['actionExecutor'] = ({ type, info }) => {
-  if (type !== 'xstate.raise') performed.push({ type, cause: info.event.type });
-};
-
-/**
- * What XState's own `transition` function builds afresh for every event, at several times the cost
- * of the event itself. It gathers the actions of a step, and runs none.
- */
-const scope: Scope = {
-  self: idle,
-  system: idle.system,
-  id: '',
-  sessionId: '',
-  logger: nothing,
-  defer: nothing,
-  emit: nothing,
-  stopChild: nothing,
-  get actionExecutor() {
-    return gather;
-  },
-  // XState would wrap it at each step, to list the actions again. Those lists outlive collections,
-  // and over gigabytes they enlarge the heap.
-  set actionExecutor(_wrapper) {},
-};
-
-/**
- * A cell with no guard and no counting. Its outcome is always the same, so long as no machine has
- * `always` transitions; a test holds charts against real actors.
- */
-interface PlainCell {
+/** What an event leads to. */
+interface Cell {
   next: string;
+  isFinal: boolean;
   actions: readonly Performed<string>[];
 }
 
-/** By state node and event. XState works each out once, as an event costs it microseconds. */
-const plainCells = new Map<AnyStateNode, Map<string, PlainCell>>();
+/**
+ * By state and event, the cells with no guard and no counting. XState works each out once, as an
+ * event costs it microseconds. That is sound while no machine has `always` transitions; a test holds
+ * charts against real actors.
+ */
+const plainCells = new Map<AnyStateMachine, Record<string, Record<string, Cell>>>();
 
-const snapshots = new Map<AnyStateNode, AnyMachineSnapshot>();
-
-/** Resolving a state costs as much as an event, and only the context ever differs. */
-function snapshotAt(node: AnyStateNode, context: object): AnyMachineSnapshot {
-  const snapshot = snapshots.get(node) ?? node.machine.resolveState({ value: node.key, context });
-  snapshots.set(node, snapshot);
-  return { ...snapshot, context };
+function isUnguarded(machine: AnyStateMachine, state: string, event: string): boolean {
+  const ways: unknown[] = [machine.config.states?.[state]?.on?.[event] ?? []].flat();
+  return ways.length > 0 && ways.every((way) => !Object.hasOwn(way as object, 'guard'));
 }
 
 /** A running machine: give it an event, get back the actions of that cell. */
 export class Chart<Machine extends AnyStateMachine, Action extends string> {
   readonly #machine: AnyStateMachine;
-  #node: AnyStateNode;
+  readonly #cells: Record<string, Record<string, Cell>>;
+  #state: string;
   #context: ContextFrom<Machine>;
+  #done: boolean;
 
   /** Starts in the table's first state unless `state` names another. */
   constructor(machine: Machine, context: ContextFrom<Machine>, state?: StateValueFrom<Machine>) {
     this.#machine = machine;
-    this.#node = machine.states[(state ?? machine.config.initial) as string] as AnyStateNode;
+    this.#cells = plainCells.get(machine) ?? {};
+    plainCells.set(machine, this.#cells);
+    this.#state = (state ?? machine.config.initial) as string;
     this.#context = context;
+    this.#done = machine.config.states?.[this.#state]?.type === 'final';
   }
 
   get state(): StateValueFrom<Machine> {
-    return this.#node.key;
+    return this.#state;
   }
 
   get context(): ContextFrom<Machine> {
@@ -116,30 +87,34 @@ export class Chart<Machine extends AnyStateMachine, Action extends string> {
   }
 
   get done(): boolean {
-    return this.#node.type === 'final';
+    return this.#done;
   }
 
   raise(event: EventFrom<Machine>): readonly Performed<Action>[] {
-    if (this.done) return [];
+    if (this.#done) return [];
     const raised = event as { type: string };
-    const { next, actions } =
-      plainCells.get(this.#node)?.get(raised.type) ?? this.#transition(raised);
-    this.#node = this.#machine.states[next] as AnyStateNode;
-    return actions as Performed<Action>[];
+    const cell = this.#cells[this.#state]?.[raised.type] ?? this.#workOut(raised);
+    this.#state = cell.next;
+    this.#done = cell.isFinal;
+    return cell.actions as Performed<Action>[];
   }
 
-  #transition(event: { type: string }): PlainCell {
-    const node = this.#node;
-    const from = snapshotAt(node, this.#context);
-    performed = [];
-    const to = this.#machine.transition(from, event, scope);
-    if (performed[0]?.type === IMPOSSIBLE) {
-      throw new Error(`The event ${performed[0].cause} cannot occur in state ${node.key}`);
-    }
-    const cell = { next: to.value as string, actions: performed };
+  #workOut(event: { type: string }): Cell {
+    const [machine, state] = [this.#machine, this.#state];
+    const from = machine.resolveState({ value: state, context: this.#context });
+    const [to, steps] = transition(machine, from, event) as [
+      AnyMachineSnapshot,
+      ExecutableActionObject[],
+    ];
+    const actions = steps
+      .filter(({ type }) => type !== 'xstate.raise')
+      .map(({ type, info }) => ({ type, cause: info.event.type }));
+    if (actions[0]?.type === IMPOSSIBLE)
+      throw new Error(`The event ${actions[0].cause} cannot occur in state ${state}`);
+    const cell = { next: to.value as string, isFinal: to.status === 'done', actions };
     if (to.context !== from.context) this.#context = to.context as ContextFrom<Machine>;
-    else if (node.transitions.get(event.type)?.every(({ guard }) => !guard))
-      plainCells.set(node, new Map(plainCells.get(node)).set(event.type, cell));
+    else if (isUnguarded(machine, state, event.type))
+      (this.#cells[state] ??= {})[event.type] = cell;
     return cell;
   }
 }

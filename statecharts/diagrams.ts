@@ -1,5 +1,6 @@
 /** Draws README.md from the machines. `npm run generate` writes it. */
 import type { AnyStateMachine } from 'xstate';
+import { attempts } from './attempts.js';
 import { level0P } from './level0-p.js';
 import { level0Q } from './level0-q.js';
 import { receiver } from './receiver.js';
@@ -94,23 +95,43 @@ const SECTIONS: [title: string, machine: AnyStateMachine, figures: Figure[]][] =
       },
     ],
   ],
+  [
+    "One command's attempts",
+    attempts,
+    [
+      {
+        title: 'From the first call to the result',
+        // prettier-ignore
+        events: [
+          'connected', 'agreed', 'complete', 'cannot resume', 'ER lost', 'STOP lost', 'can ask',
+          'may repeat', 'cannot ask', 'failed', 'waited',
+        ],
+      },
+    ],
+  ],
 ];
 
 const INTRODUCTION = `# The statecharts
 
-These four machines run every transfer. They use the names of the specification's Appendix VI, so
-each file reads like its table. This page is drawn from them by \`npm run generate\`.
+The first four machines run every transfer. They use the names of the specification's Appendix VI,
+so each file reads like its table. The fifth is niftp's own, and decides what follows each attempt;
+[the architecture page](../docs/architecture.md#attempts-and-partners) explains it. This page is drawn from them by \`npm run generate\`.
 
 An arrow reads *event / actions*. Events that leave the state as it is are in the table under each
 diagram. A received command that appears in neither is treated as \`Inv Com\`. What is marked 1980
 happens only in that edition. [rules.ts](rules.ts) says when an end raises its own events, and
 [the protocol page](../docs/protocol.md#repairs-to-appendix-vi) gives the three repairs.`;
 
+/** Guards that only check a mark's number are left out. */
+function isShown(guard: unknown): guard is string {
+  return typeof guard === 'string' && !guard.startsWith('is');
+}
+
 function cellsOf(machine: AnyStateMachine): Cell[] {
   return Object.values(machine.states).flatMap((state) =>
     [...state.transitions.values()].flat().map(({ eventType, actions, target, guard }) => ({
       from: state.key,
-      event: guard === '1980' ? `${eventType} (1980)` : String(eventType),
+      event: isShown(guard) ? `${eventType} (${guard})` : String(eventType),
       // The others only keep count of marks.
       actions: (actions as string[]).filter((action) => /^[A-Z]/.test(action)),
       to: target?.[0]?.key ?? state.key,
@@ -171,7 +192,7 @@ export function statechartsPage(): string {
   const sections = SECTIONS.flatMap(([title, machine, figures]) => {
     const cells = cellsOf(machine);
     const isIn = ({ events }: Figure, { event }: Cell): boolean =>
-      events.includes(event.replace(' (1980)', ''));
+      events.includes(event.replace(/ \(.*/, ''));
     const missed = cells.find((cell) => !figures.some((figure) => isIn(figure, cell)));
     if (missed) throw new Error(`No diagram of ${machine.id} shows the event ${missed.event}`);
     return [

@@ -7,10 +7,11 @@ import { toNiftpError } from '../common/errors.js';
 import { printable } from '../common/format.js';
 import type { CaptureEntry } from '../session/capture.js';
 import { describeTraffic, type TraceEvent, type Traffic } from '../session/trace.js';
+import { Level0Reader } from '../session/level0-reader.js';
 import { recogniseFraming } from '../transport/framing.js';
 import { unframeYellowBook } from '../transport/yellow-book.js';
 import { RecordDecoder, type Decoded } from '../wire/decoder.js';
-import { parseLevel0, type Level0Command } from '../wire/level0.js';
+import type { Level0Command } from '../wire/level0.js';
 import { eventName, type Level1Command } from '../wire/level1.js';
 
 interface DissectedLine {
@@ -27,6 +28,7 @@ interface Assumptions {
 
 /** One direction of one call. */
 class Stream {
+  readonly level0 = new Level0Reader();
   readonly decoder = new RecordDecoder();
   /** The first bytes, until they show the framing. */
   head: Buffer | undefined = Buffer.alloc(0);
@@ -162,7 +164,7 @@ class Dissector {
     if (ends.length === 0) return;
     stream.command = undefined;
     try {
-      this.#level0(stream, command.offset, parseLevel0(Buffer.concat(command.parts)));
+      this.#level0(stream, command.offset, stream.level0.read(Buffer.concat(command.parts)));
     } catch (error) {
       this.#malformed(stream, command.offset, toNiftpError(error).message);
     }

@@ -1,13 +1,13 @@
 import type { Parameter, Value } from '../wire/level0.js';
 import { attributeName, describeParameter, describeValue } from './describe.js';
-import type { Edition } from './edition.js';
+import type { Edition, Negotiation } from './edition.js';
 import { Attribute, constrains, equal, isSecret, NO_LIMIT, satisfies, Values } from './table.js';
 import { TermsError } from './verdict.js';
 
 const REPEATABLE: number[] = [Attribute.operatorMessage, Attribute.monitorMessage];
 
 /** Q's side of the negotiation (§2.2): values that meet an SFT, and the reply that states them. */
-export class Answer {
+export class Answer implements Negotiation {
   readonly values: Values;
   readonly #quoted = new Set<number>();
   readonly #offers = new Map<number, Parameter>();
@@ -45,6 +45,12 @@ export class Answer {
       }
       seen.add(attribute);
     }
+  }
+
+  /** An empty string is the default of each such attribute (§5.18), so it says nothing. */
+  ignoreEmptyStrings(): void {
+    for (const [attribute, { operator, value }] of this.#offers)
+      if (operator === 'EQ' && value === '') this.#offers.delete(attribute);
   }
 
   /** P's parameter for an attribute, unless it is only there to monitor. */

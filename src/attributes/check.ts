@@ -63,7 +63,6 @@ function isAcceptable(
       if (!(values.number(Attribute.facilities) & Facility.acknowledge)) return true;
       if (value < 1 || value > LARGEST_WINDOW) return false;
       break;
-    case Attribute.recordSize:
     case Attribute.timeout:
       if (value === 0) return false;
       break;

@@ -4,7 +4,7 @@ import type { Level0Command, Parameter, Value } from '../wire/level0.js';
 import { carriesStatus, eventName, Status, type Level1Command } from '../wire/level1.js';
 import type { Edition } from './edition.js';
 import { modeNumbered } from './modes.js';
-import { Attribute, isSecret } from './table.js';
+import { Attribute, isSecret, NO_LIMIT } from './table.js';
 
 const SYMBOLS: Record<string, string> = { EQ: '=', LE: '<=', GE: '>=', NE: '!=', ANY: 'any' };
 
@@ -46,4 +46,28 @@ export function describeLevel1(command: Level1Command): string {
   const parity = PARITIES[argument >> 4];
   if (!code || !parity) return `CS ${hex(argument, 2)}`;
   return parity === 'any' ? `CS ${code}` : `CS ${code}, ${parity} parity`;
+}
+
+const UNITS: Record<number, string> = {
+  [Attribute.recordSize]: 'bytes',
+  [Attribute.transferSize]: 'KiB',
+  [Attribute.fileSize]: 'KiB',
+  [Attribute.window]: 'marks',
+  [Attribute.timeout]: 'seconds',
+  [Attribute.wordSize]: 'bits',
+};
+
+/** A stated value with its unit, or with the names of its bits. */
+export function describeMeaning(
+  edition: Edition,
+  { attribute, value, unknown }: Parameter,
+): string {
+  if (value === undefined) return unknown ? 'unknown' : 'no value';
+  const shown = describeValue(edition, attribute, value);
+  const names = edition.bitNames[attribute]?.filter(
+    (one, bit) => one && Number(value) & (1 << bit),
+  );
+  if (names) return `${shown}  ${[...new Set(names)].join(', ') || 'none'}`;
+  if (value === NO_LIMIT && UNITS[attribute] === 'KiB') return 'no limit';
+  return `${shown} ${UNITS[attribute] ?? ''}`.trimEnd();
 }

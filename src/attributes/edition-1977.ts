@@ -1,7 +1,12 @@
 import { codeForState } from '../common/errors.js';
 import { CODES, PARITIES, type Code, type Layout } from '../content/form.js';
-import type { Answer } from './answer.js';
-import { FACILITY_BITS, type ContentNeed, type Edition, type LayoutName } from './edition.js';
+import {
+  FACILITY_BITS,
+  type ContentNeed,
+  type Edition,
+  type LayoutName,
+  type Negotiation,
+} from './edition.js';
 import { atMost, Attribute, COMMON_ROWS, monitor, NO_LIMIT, setTo, tableOf } from './table.js';
 
 const codeBit = (code: Code): number => 1 << CODES.indexOf(code);
@@ -34,7 +39,7 @@ const LAYOUTS: Record<LayoutName, number> = {
 };
 const EMBEDDED = [LAYOUTS.lf, LAYOUTS.crlf, LAYOUTS.nl, LAYOUTS.cr, Effector.lf];
 const ALL_EMBEDDED = EMBEDDED.reduce((all, bits) => all | bits, Effector.others);
-export const ALL_EFFECTORS = ALL_EMBEDDED | Effector.lines | Effector.fortran;
+const ALL_EFFECTORS = ALL_EMBEDDED | Effector.lines | Effector.fortran;
 
 /** Appendix IV. */
 const STATES: Record<number, string> = {
@@ -76,7 +81,7 @@ function layoutOf(bits: number): Layout {
   return { records, carriageReturn, lineEnd: lineEnd ?? (has(Effector.lf) ? 'lf' : undefined) };
 }
 
-function settleCodes(answer: Answer, { sending, utf8 }: Omit<ContentNeed, 'longLines'>): void {
+function settleCodes(answer: Negotiation, { sending, utf8 }: Omit<ContentNeed, 'longLines'>): void {
   const offered = answer.ceiling(Attribute.codes) & (ALL_CODES | ALL_PARITIES);
   const parities = offered & ALL_PARITIES;
   const ia5 = codeBit('ia5') | (parities & -parities);
@@ -90,7 +95,7 @@ function settleCodes(answer: Answer, { sending, utf8 }: Omit<ContentNeed, 'longL
   answer.settle(Attribute.binaryMapping, [8], (value) => value >> 9 === 0 && (value & 0xff) > 0);
 }
 
-function settleLayout(answer: Answer, { sending, longLines }: ContentNeed): void {
+function settleLayout(answer: Negotiation, { sending, longLines }: ContentNeed): void {
   const offered = answer.ceiling(Attribute.formatEffectors) & ALL_EFFECTORS;
   const inRecords = [Effector.lines, Effector.fortran];
   const choices = longLines
@@ -135,7 +140,6 @@ export const EDITION_1977: Edition = {
   hasListings: true,
   monitorsFreely: true,
   volunteersFileSize: false,
-  keepsProgress: false,
   retriesEvenStatus: false,
   hangsUpAtTimeout: false,
   emptyRunHasByte: true,
@@ -178,6 +182,10 @@ export const EDITION_1977: Edition = {
   adapt: (parameters) => parameters,
   settleCodes,
   settleLayout,
+  settleWidest(answer) {
+    settleCodes(answer, { sending: false, utf8: false });
+    answer.narrow(Attribute.formatEffectors, ALL_EFFECTORS);
+  },
 
   form(values, { codePage, utf8 }) {
     const codes = values.number(Attribute.codes);

@@ -125,7 +125,6 @@ export const EDITION_1980: Edition = {
   hasListings: false,
   monitorsFreely: false,
   volunteersFileSize: true,
-  keepsProgress: true,
   retriesEvenStatus: true,
   hangsUpAtTimeout: true,
   emptyRunHasByte: false,
@@ -193,6 +192,12 @@ export const EDITION_1980: Edition = {
     const isText = answer.values.number(Attribute.dataType) !== DataType.binary;
     if (isText && answer.offered(Attribute.formatEffectors))
       answer.quote(Attribute.formatEffectors);
+  },
+
+  settleWidest(answer) {
+    const need = { sending: false, utf8: false, longLines: false };
+    this.settleCodes(answer, need);
+    this.settleLayout(answer, need);
   },
 
   form(values, { codePage }) {

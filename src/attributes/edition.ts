@@ -1,7 +1,6 @@
 import type { ErrorCode, NiftpError } from '../common/errors.js';
 import type { Code, CodePage, Form, Mapping, Parity } from '../content/form.js';
 import type { Parameter } from '../wire/level0.js';
-import type { Answer } from './answer.js';
 import type { AttributeTable, Values } from './table.js';
 
 export type EditionYear = 1977 | 1980;
@@ -60,6 +59,16 @@ export interface FormExtras {
   utf8: boolean;
 }
 
+/** What an edition needs of Q's answer in order to settle its own attributes. */
+export interface Negotiation {
+  readonly values: Values;
+  offered(attribute: number): Parameter | undefined;
+  ceiling(attribute: number): number;
+  settle(attribute: number, wishes: number[], isWorkable: (value: number) => boolean): number;
+  narrow(attribute: number, supported: number): number;
+  quote(attribute: number): void;
+}
+
 /** Where the editions' dialogues differ. */
 interface Customs {
   /** A call begins with the name of a service. */
@@ -76,8 +85,6 @@ interface Customs {
   monitorsFreely: boolean;
   /** A Q that sends a file states its size unasked. */
   volunteersFileSize: boolean;
-  /** Q keeps its own note under each Transfer Identifier, and answers mark FFFF from it. */
-  keepsProgress: boolean;
   /** Any even error status invites a retry. */
   retriesEvenStatus: boolean;
   /** A time-out just breaks the call, since an abort would make the peer forget its progress. */
@@ -114,8 +121,10 @@ export interface Edition extends Customs {
   /** Last touches to any command of P's. Throws if the edition cannot say it. */
   adapt(parameters: Parameter[]): Parameter[];
   /** Q's first choice: text or not. `settleLayout` follows once the text has been surveyed. */
-  settleCodes(answer: Answer, need: Omit<ContentNeed, 'longLines'>): void;
-  settleLayout(answer: Answer, need: ContentNeed): void;
+  settleCodes(answer: Negotiation, need: Omit<ContentNeed, 'longLines'>): void;
+  settleLayout(answer: Negotiation, need: ContentNeed): void;
+  /** Q's answer to a probe: all that it could do. */
+  settleWidest(answer: Negotiation): void;
   /** Throws if the values do not describe one way to read the data. */
   form(values: Values, extras: FormExtras): Form;
 

@@ -1,4 +1,4 @@
-import { ERROR_CODES, type ErrorCode } from '../common/errors.js';
+import { ERROR_CODES, ERROR_REASONS, type ErrorCode, type ErrorReason } from '../common/errors.js';
 import { CODE_PAGES, type CodePage } from '../content/form.js';
 import type { Parameter } from '../wire/level0.js';
 import { Attribute, textIn } from './table.js';
@@ -30,6 +30,9 @@ export interface Extension {
   /** Q is still preparing; P should send the same SFT again. */
   wait?: boolean | undefined;
   error?: ErrorCode | undefined;
+  reason?: ErrorReason | undefined;
+  /** The error's message ends with what to do about it. */
+  advised?: boolean | undefined;
 }
 
 /** The `source` of what cannot be read a second time. */
@@ -63,6 +66,8 @@ const READERS: { [Key in keyof Required<Extension>]: (text: string) => Extension
   outcome: flag,
   wait: flag,
   error: (text) => ERROR_CODES.find((code) => code === text),
+  reason: (text) => ERROR_REASONS.find((reason) => reason === text),
+  advised: flag,
 };
 
 export function writeExtension(side: Side, extension: Extension): string {

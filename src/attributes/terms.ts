@@ -1,5 +1,7 @@
 import { shortHash } from '../common/bytes.js';
 import type { Code, Form } from '../content/form.js';
+import type { Source } from '../content/source.js';
+import { contentIn, type Survey } from '../content/survey.js';
 import type { DecoderFormat } from '../wire/decoder.js';
 import type { Parameter } from '../wire/level0.js';
 import { Status } from '../wire/level1.js';
@@ -13,6 +15,7 @@ import {
   NO_LIMIT,
   satisfies,
   Values,
+  type AttributeKind,
 } from './table.js';
 import { TermsError } from './verdict.js';
 
@@ -56,6 +59,11 @@ export function termsOf(
 /** Stands for all that decides where marks lie and what is stored. Resumption needs it unchanged. */
 export function shapeOf({ edition, form }: Terms, spacing: number | undefined): string {
   return shortHash(edition.year, form, spacing);
+}
+
+/** The content to send under these terms. A niftp receiver is told its exact size. */
+export function contentUnder(terms: Terms, file: Source, found: Survey): Promise<Source> {
+  return contentIn(terms.form, file, found, terms.extended);
 }
 
 export function has(terms: Terms, facility: keyof typeof Facility): boolean {
@@ -118,24 +126,31 @@ export function ranOutOfMarks(
 
 const ADJUSTABLE_ON_GO: number[] = [Attribute.codes, Attribute.window, Attribute.timeout];
 
-/** The terms after GO's parameters (§4.4), which may only take away, or carry messages. */
+/** The most that meets a parameter and stays within what was agreed, or 0. */
+function lowered(values: Values, parameter: Parameter, kind: AttributeKind): number {
+  const [agreed, asked] = [values.number(parameter.attribute), Number(parameter.value)];
+  const common = kind === 'bits' ? agreed & asked : Math.min(agreed, asked);
+  return satisfies(common, parameter, kind) ? common : 0;
+}
+
+/** The terms after GO's parameters (§4.4), which may restate, take away, or carry messages. */
 export function termsAfterGo(terms: Terms, parameters: Parameter[]): Terms {
   if (parameters.length === 0) return terms;
   const { edition, form, extended } = terms;
   if (!has(terms, 'goParameters')) throw new TermsError('parameters on GO were not agreed', []);
   const values = new Values(edition.table, terms.values);
   for (const parameter of parameters) {
-    const { attribute, operator, value } = parameter;
+    const { attribute } = parameter;
     const kind = edition.table.get(attribute)?.kind;
     if (!kind || attribute === Attribute.operatorMessage || attribute === Attribute.monitorMessage)
       continue;
-    const agreed = values.number(attribute);
-    const isLess = satisfies(value ?? '', { attribute, operator: 'LE', value: agreed }, kind);
-    if (!ADJUSTABLE_ON_GO.includes(attribute) || operator !== 'EQ' || !isLess || value === 0) {
+    if (satisfies(values.get(attribute) ?? '', parameter, kind)) continue;
+    const lower = ADJUSTABLE_ON_GO.includes(attribute) && lowered(values, parameter, kind);
+    if (!lower) {
       const change = describeParameter(edition, parameter);
       throw new TermsError(`GO cannot set ${change}`, equal(attribute, values.get(attribute)));
     }
-    values.set(attribute, value);
+    values.set(attribute, lower);
   }
   const after = termsOf(edition, values, { codePage: form.codePage, utf8: form.utf8 }, extended);
   if (after.form.codes.length > 0) return after;

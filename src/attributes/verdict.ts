@@ -13,8 +13,9 @@ export class TermsError extends NiftpError {
     message: string,
     readonly parameters: Parameter[],
     code: 'UNACCEPTABLE_TERMS' | 'CANNOT_RESUME' = 'UNACCEPTABLE_TERMS',
+    wayOut?: string,
   ) {
-    super(code, message);
+    super(code, message, { wayOut });
   }
 }
 
@@ -41,7 +42,9 @@ export function messageParameter(text: string): Parameter[] {
 
 /** `to` is the side that will read it, if that side is niftp and so can use the exact code. */
 export function errorParameters(state: number, error: NiftpError, to?: Side): Parameter[] {
-  const extension = to && writeExtension(to === 'P' ? 'Q' : 'P', { error: error.code });
+  const { code, reason, isAdvised } = error;
+  const words = { error: code, reason, advised: isAdvised };
+  const extension = to && writeExtension(to === 'P' ? 'Q' : 'P', words);
   const named = error instanceof TermsError ? error.parameters : [];
   return [
     ...equal(Attribute.state, state),
@@ -63,7 +66,7 @@ const PROSE: number[] = [
 export function reportedError(edition: Edition, parameters: Parameter[], from: Side): NiftpError {
   const state = numberIn(parameters, Attribute.state) ?? State.rejected;
   const { code, text, retryable } = edition.meaningOf(state);
-  const exactCode = readExtension(from, parameters)?.error;
+  const { error: exactCode, reason, advised } = readExtension(from, parameters) ?? {};
   let message =
     messagesIn(parameters)
       .map((said) => said.text)
@@ -76,6 +79,8 @@ export function reportedError(edition: Edition, parameters: Parameter[], from: S
   }
   return new NiftpError(exactCode ?? code, message, {
     state,
+    reason,
+    isAdvised: advised,
     retryable: retryable || exactCode === 'DISK_FULL',
   });
 }

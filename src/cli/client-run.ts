@@ -68,6 +68,10 @@ class Reporter {
     say(`${verb} ${result.name}: ${details.filter(Boolean).join(', ')}`);
   }
 
+  doneAs(verb: string): (result: TransferResult) => void {
+    return (result) => this.done(verb, result);
+  }
+
   failed(thrown: unknown, path?: string): void {
     const error = toNiftpError(thrown);
     this.bar?.clear();

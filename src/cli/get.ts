@@ -52,6 +52,7 @@ async function run(url: string, file: string | undefined, flags: Flags): Promise
   const stdout = isStandardOutput(file);
   const readerMayLeave = stdout && !flags.remove && !flags.destructive;
   await runClient(url, flags, { stdout, readerMayLeave }, async (options, reporter) => {
-    reporter.done('received', await get(url, stdout ? process.stdout : file, options));
+    const onDone = reporter.doneAs('received');
+    await get(url, stdout ? process.stdout : file, { ...options, onDone });
   });
 }

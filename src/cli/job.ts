@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { DeviceOption } from '../client/options.js';
+import type { DeviceOption, TransferResult } from '../client/options.js';
 import { isStandardOutput } from './arguments.js';
 import { withTransferOptions } from './client-options.js';
 import { runClient, type ClientFlags } from './client-run.js';
@@ -47,11 +47,13 @@ function sending(
   return async (file, url, flags) => {
     const send = (await import('../client/put/commands.js'))[how];
     await runClient(url, flags, { stdin: file === '-' }, async (options, reporter) => {
-      const result = await send(file === '-' ? process.stdin : file, url, options);
-      reporter.bar?.clear();
-      // The name alone, so that a script can keep it.
-      if (flags.json) reporter.done('sent', result);
-      else say(result.name);
+      const onDone = (result: TransferResult): void => {
+        reporter.bar?.clear();
+        // The name alone, so that a script can keep it.
+        if (flags.json) reporter.done('sent', result);
+        else say(result.name);
+      };
+      await send(file === '-' ? process.stdin : file, url, { ...options, onDone });
     });
   };
 }
@@ -62,10 +64,8 @@ function fetching(
   return async (url, file, flags) => {
     const fetch = (await import('../client/get/commands.js'))[how];
     await runClient(url, flags, { stdout: isStandardOutput(file) }, async (options, reporter) => {
-      reporter.done(
-        'received',
-        await fetch(url, isStandardOutput(file) ? process.stdout : file, options),
-      );
+      const onDone = reporter.doneAs('received');
+      await fetch(url, isStandardOutput(file) ? process.stdout : file, { ...options, onDone });
     });
   };
 }

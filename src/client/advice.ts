@@ -1,5 +1,9 @@
-import { State } from '../attributes/edition.js';
-import { toNiftpError, type ErrorCode, type NiftpError } from '../common/errors.js';
+import {
+  toNiftpError,
+  type ErrorCode,
+  type ErrorReason,
+  type NiftpError,
+} from '../common/errors.js';
 import type { Call } from './call.js';
 
 const AGAIN = 'run the same command again to go on';
@@ -23,6 +27,12 @@ const ADVICE: Partial<Record<ErrorCode, string>> = {
   DISK_FULL: 'make room and run the same command again',
   SOURCE_CHANGED: 'try again when it has stopped changing, or send a copy of it',
   VERIFY_FAILED: 'send it again',
+  OUTCOME_UNKNOWN: 'look before you send it again',
+};
+
+const STANDS_FOR: Partial<Record<ErrorReason, ErrorCode>> = {
+  login: 'BAD_PASSWORD',
+  'no-such-file': 'NOT_FOUND',
 };
 
 /** What a failure's advice depends on, beyond its code. */
@@ -41,10 +51,10 @@ export function explain(
   circumstances: Circumstances = {},
 ): NiftpError {
   const error = toNiftpError(thrown);
-  const advice = adviceFor(error, call, circumstances);
   const failure = error.reason === 'has-arrived' ? '' : `cannot ${action}: `;
   return error.with({
-    message: `${failure}${error.message}${advice ? `; ${advice}` : ''}`,
+    message: failure + error.message,
+    wayOut: adviceFor(error, call, circumstances),
     // A code that never crossed the wire would only mislead.
     ...(!call.hasConnected && { state: undefined }),
   });
@@ -55,31 +65,22 @@ function adviceFor(
   call: Call,
   { isStream, isUnnamed }: Circumstances,
 ): string | undefined {
-  const { code, message } = error;
-  if (error.reason === 'has-arrived') return error.retryable && !isStream ? AGAIN : undefined;
-  const via = call.options.via !== undefined;
+  const { reason } = error;
+  const code = (reason && STANDS_FOR[reason]) ?? error.code;
+  const { via, ca, password } = call.settings;
+  if (reason === 'has-arrived') return error.retryable && !isStream ? AGAIN : undefined;
   if (via && code === 'CANNOT_CONNECT') return 'check that command';
   if (via && code === 'PROTOCOL_ERROR' && !call.hasHeardReply)
     return 'check that the --via command prints nothing of its own';
-  if (looksLike1980(call, error))
-    return `if it is a host of the 1980s, try --edition 1980${via ? '' : ', or if a TLS port, niftps://'}`;
-  if (code === 'UNTRUSTED_PEER' && call.options.ca)
+  if (error.isAdvised || (isUnnamed && code === 'NOT_FOUND')) return undefined;
+  const particular = call.partner.adviceFor?.(error, call);
+  if (particular) return particular;
+  if (code === 'UNTRUSTED_PEER' && ca)
     return 'check --ca, and that the URL has the name in the certificate';
-  if (code === 'BAD_PASSWORD' && !call.options.password)
+  if (code === 'BAD_PASSWORD' && !password)
     return 'no password was given, so set NIFTP_PASSWORD or use --password-file';
-  // Neither edition has a State of Transfer for this, so any Q can only say it in words.
-  if (/file password/.test(message)) return 'give it in NIFTP_FILE_PASSWORD';
-  // What follows a semicolon is a way out already, be it ours or the other end's.
-  if (message.includes('; ') || (isUnnamed && code === 'NOT_FOUND')) return undefined;
+  if (reason === 'file-password') return 'give it in NIFTP_FILE_PASSWORD';
   return isStream
     ? ADVICE[code]?.replace(AGAIN, 'a stream has to start again from its beginning')
     : ADVICE[code];
-}
-
-/** Such a host takes the start of our SFT for a service name, and then closes, waits or refuses. */
-function looksLike1980(call: Call, { code, state = 0 }: NiftpError): boolean {
-  if (call.edition.year !== 1977 || !call.hasConnected || call.hasUnderstood) return false;
-  const wasRefusedOutright =
-    call.hasHeardReply && (state === State.rejected || state === State.rejectedWithMessage);
-  return wasRefusedOutright || ['CONNECTION_LOST', 'TIMED_OUT', 'PROTOCOL_ERROR'].includes(code);
 }

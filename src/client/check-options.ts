@@ -34,7 +34,7 @@ const CHOICES: Partial<Record<keyof AnyOptions, readonly unknown[]>> = {
 };
 
 /** Refuses options that are out of range or at odds with each other, before anything is done. */
-export function validate(options: AnyOptions): void {
+export function checkOptions(options: AnyOptions): void {
   for (const [key, value] of Object.entries(options) as [keyof AnyOptions, unknown][]) {
     if (value === undefined) continue;
     const [name, least = 0, most = 0] = RANGES[key] ?? [];
@@ -50,7 +50,7 @@ export function validate(options: AnyOptions): void {
   const unknown = options.facilities?.find((name) => !FACILITY_NAMES.includes(name));
   if (unknown) throw usage(`${unknown} is not a facility; they are ${FACILITY_NAMES.join(', ')}`);
   if (options.encoding) decoderFor(options.encoding);
-  validateContent(options);
+  checkContent(options);
   if (options.remove && options.destructive)
     throw usage('a read can be --remove or --destructive, but not both');
   if (options.verify && options.specialOptions !== undefined) {
@@ -58,7 +58,7 @@ export function validate(options: AnyOptions): void {
   }
 }
 
-function validateContent(options: TransferOptions): void {
+function checkContent(options: TransferOptions): void {
   const code = codeOf(options);
   if (!wantsText(options) && (options.text || options.layout || options.encoding)) {
     throw usage(

@@ -81,6 +81,8 @@ export interface TransferOptions extends CallOptions {
   verify?: boolean;
   control?: TransferControl;
   onProgress?: (progress: Progress & { name: string }) => void;
+  /** Hears of success first, while a repeat of the command would still do nothing twice. */
+  onDone?: (result: TransferResult) => void;
 }
 
 export interface PutOptions extends TransferOptions {
@@ -131,8 +133,6 @@ export interface TransferResult {
 }
 
 export const DEFAULT_MODE: WriteMode = 'replace-or-make';
-export const DEFAULT_RETRIES = 3;
-export const DEFAULT_TIMEOUT = 60;
 
 /** The code that the options ask for, outright or by implication. */
 export function codeOf(options: TransferOptions): Code {

@@ -1,4 +1,5 @@
-import { attributeName, describeValue } from '../attributes/describe.js';
+import { finishCommand } from '../attributes/command.js';
+import { attributeName, describeMeaning } from '../attributes/describe.js';
 import type { EditionYear } from '../attributes/edition.js';
 import { MODES } from '../attributes/modes.js';
 import { atMost, Attribute, equal, LARGEST_WINDOW, NO_LIMIT, setTo } from '../attributes/table.js';
@@ -7,10 +8,10 @@ import { NiftpError } from '../common/errors.js';
 import type { Level0Command, Parameter, Value } from '../wire/level0.js';
 import { explain } from './advice.js';
 import type { Call } from './call.js';
-import { routeTo, withCall } from './route.js';
-import { finishCommand, introduction } from './offer.js';
+import { withCall } from './route.js';
+import { introduction } from './offer.js';
 import type { CallOptions } from './options.js';
-import { persist } from './attempts.js';
+import { runAttempts, type Verdict } from './attempts.js';
 
 interface ProbedAttribute {
   number: number;
@@ -28,15 +29,6 @@ export interface ProbeResult {
   messages: string[];
 }
 
-const UNITS: Record<number, string> = {
-  [Attribute.recordSize]: 'bytes',
-  [Attribute.transferSize]: 'KiB',
-  [Attribute.fileSize]: 'KiB',
-  [Attribute.window]: 'marks',
-  [Attribute.timeout]: 'seconds',
-  [Attribute.wordSize]: 'bits',
-};
-
 /** Each offer is everything, and monitored, so that Q's answer is the most that it can do. */
 function questions({ edition }: Call): Parameter[] {
   return [
@@ -53,21 +45,23 @@ function questions({ edition }: Call): Parameter[] {
  * would give, so name one in the URL.
  */
 export async function probe(url: string, options: CallOptions = {}): Promise<ProbeResult> {
-  const route = routeTo(url, options);
-  return withCall(route, options, async (call) => {
-    try {
-      const { result } = await persist(call, undefined, () => ask(call, route.path));
-      return describe(call, result);
-    } catch (error) {
+  return withCall(url, options, async (call, path) => {
+    let reply!: Level0Command;
+    const attempt = async (): Promise<Verdict> => {
+      reply = await ask(call, path);
+      return { type: 'complete' };
+    };
+    await runAttempts(call, { attempt }).catch((error: unknown) => {
       throw explain(error, `probe ${url}`, call);
-    }
+    });
+    return describe(call, reply);
   });
 }
 
 async function ask(call: Call, path: string): Promise<Level0Command> {
   const enquire = async (
     mode: number | undefined,
-  ): Promise<{ reply: Level0Command; error: Error | undefined }> => {
+  ): Promise<{ reply: Level0Command; error: NiftpError | undefined }> => {
     const parameters = [
       ...introduction(call, {}),
       ...questions(call),
@@ -91,11 +85,12 @@ async function ask(call: Call, path: string): Promise<Level0Command> {
   if (first.reply.name === 'RPOS' || answers(first.reply)) return first.reply;
   const second = await enquire(MODES.read);
   if (second.reply.name === 'RPOS' || answers(second.reply)) return second.reply;
-  throw second.error instanceof NiftpError && !second.error.retryable && !call.isExtended
-    ? second.error.with({
-        message: `${second.error.message}; it answers only for a file that it would give, so name one in the URL`,
-      })
-    : (second.error ?? declined());
+  const error = second.error ?? declined();
+  const isAboutFile = ['REFUSED', 'NOT_FOUND', 'WRONG_TYPE', 'ACCESS_DENIED'].includes(error.code);
+  if (!isAboutFile || error.reason === 'login') throw error;
+  throw error.with({
+    wayOut: 'it answers only for a file that it would give, so name one in the URL',
+  });
 }
 
 function declined(): NiftpError {
@@ -105,27 +100,16 @@ function declined(): NiftpError {
 function describe(call: Call, { name, parameters }: Level0Command): ProbeResult {
   const { edition } = call;
   const asked = [Attribute.protocol, ...questions(call).map(({ attribute }) => attribute)];
-  const meaningOf = ({ attribute, value, unknown }: Parameter): string => {
-    if (value === undefined) return unknown ? 'unknown' : 'no value';
-    const shown = describeValue(edition, attribute, value);
-    const names = edition.bitNames[attribute]?.filter(
-      (one, bit) => one && Number(value) & (1 << bit),
-    );
-    if (names) return `${shown}  ${[...new Set(names)].join(', ') || 'none'}`;
-    return value === NO_LIMIT && UNITS[attribute] === 'KiB'
-      ? 'no limit'
-      : `${shown} ${UNITS[attribute] ?? ''}`.trimEnd();
-  };
   return {
     edition: edition.year,
-    isNiftp: call.isExtended,
+    isNiftp: call.partner.isNiftp,
     attributes: parameters
       .filter(({ attribute }) => asked.includes(attribute))
       .map((one) => ({
         number: one.attribute,
         name: attributeName(edition, one.attribute),
         value: one.value,
-        meaning: meaningOf(one),
+        meaning: describeMeaning(edition, one),
       })),
     messages: name === 'RPOS' ? messagesIn(parameters).map(({ text }) => text) : [],
   };

@@ -5,46 +5,43 @@ import { dialCommand, dialSocket } from '../transport/dial.js';
 import { frameCall } from '../transport/framing.js';
 import { RateLimitedLink } from '../transport/rate-limit.js';
 import { Call, type Route } from './call.js';
-import { DEFAULT_TIMEOUT, type AnyOptions } from './options.js';
-import { validate } from './check-options.js';
+import type { AnyOptions } from './options.js';
+import { settingsFrom, type Settings } from './settings.js';
 
-/** Checks a URL and options, and gives the real way to the Q that they name. */
-export function routeTo(url: string, options: AnyOptions): Route & Location {
+/** The real way to the Q that a URL names. */
+export function routeTo(url: string, settings: Settings): Route & Location {
   const location = parseLocation(url);
   const { endpoint, user } = location;
-  const { via, limitRate, ca, signal, timeout = DEFAULT_TIMEOUT } = options;
-  validate(options);
+  const { via, limitRate, ca, signal, timeout, edition, onNotice } = settings;
+  const warn = (text: string): void => onNotice?.({ kind: 'warning', text });
   const hasSecret =
-    (user !== undefined && options.password) || options.accountPassword || options.filePassword;
-  if (hasSecret && !via && !isPrivate(endpoint)) {
-    options.onNotice?.({
-      kind: 'warning',
-      text: `the password will go to ${placeOf(endpoint)} in clear; niftps:// or --via ssh would hide it`,
-    });
-  }
+    (user !== undefined && settings.password) || settings.accountPassword || settings.filePassword;
+  if (hasSecret && !via && !isPrivate(endpoint))
+    warn(
+      `the password will go to ${placeOf(endpoint)} in clear; niftps:// or --via ssh would hide it`,
+    );
   return {
     ...location,
-    host: realHost(realClock, (text) => options.onNotice?.({ kind: 'warning', text })),
+    host: realHost(realClock, warn),
     id: via ?? placeOf(endpoint),
     async dial() {
       const link = await (via
         ? dialCommand(via)
         : dialSocket(endpoint, { ca, signal, timeoutSeconds: timeout }));
       const paced = limitRate ? new RateLimitedLink(link, limitRate, realClock) : link;
-      return frameCall(paced, endpoint.kind === 'yellow-book', options.edition);
+      return frameCall(paced, endpoint.kind === 'yellow-book', edition.hasServiceName);
     },
   };
 }
 
+/** Runs a command's work with a call to the Q that a URL names, and with the URL's path. */
 export async function withCall<T>(
-  route: Route,
+  url: string,
   options: AnyOptions,
-  work: (call: Call) => Promise<T>,
+  work: (call: Call, path: string) => Promise<T>,
 ): Promise<T> {
-  const call = new Call(route, options);
-  try {
-    return await work(call);
-  } finally {
-    await call.close();
-  }
+  const settings = settingsFrom(options);
+  const route = routeTo(url, settings);
+  const call = new Call(route, settings);
+  return work(call, route.path).finally(() => call.close());
 }

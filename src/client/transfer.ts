@@ -1,15 +1,21 @@
-import type { Edition } from '../attributes/edition.js';
 import type { Mode } from '../attributes/modes.js';
+import { Attribute, equal } from '../attributes/table.js';
+import { TermsError } from '../attributes/verdict.js';
 import { bestEffort, type NiftpError } from '../common/errors.js';
 import { formatBytes } from '../common/format.js';
 import { Meter } from '../session/meter.js';
+import { runAttempts, type Attempted, type Turn, type Verdict } from './attempts.js';
 import type { Call, Exchange } from './call.js';
 import type { TransferResult } from './options.js';
-import { persist } from './attempts.js';
+
+export interface Finish {
+  isLast?: boolean;
+  onDone?: ((result: TransferResult) => void) | undefined;
+}
 
 /** What a put and a get have in common: attempts until one works, and the result. */
-export abstract class Transfer {
-  protected readonly meter: Meter;
+export abstract class Transfer implements Attempted {
+  readonly meter: Meter;
   protected resumedAt = 0;
   /** A data phase was agreed, so this run did not merely find the work done. */
   #hasCarried = false;
@@ -20,35 +26,35 @@ export abstract class Transfer {
     /** The name at Q, which Q may yet choose. */
     protected name: string | undefined,
   ) {
-    const { onProgress } = call.options;
+    const { onProgress } = call.settings;
     this.meter = new Meter(
       onProgress && ((progress) => onProgress({ ...progress, name: this.name ?? '' })),
     );
   }
 
   protected abstract readonly path: string | undefined;
-  /** Resolves when the file has arrived. */
-  protected abstract attempt(): Promise<void>;
+  abstract attempt(turn: Turn): Promise<Verdict>;
   /** Runs once at the end, with the error if there was one. */
   protected abstract tidyUp(error: NiftpError | undefined): Promise<void>;
 
   /**
-   * With `isLast`, it hangs up before it forgets the transfer. A user who kills the command while
-   * it waits for the close will run it again, and that must not do the work twice.
+   * A user who kills the command before it has told of success will run it again, and that must not
+   * do the work twice. So the transfer is forgotten last: after the report and, with `isLast`, after
+   * hanging up.
    */
-  async run({ isLast = false } = {}): Promise<TransferResult> {
+  async run({
+    isLast = false,
+    onDone = this.call.settings.onDone,
+  }: Finish = {}): Promise<TransferResult> {
     const { call, meter } = this;
     const started = call.host.clock.now();
-    const { attempts } = await persist(call, meter, () => this.attempt()).catch(
-      async (error: unknown) => {
-        await bestEffort(this.tidyUp(error as NiftpError));
-        throw error;
-      },
-    );
+    const attempts = await runAttempts(call, this).catch(async (error: unknown) => {
+      await bestEffort(this.tidyUp(error as NiftpError));
+      throw error;
+    });
     const seconds = (call.host.clock.now() - started) / 1000;
     if (isLast) await call.close();
-    await bestEffort(this.tidyUp(undefined));
-    return {
+    const result = {
       mode: this.mode,
       name: this.name ?? '',
       path: this.path,
@@ -57,8 +63,29 @@ export abstract class Transfer {
       resumedAt: this.resumedAt,
       attempts,
       seconds,
-      verified: Boolean(call.options.verify) && this.#hasCarried,
+      verified: call.settings.verify && this.#hasCarried,
     };
+    try {
+      onDone?.(result);
+    } finally {
+      await bestEffort(this.tidyUp(undefined));
+    }
+    return result;
+  }
+
+  /** Whether Q's answer to a resumed SFT, or P's to Q's reply, means "begin again". */
+  protected refusesResumption({ error, reply }: Exchange): boolean {
+    if (error?.code === 'CANNOT_RESUME') return true;
+    return (
+      reply?.name === 'RNEG' && error !== undefined && this.call.partner.refusesResumption(error)
+    );
+  }
+
+  /** P's refusal of the mark at which Q wants to begin. */
+  protected wrongMark(mark: number, offered: number): TermsError {
+    const code = offered > 0 ? 'CANNOT_RESUME' : 'UNACCEPTABLE_TERMS';
+    const named = equal(Attribute.initialMark, mark);
+    return new TermsError(`the other end wants to begin at mark ${mark}`, named, code);
   }
 
   protected noteResumption(position: number): void {
@@ -83,15 +110,4 @@ export abstract class Transfer {
       `${this.name ?? 'the file'} is too large for the 1980 edition's marks, so it goes without resumption`,
     );
   }
-}
-
-/** Whether Q's answer to a resumed SFT, or P's to Q's reply, means "begin again". */
-export function refusesResumption({ error, reply }: Exchange, edition: Edition): boolean {
-  if (error?.code === 'CANNOT_RESUME') return true;
-  // Without a mode for resuming, there is no State of Transfer for refusing it.
-  return (
-    !edition.resumeBit &&
-    reply?.name === 'RNEG' &&
-    ['REFUSED', 'UNACCEPTABLE_TERMS'].includes(error?.code ?? '')
-  );
 }

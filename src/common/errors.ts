@@ -38,13 +38,25 @@ export type ErrorCode = keyof typeof KINDS;
 
 export const ERROR_CODES = Object.keys(KINDS) as ErrorCode[];
 
-/** What advice needs to know beyond the code. */
-export type ErrorReason =
+export const ERROR_REASONS = [
   /** The file was fetched and is safe; only its removal at the other end failed. */
-  'has-arrived';
+  'has-arrived',
+  'is-directory',
+  'file-password',
+  /** These two are read from the words of a host that has one code for every refusal. */
+  'login',
+  'no-such-file',
+] as const;
+
+/** What advice needs to know beyond the code. */
+export type ErrorReason = (typeof ERROR_REASONS)[number];
 
 interface ErrorDetails {
   reason?: ErrorReason | undefined;
+  /** What the user can do about it. It ends the message, in place of the code's usual advice. */
+  wayOut?: string | undefined;
+  /** The message has its way out already. */
+  isAdvised?: boolean | undefined;
   state?: number | undefined;
   retryable?: boolean;
   cause?: unknown;
@@ -56,34 +68,39 @@ export class NiftpError extends Error {
   readonly state: number | undefined;
   readonly retryable: boolean;
   readonly reason: ErrorReason | undefined;
+  /** The message ends with what to do about it. */
+  readonly isAdvised: boolean;
 
   constructor(
     readonly code: ErrorCode,
     message: string,
     details: ErrorDetails = {},
   ) {
-    super(message, { cause: details.cause });
+    super(details.wayOut ? `${message}; ${details.wayOut}` : message, { cause: details.cause });
     const [state, retryable] = KINDS[code];
     this.state = 'state' in details ? details.state : state;
     this.retryable = details.retryable ?? retryable;
     this.reason = details.reason;
+    this.isAdvised = Boolean(details.wayOut ?? details.isAdvised);
   }
 
   /** The same error with some of its details, or its words, changed. */
   with({ message = this.message, ...details }: ErrorDetails & { message?: string }): NiftpError {
-    const { state, retryable, reason } = this;
+    const { state, retryable, reason, isAdvised } = this;
     return new NiftpError(this.code, message, {
       state,
       retryable,
       reason,
+      isAdvised,
       cause: this,
       ...details,
     });
   }
 }
 
-/** It shares WRONG_TYPE with other causes, so P knows it by these words. */
-export const IS_DIRECTORY = 'it is a directory';
+export function isDirectory(): NiftpError {
+  return new NiftpError('WRONG_TYPE', 'it is a directory', { reason: 'is-directory' });
+}
 
 export function usage(message: string): NiftpError {
   return new NiftpError('USAGE', message);
@@ -99,7 +116,7 @@ export function codeForState(state: number): ErrorCode | undefined {
 }
 
 // The system's own messages hold local paths, which a peer must not see.
-const SYSTEM_ERRORS: Record<string, [ErrorCode, string]> = {
+const SYSTEM_ERRORS: Record<string, [ErrorCode, string, ErrorReason?]> = {
   ENOENT: ['NOT_FOUND', 'there is no such file or directory'],
   ENOTDIR: ['NOT_FOUND', 'part of the path is not a directory'],
   EACCES: ['ACCESS_DENIED', 'permission is denied'],
@@ -107,7 +124,7 @@ const SYSTEM_ERRORS: Record<string, [ErrorCode, string]> = {
   EROFS: ['ACCESS_DENIED', 'the file system is read-only'],
   ELOOP: ['ACCESS_DENIED', 'the name leads through too many links'],
   EEXIST: ['FILE_EXISTS', 'the file already exists'],
-  EISDIR: ['WRONG_TYPE', IS_DIRECTORY],
+  EISDIR: ['WRONG_TYPE', 'it is a directory', 'is-directory'],
   ENXIO: ['WRONG_TYPE', 'it is not a regular file'],
   EBUSY: [
     'ACCESS_DENIED',
@@ -133,12 +150,12 @@ export function systemCode(error: unknown): string | undefined {
 export function toNiftpError(error: unknown): NiftpError {
   if (error instanceof NiftpError) return error;
   const system = systemCode(error);
-  const reason = system ?? (error instanceof Error ? error.message : String(error));
-  const [code, message] = SYSTEM_ERRORS[system ?? ''] ?? [
+  const detail = system ?? (error instanceof Error ? error.message : String(error));
+  const [code, message, reason] = SYSTEM_ERRORS[system ?? ''] ?? [
     'FILESTORE_ERROR',
-    `something unexpected went wrong (${reason})`,
+    `something unexpected went wrong (${detail})`,
   ];
-  return new NiftpError(code, message, { cause: error });
+  return new NiftpError(code, message, { cause: error, reason });
 }
 
 /** Gives undefined in place of the named system errors. */

@@ -8,6 +8,8 @@ import { isContinuation } from './text-reader.js';
 import { positionsOf } from './whole-buffer.js';
 import { checkWordCount, packWords, wordGroup, type WordGroup } from './words.js';
 
+const LONGEST_HELD_LINE = 0x10000;
+
 /**
  * Cuts content into records and marks. Mark N stands at the first boundary at or after
  * N × `spacing` bytes, so any mark can be found again without an index (§2.4). No mark follows
@@ -113,6 +115,7 @@ export class Packer {
     for (;;) {
       if (this.#ahead.length < this.#group.disk && !this.#ended) return 'more';
       if (this.#ahead.length === 0) return this.#open === undefined ? 'end' : 'data';
+      if (this.#awaitsLineEnd) return 'more';
       const atMark = this.#isAtMark();
       if (!this.#seeking) return atMark ? 'mark' : 'data';
       if (atMark) {
@@ -159,6 +162,36 @@ export class Packer {
     return { bytes, ends: positionsOf(separator, bytes), gap: 1 };
   }
 
+  /** Part of a record has been taken, and its end has not. */
+  get isInsideRecord(): boolean {
+    if (!this.#recordsHaveMeaning) return Boolean(this.#open);
+    return (
+      this.#previous !== (this.#form.layout.records === 'pages' ? FF : LF) && this.position > 0
+    );
+  }
+
+  /** Whether `takeToRecordEnd` can end the open record without waiting for more content. */
+  get canEndRecord(): boolean {
+    if (!this.#recordsHaveMeaning) return true;
+    return this.#form.layout.records !== 'pages' && this.#ahead.includes(LF) && !this.#isAtMark();
+  }
+
+  takeToRecordEnd(): Batch {
+    if (this.#recordsHaveMeaning) return this.take(this.#ahead.indexOf(LF) + 1);
+    this.#open = undefined;
+    return { bytes: EMPTY, ends: [0], gap: 0 };
+  }
+
+  /** A stream may stall anywhere, so a line of it that is a record goes only when it is whole. */
+  get #holdsLinesBack(): boolean {
+    return this.#source.size === undefined && this.#recordsHaveMeaning && !this.#ended;
+  }
+
+  get #awaitsLineEnd(): boolean {
+    const ahead = this.#ahead;
+    return this.#holdsLinesBack && ahead.length < LONGEST_HELD_LINE && !ahead.includes(LF);
+  }
+
   get #recordsHaveMeaning(): boolean {
     return this.#text !== undefined && this.#form.layout.records !== 'nothing';
   }
@@ -177,6 +210,7 @@ export class Packer {
     const ahead = this.#ahead;
     const { disk } = this.#group;
     let length = Math.min(ahead.length, Math.max(limit, disk));
+    if (this.#holdsLinesBack) length = Math.min(length, ahead.lastIndexOf(LF) + 1 || length);
     if (this.#toMark < length) {
       const toMark = Math.max(this.#toMark, 1);
       if (this.#boundary !== 'line') length = toMark;

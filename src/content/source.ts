@@ -72,13 +72,10 @@ export class ReplaySource implements Source {
     if (position >= this.#end) return EMPTY;
     const chunk = this.#chunks.findLast(({ start }) => start <= position);
     if (!chunk) {
-      throw new NiftpError(
-        'SOURCE_CHANGED',
-        'the input cannot be read a second time; send it again from its start',
-        {
-          retryable: false,
-        },
-      );
+      throw new NiftpError('SOURCE_CHANGED', 'the input cannot be read a second time', {
+        wayOut: 'send it again from its start',
+        retryable: false,
+      });
     }
     return chunk.bytes.subarray(position - chunk.start);
   }

@@ -1,13 +1,12 @@
 import type { Answer } from '../attributes/answer.js';
 import { Facility, MARK_FACILITIES } from '../attributes/edition.js';
-import { writeExtension, type Extension } from '../attributes/extension.js';
+import type { Extension } from '../attributes/extension.js';
 import { modeNumbered, MODES, type Mode } from '../attributes/modes.js';
-import { Attribute, equal, LARGEST_WINDOW, NO_LIMIT } from '../attributes/table.js';
-import { termsOf, type Terms } from '../attributes/terms.js';
-import { TermsError } from '../attributes/verdict.js';
-import { shortHash } from '../common/bytes.js';
-import { bestEffort, NiftpError } from '../common/errors.js';
-import { hasRawBytes } from '../common/names.js';
+import { Attribute, LARGEST_WINDOW, NO_LIMIT } from '../attributes/table.js';
+import type { Terms } from '../attributes/terms.js';
+import type { Cleanups } from '../common/cleanups.js';
+import { NiftpError } from '../common/errors.js';
+import type { Closing } from '../session/closing.js';
 import type { Work } from '../session/work.js';
 import type { Meter } from '../session/meter.js';
 import type { Filestore } from '../store/filestore.js';
@@ -23,45 +22,22 @@ export interface Request {
   filestore: Filestore;
   answer: Answer;
   mode: Mode;
-  /** Present when P is niftp. */
-  extension: Extension | undefined;
+  /** What P said beyond the protocol's attributes. */
+  said: Extension;
   meter: Meter;
   /** What to undo if the request is refused after all, or when its transfer is over. */
   cleanups: Cleanups;
-}
-
-/** How a transfer ended, once both ends have had their say. */
-export interface Closing {
-  error: NiftpError | undefined;
-  /** P's STOP said that the transfer was complete. */
-  confirmed: boolean;
-  /** The sender reached its end, so the receiver may have the file. */
-  allSent: boolean;
-  /** The peer's ES(E) or QR(E), if that was what ended it. */
-  peerStatus: number | undefined;
 }
 
 /** A request that Q can meet. */
 export interface Plan {
   terms: Terms;
   work: Work | undefined;
+  /** Gives other work, if GO takes away the code that Q chose for sending. */
+  recode?: ((terms: Terms) => Promise<Work>) | undefined;
   /** The name of the file or job, for the log. */
   file: string;
-  conclude(closing: Closing): Promise<void>;
-}
-
-export class Cleanups {
-  readonly #steps: (() => unknown)[] = [];
-
-  add(step: () => unknown): void {
-    this.#steps.push(step);
-  }
-
-  /** Last in, first out. */
-  async run(): Promise<void> {
-    for (const step of this.#steps.splice(0).reverse())
-      await bestEffort(Promise.resolve().then(step));
-  }
+  conclude?(closing: Closing): Promise<void>;
 }
 
 /** Settles what does not depend on the file. Gives the mode, which is undefined for "no access". */
@@ -74,7 +50,7 @@ export function settleBasics(answer: Answer, limits: Limits): Mode | undefined {
     (value) => value >> 8 === edition.protocol >> 8,
   );
   answer.lower(Attribute.timeout, 1, limits.timeoutSeconds);
-  answer.lower(Attribute.recordSize, 1, NO_LIMIT);
+  answer.lower(Attribute.recordSize, 0, NO_LIMIT);
   answer.lower(Attribute.transferSize, 0, NO_LIMIT);
   answer.settle(Attribute.transferId, [], () => true);
   answer.settle(Attribute.state, [0], (state) => state === 0);
@@ -97,19 +73,6 @@ function settleMode(answer: Answer): Mode | undefined {
   return modeNumbered(answer.settle(Attribute.mode, wishes, isWorkable) & ~resumeBit);
 }
 
-export function agreedTerms({ answer, extension, site }: Request): Terms {
-  const extras = { codePage: extension?.page ?? site.codePage, utf8: extension?.utf8 ?? false };
-  return termsOf(answer.edition, answer.values, extras, extension !== undefined);
-}
-
-/** Answers a niftp P in kind. */
-export function answerExtension({ answer, extension }: Request, said: Extension): void {
-  if (!extension) return;
-  const { utf8, verify } = extension;
-  const bytes = hasRawBytes(nameOf(answer) ?? '');
-  answer.quote(Attribute.specialOptions, writeExtension('Q', { utf8, verify, bytes, ...said }));
-}
-
 /** The mark from which P asks to go on, if it asks for a resumption at all. */
 export function askedMark({ answer }: Request): number | undefined {
   const { operator, value } = answer.offered(Attribute.initialMark) ?? {};
@@ -120,28 +83,6 @@ export function askedMark({ answer }: Request): number | undefined {
   if (answer.values.number(Attribute.mode) & resumeBit) return mark;
   if (mark > 0) throw answer.refusal(Attribute.initialMark, 0);
   return undefined;
-}
-
-/** There is nothing to resume from. A 1977 P that allows a lower mark is given the beginning. */
-export function startAfresh({ answer }: Request): number {
-  const mayBegin = !answer.edition.resumeBit;
-  if (mayBegin && answer.allows(Attribute.initialMark, 0)) return 0;
-  const suggestion = mayBegin ? equal(Attribute.initialMark, 0) : [];
-  throw new TermsError('there is nothing to resume from', suggestion, 'CANNOT_RESUME');
-}
-
-/** Other programs repeat their Transfer Identifiers, so one is trusted only with all the rest. */
-export function foreignKey(
-  { caller, identity, mode, answer }: Request,
-  ...facts: unknown[]
-): string {
-  return shortHash(
-    caller.address,
-    identity.user,
-    mode,
-    answer.values.get(Attribute.transferId),
-    ...facts,
-  );
 }
 
 /** Takes away the facilities that need marks, for a file that 16-bit marks cannot cover. */

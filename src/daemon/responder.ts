@@ -1,17 +1,18 @@
 import { Answer } from '../attributes/answer.js';
-import { State, type Edition } from '../attributes/edition.js';
-import { ALL_EFFECTORS } from '../attributes/edition-1977.js';
-import { readExtension } from '../attributes/extension.js';
+import type { Edition } from '../attributes/edition.js';
 import { isGive, isJob, modeNumbered, MODES, type Mode } from '../attributes/modes.js';
 import { Attribute, equal, kilobytes, numberIn } from '../attributes/table.js';
-import { errorParameters, messagesIn, reportedError, TermsError } from '../attributes/verdict.js';
+import { messagesIn, TermsError } from '../attributes/verdict.js';
+import { Cleanups } from '../common/cleanups.js';
 import { NiftpError, toNiftpError } from '../common/errors.js';
+import { closingOf } from '../session/closing.js';
 import { Meter, type Progress } from '../session/meter.js';
 import type { Decision, Ending, Responder } from '../session/q.js';
 import { Filestore } from '../store/filestore.js';
 import type { Parameter } from '../wire/level0.js';
 import { planGive } from './give/plan.js';
-import { Cleanups, nameOf, settleBasics, type Closing, type Plan } from './request.js';
+import { recognise } from './partners/recognise.js';
+import { nameOf, settleBasics, type Plan } from './request.js';
 import type { Caller } from './activities.js';
 import type { Identity, Site, TransferRecord } from './site.js';
 import { planTake } from './take/plan.js';
@@ -39,9 +40,8 @@ export class SiteResponder implements Responder {
     try {
       const plan = await this.#plan(answer, meter, cleanups);
       const finish = async (ending: Ending): Promise<NiftpError | undefined> => {
-        const allSent = ending.outcome?.allSent ?? false;
-        const closing = { ...closingOf(edition, plan, ending), allSent };
-        const lateError = await plan.conclude(closing).then(() => undefined, toNiftpError);
+        const closing = closingOf(edition, plan.work, ending);
+        const lateError = await plan.conclude?.(closing).then(() => undefined, toNiftpError);
         const error = closing.error ?? lateError;
         await cleanups.run();
         // A job has come, or one that was being taken may be free again.
@@ -49,15 +49,14 @@ export class SiteResponder implements Responder {
         record(error ? 'failed' : 'complete', error, plan.file);
         return error;
       };
-      return {
-        grant: { reply: answer.reply(), terms: plan.terms, work: plan.work, meter, finish },
-      };
+      const { terms, work, recode } = plan;
+      return { grant: { reply: answer.reply(), terms, work, recode, meter, finish } };
     } catch (thrown) {
       await cleanups.run();
       const error = toNiftpError(thrown);
       const state = edition.stateFor(error, 'rejected');
       record('refused', error.with({ state }), nameOf(answer));
-      return { refusal: errorParameters(state, error, readExtension('P', sft) && 'P') };
+      return { refusal: error };
     }
   }
 
@@ -72,9 +71,17 @@ export class SiteResponder implements Responder {
     if (!mode) throw noAccess(answer, site);
     const identity = await this.#admit(answer, mode);
     const filestore = new Filestore(site.host, identity.directory, site.ownFiles);
-    const extension = readExtension('P', answer.parameters);
-    const request = { site, caller, identity, filestore, answer, mode, extension, meter, cleanups };
-    const plan = await (isGive(mode) ? planGive(request) : planTake(request));
+    const { request, partner } = recognise({
+      site,
+      caller,
+      identity,
+      filestore,
+      answer,
+      mode,
+      meter,
+      cleanups,
+    });
+    const plan = await (isGive(mode) ? planGive : planTake)(request, partner);
     return { ...plan, isJob: isJob(mode) };
   }
 
@@ -130,10 +137,7 @@ export class SiteResponder implements Responder {
 
 /** The refusal of an SFT with no mode. It answers the monitors, which is how a probe works. */
 function noAccess(answer: Answer, { limits }: Site): TermsError {
-  const need = { sending: false, utf8: false, longLines: false };
-  answer.edition.settleCodes(answer, need);
-  answer.edition.settleLayout(answer, need);
-  if (answer.edition.year === 1977) answer.narrow(Attribute.formatEffectors, ALL_EFFECTORS);
+  answer.edition.settleWidest(answer);
   answer.values.set(Attribute.fileSize, kilobytes(limits.fileSize));
   const reserved: number[] = [
     Attribute.mode,
@@ -146,40 +150,4 @@ function noAccess(answer: Answer, { limits }: Site): TermsError {
     ...equal(Attribute.mode, MODES.read),
     ...monitored.slice(0, 0xf0),
   ]);
-}
-
-/** Weighs what the data phase showed against what P's STOP says. */
-function closingOf(
-  edition: Edition,
-  { work }: Plan,
-  { outcome, stop, error }: Ending,
-): Omit<Closing, 'allSent'> {
-  const stated = stop && numberIn(stop, Attribute.state);
-  const confirmed = stated === State.complete;
-  const peerStatus = outcome?.peerStatus;
-  const said = stop && stated && !confirmed ? reportedError(edition, stop, 'P') : undefined;
-  if (!outcome) {
-    const unsent = new NiftpError('REFUSED', 'the caller stopped before any data', {
-      state: undefined,
-    });
-    const failure = error ?? said ?? (work ? unsent : undefined);
-    // Nothing has spoilt what an earlier attempt left.
-    return { error: failure?.with({ retryable: true }), confirmed: confirmed && !work, peerStatus };
-  }
-  if (work && 'sink' in work) {
-    return {
-      error: peerStatus === undefined ? outcome.error : (said ?? outcome.error),
-      confirmed,
-      peerStatus,
-    };
-  }
-  // Only P knows whether it kept the file after a QR(OK).
-  const isDelivered =
-    outcome.exit === 'ERok' &&
-    outcome.allSent &&
-    confirmed &&
-    outcome.error?.state === State.receiverWantedNoMore;
-  const own = isDelivered ? undefined : outcome.error;
-  const failure = peerStatus === undefined ? (own ?? said) : (said ?? own);
-  return { error: failure, confirmed: confirmed && !failure, peerStatus };
 }

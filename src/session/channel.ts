@@ -1,13 +1,13 @@
-import { readExtension, type Side } from '../attributes/extension.js';
+import type { Side } from '../attributes/extension.js';
 import { BLOCK_SIZE } from '../common/bytes.js';
 import { NiftpError, toNiftpError } from '../common/errors.js';
-import { nameOfBytes } from '../common/names.js';
 import { RecordDecoder, type Decoded, type DecoderFormat } from '../wire/decoder.js';
 import { encodeLevel1 } from '../wire/encoder.js';
-import { encodeLevel0, parseLevel0As, readString, type Level0Command } from '../wire/level0.js';
+import { encodeLevel0, type Level0Command } from '../wire/level0.js';
 import type { Level1Command } from '../wire/level1.js';
 import { PLAIN_RECORDS, type Batch, type RecordFormat } from '../wire/records.js';
 import type { Clock, Link } from './interfaces.js';
+import { Level0Reader } from './level0-reader.js';
 import { Outbox } from './outbox.js';
 import { sleep } from './waiting.js';
 import { Witness, type Observer } from './witness.js';
@@ -46,6 +46,7 @@ export class Channel {
   readonly #peer: Side;
   readonly #outbox: Outbox;
   readonly #decoder = new RecordDecoder();
+  readonly #level0 = new Level0Reader();
   readonly #level0Format: DecoderFormat;
   #command: Uint8Array[] = [];
   #reading = false;
@@ -84,6 +85,10 @@ export class Channel {
 
   get hasUnread(): boolean {
     return this.#decoder.hasUnread && !this.#wasReset;
+  }
+
+  get isAtEs(): boolean {
+    return this.#decoder.isAtEs && !this.#wasReset;
   }
 
   enterLevel0(): void {
@@ -230,10 +235,7 @@ export class Channel {
     const record =
       this.#command.length > 0 ? Buffer.concat([...this.#command.splice(0), bytes]) : bytes;
     try {
-      const command = parseLevel0As(record, (parameters) =>
-        readExtension(this.#peer, parameters) ? nameOfBytes : readString,
-      );
-      return { kind: 'level0', command };
+      return { kind: 'level0', command: this.#level0.read(record) };
     } catch (error) {
       return { kind: 'malformed', problem: toNiftpError(error).message };
     }

@@ -81,11 +81,11 @@ export class Intake {
     this.meter.reach(mark, this.#position);
   }
 
-  async commit(): Promise<void> {
+  async commit(assertWanted: () => void): Promise<void> {
     const { sink, size, sha256 } = this.work;
     this.#write(this.unpacker.finish());
     if (size !== undefined && this.#position !== size) throw wrongSize(this.#position, size);
-    await sink.commit(sha256);
+    await sink.commit(sha256, assertWanted);
     this.meter.acknowledge(this.#position);
   }
 

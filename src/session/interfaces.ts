@@ -46,6 +46,9 @@ export interface Sink {
   rewind(checkpoint: Checkpoint): void;
   /** Resolves when every mark given so far would survive a crash. */
   secure(): Promise<void>;
-  /** The content is whole: check it, flush it and give it its name. */
-  commit(sha256: string | undefined): Promise<void>;
+  /**
+   * The content is whole: check it, flush it and give it its name. `assertWanted` throws if the
+   * sender has taken it back meanwhile.
+   */
+  commit(sha256: string | undefined, assertWanted?: () => void): Promise<void>;
 }

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { level0Q, type QAction, type QEvent } from '../../statecharts/level0-q.js';
 import { State, type Edition } from '../attributes/edition.js';
 import { editionOf } from '../attributes/editions.js';
-import { readExtension, writeExtension } from '../attributes/extension.js';
+import { readExtension, writeExtension, type Side } from '../attributes/extension.js';
 import { Attribute, equal, numberIn, USUAL_TIMEOUT } from '../attributes/table.js';
 import { termsAfterGo, type Terms } from '../attributes/terms.js';
 import { errorParameters, messageParameter } from '../attributes/verdict.js';
@@ -34,11 +34,19 @@ export interface Grant {
   meter: Meter;
   /** Absent when the data is all there already. */
   work: Work | undefined;
+  /** Gives other work, if GO takes away the code that Q chose for sending. */
+  recode?: ((terms: Terms) => Promise<Work>) | undefined;
   /** Called once, however the transfer ends. Gives the error, if there was one. */
   finish(ending: Ending): Promise<NiftpError | undefined>;
 }
 
-export type Decision = { grant: Grant } | { refusal: Parameter[] };
+export type Decision = { grant: Grant } | { refusal: NiftpError };
+
+/** What Q says to an SFT. */
+interface Reply {
+  parameters: Parameter[];
+  grant?: Grant;
+}
 
 /** The filestore's side of Q. */
 export interface Responder {
@@ -70,14 +78,20 @@ export function answerCall(
   return new ProcessQ(channel, responder, setting).run();
 }
 
-function askAgain(edition: Edition): Decision {
+function askAgain(edition: Edition): Reply {
   const busy = new NiftpError('UNAVAILABLE', 'still preparing the file');
   return {
-    refusal: [
+    parameters: [
       ...errorParameters(edition.stateFor(busy, 'rejected'), busy),
       ...equal(Attribute.specialOptions, writeExtension('Q', { wait: true })),
     ],
   };
+}
+
+function replyFor(edition: Edition, decision: Decision, to?: Side): Reply {
+  if ('grant' in decision) return { parameters: decision.grant.reply, grant: decision.grant };
+  const { refusal } = decision;
+  return { parameters: errorParameters(edition.stateFor(refusal, 'rejected'), refusal, to) };
 }
 
 class ProcessQ {
@@ -123,9 +137,8 @@ class ProcessQ {
       return false;
     }
     const isExtended = readExtension('P', sft) !== undefined;
-    const decision = await this.#decide(edition, sft);
-    const grant = 'grant' in decision ? decision.grant : undefined;
-    this.#parameters = 'grant' in decision ? decision.grant.reply : decision.refusal;
+    const { parameters, grant } = await this.#replyTo(edition, sft);
+    this.#parameters = parameters;
     this.#raise(grant ? 'SFT OK' : 'SFT NOK');
     const ending = await this.#untilStop(grant);
     if (grant) this.#lastError = await grant.finish(ending);
@@ -136,10 +149,10 @@ class ProcessQ {
     return (isExtended || edition.hasStopack) && !this.setting.singleUse;
   }
 
-  async #decide(edition: Edition, sft: Parameter[]): Promise<Decision> {
+  async #replyTo(edition: Edition, sft: Parameter[]): Promise<Reply> {
     const extension = readExtension('P', sft);
-    if (!extension) return this.responder.decide(edition, sft);
-    if (extension.outcome) return { refusal: this.#lastOutcome(edition) };
+    if (!extension) return replyFor(edition, await this.responder.decide(edition, sft));
+    if (extension.outcome) return { parameters: this.#lastOutcome(edition) };
     if (this.#slow && !isDeepStrictEqual(this.#slow.sft, sft)) await this.#dropSlow();
     this.#slow ??= { sft, decision: this.responder.decide(edition, sft) };
     // Level 0 has no keep-alive, so a long digest or check is answered with "ask again".
@@ -147,7 +160,7 @@ class ProcessQ {
     const decision = await within(this.channel.clock, patience, this.#slow.decision);
     if (!decision) return askAgain(edition);
     this.#slow = undefined;
-    return decision;
+    return replyFor(edition, decision, 'P');
   }
 
   async #dropSlow(): Promise<void> {
@@ -189,7 +202,7 @@ class ProcessQ {
     return { outcome, stop: message.command.parameters };
   }
 
-  #transfer({ terms, meter }: Grant, work: Work, go: Parameter[]): Promise<Outcome> {
+  async #transfer({ terms, meter, recode }: Grant, work: Work, go: Parameter[]): Promise<Outcome> {
     this.#raise('GO');
     this.responder.hear(go);
     const { channel } = this;
@@ -198,9 +211,10 @@ class ProcessQ {
       const after = termsAfterGo(terms, go);
       // The file was checked, and its marks placed, for the code chosen before the RPOS.
       const [chosen, left] = [terms, after].map(({ form }) => codingArgument(sendingCoding(form)));
-      if ('packer' in work && left !== chosen)
+      const next = 'packer' in work && left !== chosen ? await recode?.(after) : work;
+      if (!next)
         throw new NiftpError('UNACCEPTABLE_TERMS', 'GO took away the code chosen for the file');
-      return runLevel1({ channel, terms: after, meter, control }, work);
+      return runLevel1({ channel, terms: after, meter, control }, next);
     } catch (error) {
       return runLevel1({ channel, terms, meter, control, badGo: toNiftpError(error) }, work);
     }

@@ -64,8 +64,8 @@ export class Receiver extends DataPhase {
 
   protected get listening(): boolean {
     const { state } = this.chart;
-    // Only a reset matters now; any bytes are a hasty P's STOP, which Level 0 will read.
-    if (state === 'ESok') return !this.channel.hasUnread;
+    // Only a reset or a stronger ES matters now; other bytes are a hasty P's STOP, for Level 0.
+    if (state === 'ESok') return !this.channel.hasUnread || this.channel.isAtEs;
     // In QRok an ES(OK) brings ER(OK) at once, so it waits until the file is safe.
     if (state === 'QRok' && this.#storing) return this.#stored;
     if (state !== 'DATA' && state !== 'PEND') return true;
@@ -116,10 +116,17 @@ export class Receiver extends DataPhase {
       return this.invalid(`${describeLevel1(command)}, a code that was not agreed`);
     }
     this.#raise({ type: type as ReceiverEvent['type'], argument, count });
-    if (this.chart.state === 'ESok') {
-      this.#storing ??= this.inBackground(this.#intake.commit(), () => (this.#stored = true));
-    }
+    if (this.chart.state !== 'ESok' || this.channel.isAtEs) return;
+    this.#storing ??= this.inBackground(
+      this.#intake.commit(this.#assertWanted),
+      () => (this.#stored = true),
+    );
   }
+
+  /** ES(E) and ES(A) supersede ES(OK) (§6.4), until the file has its name. */
+  readonly #assertWanted = (): void => {
+    if (this.error && this.peerStatus !== undefined) throw this.error;
+  };
 
   #select(argument: number, isNewRecord: boolean): void {
     const { unpacker } = this.#intake;

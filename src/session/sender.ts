@@ -35,6 +35,7 @@ export class Sender extends DataPhase {
   /** The argument of the last CS; SS counts as CS 0. */
   #selected = 0;
   #filling: Promise<void> | undefined;
+  #isEndingRecord = false;
   #moved = 0;
   #allSent = false;
   /** The state in which a QR(OK) came. */
@@ -102,20 +103,29 @@ export class Sender extends DataPhase {
   }
 
   #upcoming(): Upcoming {
-    if (this.chart.state !== 'DATA' || this.control.paused || this.#filling) return undefined;
+    if (this.chart.state !== 'DATA' || this.#filling) return undefined;
     const { packer } = this.#work;
     const next = packer.upcoming();
     if (next === 'more') {
       this.#filling = this.inBackground(packer.fill(), () => (this.#filling = undefined));
       return undefined;
     }
+    if (this.control.paused) return undefined;
     if (next === 'end') return next;
     if (this.#selected !== this.#coding) return 'code';
     return this.channel.writable ? next : undefined;
   }
 
   protected keepAlive(): void {
-    if (this.chart.state === 'DATA' && this.channel.writable) this.#raise({ type: 'Set Code' });
+    if (this.chart.state !== 'DATA' || !this.channel.writable) return;
+    const { packer } = this.#work;
+    // CS belongs between records (§6.3), unless the edition puts commands inside them anyway.
+    if (!packer.isInsideRecord || this.terms.form.marksInsideRecords)
+      return this.#raise({ type: 'Set Code' });
+    if (!packer.canEndRecord || this.#selected !== this.#coding) return;
+    this.#isEndingRecord = true;
+    this.#raise({ type: 'Data OK' });
+    this.#isEndingRecord = false;
   }
 
   protected timeOut(): void {
@@ -180,7 +190,9 @@ export class Sender extends DataPhase {
     const { packer } = this.#work;
     const { transferLimit, window } = this.terms;
     const from = packer.position;
-    const batch = packer.take(this.channel.batchSize);
+    const batch = this.#isEndingRecord
+      ? packer.takeToRecordEnd()
+      : packer.take(this.channel.batchSize);
     if (from >= this.meter.furthest) this.#moved += dataLength(batch);
     if (this.#moved > transferLimit) {
       throw new NiftpError('TOO_BIG', `it is larger than the agreed ${formatBytes(transferLimit)}`);

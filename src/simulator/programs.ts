@@ -1,11 +1,12 @@
 /** The shipped daemon and client, started as virtual processes. */
 import { isGive, isRepeatable, type Mode } from '../attributes/modes.js';
 import { Call, type Route } from '../client/call.js';
-import { Download } from '../client/get/transfer.js';
-import { FileLanding } from '../client/get/local-target.js';
+import { GetTransfer } from '../client/get/transfer.js';
+import { FileTarget } from '../client/get/local-target.js';
 import type { AnyOptions, TransferResult } from '../client/options.js';
-import { fileOrigin, streamOrigin } from '../client/put/local-source.js';
-import { Upload } from '../client/put/transfer.js';
+import { fileSource, replayedStream } from '../client/put/local-source.js';
+import { PutTransfer } from '../client/put/transfer.js';
+import { settingsFrom } from '../client/settings.js';
 import { DEFAULT_CODE_PAGE } from '../content/form.js';
 import { PasswordGate } from '../daemon/access/gate.js';
 import { createSite, DEFAULT_LIMITS, type Site } from '../daemon/site.js';
@@ -51,10 +52,10 @@ export function runCommand(
   { mode, name, path, stream }: Order,
 ): Promise<TransferResult> {
   const { host } = route;
-  const call = new Call(route, options);
-  const origin = stream ? streamOrigin(stream) : fileOrigin(host, path);
+  const call = new Call(route, settingsFrom(options));
+  const source = stream ? replayedStream(stream) : fileSource(host, path);
   const transfer = isGive(mode)
-    ? new Download(call, { mode, name, landing: new FileLanding(host, { path }) })
-    : new Upload(call, { mode, name, origin });
+    ? new GetTransfer(call, { mode, name, target: new FileTarget(host, { path }) })
+    : new PutTransfer(call, { mode, name, source });
   return transfer.run({ isLast: !isRepeatable(mode) }).finally(() => void call.close());
 }

@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { LAYOUT_NAMES } from '../attributes/edition.js';
 import { WRITE_MODES } from '../attributes/modes.js';
 import { FACILITY_NAMES, type TransferOptions } from '../client/options.js';
-import { validate } from '../client/check-options.js';
+import { checkOptions } from '../client/check-options.js';
 import { NiftpError, toNiftpError } from '../common/errors.js';
 import { CODES, PARITIES } from '../content/form.js';
 import {
@@ -129,7 +129,7 @@ export async function readScenario(path: string): Promise<Scenario> {
       { cause },
     );
   try {
-    validate(transferOptions(scenario));
+    checkOptions(transferOptions(scenario));
   } catch (cause) {
     throw complaint('file', cause);
   }

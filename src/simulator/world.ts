@@ -141,7 +141,7 @@ export class World {
       onProgress: (progress) =>
         daemon.host.isAlive && call === this.calls && this.#progress('Q', progress),
     });
-    return frameCall(caller, false, this.scenario.edition);
+    return frameCall(caller, false, this.scenario.edition === 1980);
   }
 
   #tracer(side: Side, process: VirtualProcess): (event: TraceEvent) => void {

@@ -68,7 +68,8 @@ export async function finishAppend(host: Host, path: string): Promise<void> {
 function stillOwed(thrown: unknown): Error {
   const error = toNiftpError(thrown);
   return error.with({
-    message: `${error.message}, so the append is not complete; the next transfer of that file will finish it`,
+    message: `${error.message}, so the append is not complete`,
+    wayOut: 'the next transfer of that file will finish it',
     retryable: true,
   });
 }

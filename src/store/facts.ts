@@ -1,6 +1,6 @@
 /** What a file's facts say of it. */
 import { shortHash } from '../common/bytes.js';
-import { IS_DIRECTORY, NiftpError } from '../common/errors.js';
+import { isDirectory, NiftpError } from '../common/errors.js';
 import type { FileFacts } from './host.js';
 
 const FINGERPRINTED = ['size', 'identity', 'modified', 'changed'] as const;
@@ -32,8 +32,18 @@ export function portableVersionOf(facts: FileFacts): string {
 
 export function assertRegular({ kind }: FileFacts): void {
   if (kind === 'file') return;
-  throw new NiftpError(
-    'WRONG_TYPE',
-    kind === 'directory' ? IS_DIRECTORY : 'it is not a regular file',
-  );
+  throw kind === 'directory'
+    ? isDirectory()
+    : new NiftpError('WRONG_TYPE', 'it is not a regular file');
+}
+
+export function assertAsSent(sent: FileFacts, now: FileFacts | undefined): void {
+  if (!now || !isUnchanged(sent, now)) throw notAsSent(now);
+}
+
+export function notAsSent(now: FileFacts | undefined): NiftpError {
+  const message = now
+    ? 'the file changed after it was sent'
+    : 'another caller or program took it away first';
+  return new NiftpError('SOURCE_CHANGED', message, { retryable: false });
 }

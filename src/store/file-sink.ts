@@ -95,7 +95,7 @@ export class FileSink implements Sink {
     });
   }
 
-  async commit(sha256: string | undefined): Promise<void> {
+  async commit(sha256: string | undefined, assertWanted?: () => void): Promise<void> {
     const { host, file, path, destination, record } = this.#setting;
     const { size } = this;
     await this.#writer.drain();
@@ -109,7 +109,11 @@ export class FileSink implements Sink {
         size,
         version: versionOf(await file.facts()),
       });
-      await changeFile(host, { ...destination, staged: path });
+      const check: Destination['check'] = async (now, appended) => {
+        await destination.check?.(now, appended);
+        assertWanted?.();
+      };
+      await changeFile(host, { ...destination, check, staged: path });
     } catch (error) {
       if (systemCode(error) !== 'ENOENT') throw error;
       throw new NiftpError(

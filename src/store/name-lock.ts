@@ -66,10 +66,9 @@ async function isLeftForUs(
 }
 
 function leftUnfinished(): NiftpError {
-  return new NiftpError(
-    'UNAVAILABLE',
-    "another user's niftp has not finished changing the file; its next transfer of that file will",
-  );
+  return new NiftpError('UNAVAILABLE', "another user's niftp has not finished changing the file", {
+    wayOut: 'its next transfer of that file will',
+  });
 }
 
 async function hasAny({ disk }: Host, ...paths: string[]): Promise<boolean> {

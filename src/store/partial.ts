@@ -105,6 +105,13 @@ export class PartialFile {
     return this.isResumable ? join(this.#path, DATA) : this.#path;
   }
 
+  /** The first of the safe bytes. */
+  async opening(most: number): Promise<Uint8Array> {
+    const bytes = Buffer.alloc(Math.min(most, this.#marks.at(-1)?.position ?? 0));
+    await using(this.host.disk.open(this.dataPath, 'read'), (file) => file.read(bytes, 0));
+    return bytes;
+  }
+
   /** Whether the finished file is still there, as it was. */
   async isStillAt(path: string): Promise<boolean> {
     const facts = await this.host.disk.facts(path);

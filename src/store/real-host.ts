@@ -110,9 +110,13 @@ export const realDisk: Disk = {
     const descriptor = openNow(heir, 'read');
     await withDescriptor(descriptor, () => inherit(descriptor, path, old));
   },
+  // A file that another caller has just removed stands in nobody's way.
   mayWrite: (path) =>
     succeeds(
-      promptly(() => tryWriting(path)),
+      unless(
+        promptly(() => tryWriting(path)),
+        'ENOENT',
+      ),
       'EACCES',
       'EPERM',
     ),

@@ -1,9 +1,12 @@
 import { createHash } from 'node:crypto';
 import type { Writable } from 'node:stream';
-import { BLOCK_SIZE } from '../common/bytes.js';
+import { BLOCK_SIZE, EMPTY } from '../common/bytes.js';
 import { NiftpError, systemCode, toNiftpError } from '../common/errors.js';
 import { BEGINNING, type Checkpoint, type Sink } from '../session/interfaces.js';
 import { digestMismatch } from './file-sink.js';
+
+/** How much of a file's beginning is compared, where nothing else shows that it is the same. */
+export const OPENING_LENGTH = 2048;
 
 /**
  * Receives into a stream, over all the attempts of one transfer. What a stream has taken cannot be
@@ -17,6 +20,7 @@ export class StreamSink implements Sink {
   /** The reader has gone away, as `head` does. */
   readerLeft = false;
   committed = false;
+  opening: Uint8Array = EMPTY;
 
   readonly #hash;
   #position = 0;
@@ -44,6 +48,8 @@ export class StreamSink implements Sink {
     const fresh = Buffer.from(bytes.subarray(this.written - this.#position));
     this.#position += bytes.length;
     if (fresh.length === 0) return;
+    if (this.written < OPENING_LENGTH)
+      this.opening = Buffer.concat([this.opening, fresh], Math.min(this.#position, OPENING_LENGTH));
     this.written = this.#position;
     if (this.readerLeft) return;
     this.#hash?.update(fresh);

@@ -68,11 +68,11 @@ function dialError(endpoint: Endpoint, socket: Socket, cause: unknown): NiftpErr
     );
   }
   if (endpoint.kind === 'tls' && /^(ERR_SSL|ECONNRESET|EPROTO)/.test(code)) {
-    return new NiftpError(
-      'CANNOT_CONNECT',
-      `${place} did not answer with TLS; if it is a plain port, use niftp://`,
-      { cause, retryable: code === 'ECONNRESET' },
-    );
+    return new NiftpError('CANNOT_CONNECT', `${place} did not answer with TLS`, {
+      cause,
+      wayOut: 'if it is a plain port, use niftp://',
+      retryable: code === 'ECONNRESET',
+    });
   }
   const reason = REASONS[code] ?? `the system said ${code}`;
   return new NiftpError('CANNOT_CONNECT', `no connection to ${place}, as ${reason}`, { cause });

@@ -1,6 +1,5 @@
-import { NiftpError } from '../common/errors.js';
 import type { Link } from '../session/interfaces.js';
-import { CONNECT_START, YellowBookLink } from './yellow-book.js';
+import { CONNECT_START, firstBytes, YellowBookLink } from './yellow-book.js';
 
 /** What a 1980 caller sends before its first SFT. */
 const SERVICE_NAME: Uint8Array = Buffer.from('ftp\0');
@@ -8,9 +7,9 @@ const SERVICE_NAME: Uint8Array = Buffer.from('ftp\0');
 const LONGEST_SERVICE_NAME = 255;
 
 /** Opens a call in the framing that its URL and edition ask for. */
-export function frameCall(link: Link, yellowBook: boolean, edition: number | undefined): Link {
+export function frameCall(link: Link, yellowBook: boolean, namesService: boolean): Link {
   if (yellowBook) return new YellowBookLink(link, 'caller');
-  if (edition === 1980) void link.write(SERVICE_NAME);
+  if (namesService) void link.write(SERVICE_NAME);
   return link;
 }
 
@@ -29,27 +28,29 @@ export function recogniseFraming(head: Buffer): Framing | undefined {
   return end < 0 ? undefined : { kind: 'service', name, length: end + 1 };
 }
 
-/** Reads the start of a call, and gives a link that carries only its records. */
-export async function acceptFraming(
-  link: Link,
-): Promise<{ link: Link; service: string | undefined }> {
+interface Opening {
+  /** It carries only the call's records. */
+  link: Link;
+  service?: string | undefined;
+  /** The service was named as a 1980 caller names it. */
+  hadServiceName: boolean;
+}
+
+/** Reads the start of a call. */
+export async function acceptFraming(link: Link): Promise<Opening> {
   let head = Buffer.alloc(0);
   let framing: Framing | undefined;
-  while (!(framing = recogniseFraming(head))) {
-    const chunk = await link.read();
-    if (!(chunk instanceof Uint8Array)) {
-      throw new NiftpError('CONNECTION_LOST', 'the call ended before it began');
-    }
-    head = Buffer.concat([head, chunk]);
-  }
+  while (!(framing = recogniseFraming(head))) head = Buffer.concat([head, await firstBytes(link)]);
   if (framing.kind === 'service') {
-    return { link: startingWith(head.subarray(framing.length), link), service: framing.name };
+    const rest = startingWith(head.subarray(framing.length), link);
+    return { link: rest, service: framing.name, hadServiceName: true };
   }
   const whole = startingWith(head, link);
-  return {
-    link: framing.kind === 'bare' ? whole : new YellowBookLink(whole, 'called'),
-    service: undefined,
-  };
+  if (framing.kind === 'bare') return { link: whole, hadServiceName: false };
+  const yellowBook = new YellowBookLink(whole, 'called');
+  // An address may also name a host, or begin with one.
+  const service = /(?:^|\W)((?:ni)?ftp(?:\.\w+)?)$/i.exec(await yellowBook.accept())?.[1];
+  return { link: yellowBook, service, hadServiceName: false };
 }
 
 function startingWith(head: Uint8Array, link: Link): Link {

@@ -17,6 +17,7 @@ const FIELD_COUNTS: Record<number, number> = { 16: 4, 17: 3, 18: 3, 19: 3, 20: 2
 
 const LAST_PIECE = 0x80;
 const LONGEST_PIECE = 0x7f;
+const LONGEST_ADDRESS = 255;
 
 export const CONNECT_START = [COMMAND, Command.connect];
 
@@ -40,9 +41,12 @@ function dataMessage(bytes: Uint8Array): Uint8Array {
   return message;
 }
 
-/** Messages from bytes, however they are split. The fields of commands are passed over. */
+/** Messages from bytes, however they are split. Of commands' fields, only one is kept. */
 class MessageReader {
   input: Buffer = EMPTY;
+  /** The first field of CONNECT. */
+  calledAddress = '';
+  #isCalledAddress = false;
   /** The command being read; DATA for user bytes; undefined between messages. */
   #code: number | undefined;
   #awaitsCode = false;
@@ -60,6 +64,7 @@ class MessageReader {
       if (this.#pieceLeft > 0) {
         const end = Math.min(at + this.#pieceLeft, input.length);
         if (this.#code === DATA) gathered += input.copy(input, gathered, at, end);
+        else if (this.#isCalledAddress) this.calledAddress += input.toString('latin1', at, end);
         this.#pieceLeft -= end - at;
         at = end;
       } else if (gathered > 0 && this.#code === undefined && input[at] !== DATA) {
@@ -79,6 +84,10 @@ class MessageReader {
   #readHeader(byte: number): void {
     if (this.#code !== undefined) {
       this.#pieceLeft = byte & LONGEST_PIECE;
+      this.#isCalledAddress =
+        this.#code === Command.connect &&
+        this.#fields === FIELD_COUNTS[Command.connect] &&
+        this.calledAddress.length < LONGEST_ADDRESS;
       if (byte & LAST_PIECE) this.#fields--;
     } else if (!this.#awaitsCode && byte === COMMAND) {
       this.#awaitsCode = true;
@@ -107,6 +116,13 @@ export function unframeYellowBook(): (bytes: Uint8Array) => (Uint8Array | 'reset
   };
 }
 
+/** The next bytes of a call that has not yet said what it wants. */
+export async function firstBytes(link: Link): Promise<Uint8Array> {
+  const chunk = await link.read();
+  if (chunk instanceof Uint8Array) return chunk;
+  throw new NiftpError('CONNECTION_LOST', 'the call ended before it began');
+}
+
 export class YellowBookLink implements Link {
   readonly #link: Link;
   readonly #reader = new MessageReader();
@@ -121,6 +137,16 @@ export class YellowBookLink implements Link {
 
   get batchSize(): number | undefined {
     return this.#link.batchSize;
+  }
+
+  /** For the called end: waits for CONNECT, and gives the address in it. */
+  async accept(): Promise<string> {
+    while (this.#opening) {
+      const message = this.#reader.next();
+      if (message !== undefined) this.#open(message);
+      else this.#reader.input = asBuffer(await firstBytes(this.#link));
+    }
+    return this.#reader.calledAddress;
   }
 
   async read(): Promise<Uint8Array | 'reset' | undefined> {

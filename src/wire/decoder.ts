@@ -48,6 +48,15 @@ export class RecordDecoder {
     return this.#position < this.#input.length;
   }
 
+  /** Whether an ES stands next in the input. */
+  get isAtEs(): boolean {
+    const [input, at] = [this.#input, this.#position];
+    return (
+      input[at] === LEVEL1_HEADER &&
+      LEVEL1_NAMES[(input[at + 1] ?? 0) - FIRST_LEVEL1_NUMBER] === 'ES'
+    );
+  }
+
   push(chunk: Uint8Array): void {
     const unread = this.#input.subarray(this.#position);
     // Always a new view, since a link may give the same buffer again with other bytes in it.

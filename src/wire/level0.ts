@@ -78,10 +78,10 @@ export function parseLevel0(record: Uint8Array): Level0Command {
   return parseLevel0As(record, () => readString);
 }
 
-/** `readingFor` sees the parameters with their strings read as IA5, and says how to read them. */
+/** `readingFor` sees the command with its strings read as IA5, and says how to read them. */
 export function parseLevel0As(
   record: Uint8Array,
-  readingFor: (parameters: Parameter[]) => (bytes: Buffer) => string,
+  readingFor: (command: Level0Command) => (bytes: Buffer) => string,
 ): Level0Command {
   const name = LEVEL0_NAMES[record[0] ?? -1];
   if (!name) {
@@ -99,8 +99,8 @@ export function parseLevel0As(
   if (!raw || raw.end > record.length) throw malformed(`a truncated ${name}`);
   if (raw.end < record.length) throw malformed(`bytes after the last parameter of ${name}`);
   const parameters = raw.parameters.map((one) => toParameter(one, readIa5));
+  const read = readingFor({ name, parameters });
   if (raw.parameters.every(({ text }) => !text || isAscii(text))) return { name, parameters };
-  const read = readingFor(parameters);
   return { name, parameters: raw.parameters.map((one) => toParameter(one, read)) };
 }
 
@@ -119,12 +119,13 @@ function toParameter(raw: RawParameter, read: (bytes: Buffer) => string): Parame
   };
 }
 
-/** Strings are IA5 with any parity (§3.4.2), but one that is valid UTF-8 is taken as that. */
-export function readString(bytes: Buffer): string {
+/** For a reader who cannot know who sent it: a string that is valid UTF-8 is taken as that. */
+function readString(bytes: Buffer): string {
   return isUtf8(bytes) ? bytes.toString() : readIa5(bytes);
 }
 
-function readIa5(bytes: Buffer): string {
+/** Strings are IA5 with any parity (§3.4.2). */
+export function readIa5(bytes: Buffer): string {
   // Node's ASCII decoding clears the top bit.
   return bytes.toString('ascii');
 }

@@ -136,6 +136,30 @@ describe('our P with a foreign Q', () => {
     return { peer, sft, next: await peer.level0() };
   }
 
+  async function showBeginning(q: Awaited<ReturnType<typeof scriptedQ>>, text: string) {
+    const peer = await q.accept();
+    const sft = await peer.level0();
+    expect([sft.value(0x01), sft.value(0x0b)]).toEqual([READ, undefined]);
+    peer.send(level0('RPOS'), start(0), record(text));
+    await peer.level0();
+    expect(await peer.level1()).toBe('QR 00');
+    peer.socket.end(level1('ES'));
+  }
+
+  test('starts a get afresh if the file now begins otherwise', async () => {
+    const [q, target] = [await scriptedQ(), scratchFile('old')];
+    const broken = failure(get(`${q.url}file`, target, { retries: 0 }));
+    const first = await answer(q);
+    await sendTwoMarks(first.peer);
+    first.peer.socket.destroy();
+    await broken;
+    const again = get(`${q.url}file`, target, { retries: 0 });
+    await showBeginning(q, 'ONE two ');
+    await sendRest((await answer(q)).peer, 0, 'ONE two 3');
+    await again;
+    expect(readFileSync(target, 'latin1')).toBe('ONE two 3');
+  });
+
   test('resumes a put at the last mark acknowledged, under the same identifier', async () => {
     const q = await scriptedQ();
     const source = scratchFile(CONTENT);
@@ -166,6 +190,7 @@ describe('our P with a foreign Q', () => {
     first.peer.socket.destroy();
     await broken;
     const resumed = get(`${q.url}file`, target, { retries: 0 });
+    await showBeginning(q, 'one two ');
     const { peer, sft } = await answer(q, [0x0b, 0x22, mark]);
     expect([sft.value(0x08), sft.value(0x0b)]).toEqual([first.sft.value(0x08), 2]);
     await sendRest(peer, mark, '3');

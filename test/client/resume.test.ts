@@ -50,7 +50,8 @@ describe.each(DIRECTIONS)('a broken %s', (direction) => {
     expect(holds(OLD)).toBe(true);
     expect((await run(options)).resumedAt).toBeGreaterThanOrEqual(5 * SPACING);
     expect(holds(expected)).toBe(true);
-    expect(notices.map(({ kind }) => kind)).toEqual(['resuming']);
+    const isUnsure = direction === 'get' && options.specialOptions === '';
+    expect(notices.map(({ kind }) => kind)).toEqual([...(isUnsure ? ['warning'] : []), 'resuming']);
     await eventually(() => expect(tree(dirname(target))).toEqual(['file']));
   });
 

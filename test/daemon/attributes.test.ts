@@ -89,7 +89,6 @@ describe('a transfer control attribute', () => {
     ['a reserved code', [0x02, 0x2a, 0x1011]],
     ['a reserved effector', [0x03, 0x2a, 0x0005]],
     ['words of no bits', [0x04, 0x2a, 0]],
-    ['records of no bytes', [0x05, 0x2a, 0]],
     ['a window of 0', [0x0a, 0x2a, 0], ACKNOWLEDGE],
     ['a window of 256', [0x0a, 0x2a, 256], ACKNOWLEDGE],
     ['a mark with nothing before it', [0x0b, 0x2a, 3], [0x0e, 0x2a, 0x000a]],

@@ -33,7 +33,11 @@ describe('parameters on GO', () => {
     const sft = [...READ, codes(0x1005), ALLOWED];
     const q = await startQ(FILES);
     expect((await fetchFromQ(q, sft, [codes(0x1001)])).lines).toEqual(['one']);
-    expect((await fetchFromQ(q, sft, [codes(0x0004)])).commands).toEqual(['ES 2B']);
+    expect((await fetchFromQ(q, sft, [codes(0x0004)])).commands).toEqual([
+      'SS 00',
+      'CS 02',
+      'ES 00',
+    ]);
   });
 
   it('narrow the window', async () => {

@@ -191,8 +191,8 @@ describe.each(['Q', 'P'] as const)('a recorded dialogue played to %s', (side) =>
     const index = PLOTS.findIndex(({ mode }) => mode === (side === 'Q' ? 'append' : 'read'));
     const [script] = recordings[index][side];
     const contents = new Set<string | undefined>();
-    for (let length = 0; length < script.length; length++) {
-      const close: Utterance = { at: script[length].at, says: 'close' };
+    for (let length = 0; length <= script.length; length++) {
+      const close: Utterance = { at: (script[length] ?? script[length - 1]).at, says: 'close' };
       const { after } = await play(side, PLOTS[index], [[...script.slice(0, length), close]]);
       contents.add(after.get('file'));
     }

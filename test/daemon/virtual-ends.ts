@@ -1,16 +1,12 @@
 /** The shipped P and Q, each on a virtual machine, for tests that supply the link between them. */
-import { isGive, type Mode } from '../../src/attributes/modes.js';
-import { Call } from '../../src/client/call.js';
-import { Download } from '../../src/client/get/transfer.js';
-import { FileLanding } from '../../src/client/get/local-target.js';
-import { fileOrigin } from '../../src/client/put/local-source.js';
-import { Upload } from '../../src/client/put/transfer.js';
+import type { Mode } from '../../src/attributes/modes.js';
 import { serveCall, type IncomingCall } from '../../src/daemon/listen/call.js';
 import { PasswordGate, type GateSetting } from '../../src/daemon/access/gate.js';
 import { createSite, DEFAULT_LIMITS, type Limits } from '../../src/daemon/site.js';
 import type { DaemonEvent, TransferOptions } from '../../src/index.js';
 import type { Link } from '../../src/session/interfaces.js';
 import { Machine } from '../../src/simulator/machine.js';
+import { runCommand } from '../../src/simulator/programs.js';
 import { Random } from '../../src/simulator/random.js';
 import type { VirtualClock } from '../../src/simulator/virtual-clock.js';
 
@@ -67,16 +63,9 @@ export function virtualQ(
 export function virtualP(clock: VirtualClock, content: Uint8Array) {
   const { host, files, disk } = machine(clock, '/home', content);
   async function transfer(mode: Mode, options: TransferOptions, dial: () => Link, user?: string) {
-    const call = new Call(
-      { host, id: 'Q', user, dial: async () => dial() },
-      { ...options, stateDirectory: '/s' },
-    );
-    const order = { name: 'file', mode };
-    const path = '/home/file';
-    const work = isGive(mode)
-      ? new Download(call, { ...order, landing: new FileLanding(host, { path }) })
-      : new Upload(call, { ...order, origin: fileOrigin(host, path) });
-    return work.run().finally(() => call.close());
+    const route = { host, id: 'Q', user, dial: async () => dial() };
+    const order = { name: 'file', mode, path: '/home/file' };
+    return runCommand(route, { ...options, stateDirectory: '/s' }, order);
   }
   return { files, disk, transfer };
 }

@@ -16,7 +16,16 @@ import {
   type Side,
   type Transfer,
 } from './dialogue.js';
-import { cut, dial, expectSame, host, IN_1980, SPACING, untilAcknowledged } from './partner.js';
+import {
+  cut,
+  dial,
+  expectSame,
+  host,
+  IN_1980,
+  showBeginning,
+  SPACING,
+  untilAcknowledged,
+} from './partner.js';
 import { breaches } from './rules.js';
 import { usersFile } from './users.js';
 
@@ -160,6 +169,7 @@ describe.for(Object.keys(CASES))('the capture %s', (name) => {
     for (const transfer of transfers) {
       const { sft, reply, go, stop, stopack } = transfer;
       const peer = await q.accept();
+      if (!isPut && transfer !== transfers[0]) await showBeginning(peer, payload!);
       const ours = await peer.level0();
       for (const attribute of [0x00, 0x01, 0x03, 0x20, 0x24, 0x40, 0x42, 0x60])
         expect([attribute, ours.value(attribute)]).toEqual([attribute, valueOf(sft, attribute)]);

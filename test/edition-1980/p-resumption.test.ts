@@ -16,6 +16,7 @@ import {
   host,
   IN_1980,
   refuse,
+  showBeginning,
   SPACING,
   untilAcknowledged,
 } from './partner.js';
@@ -153,7 +154,7 @@ describe('a put', () => {
 });
 
 describe('a get', () => {
-  async function resumed() {
+  async function resumed(now = CONTENT, size = '0029') {
     const q = await host();
     const file = scratchFile('old');
     const outcome = failure(get(q.url, file, IN_1980));
@@ -163,23 +164,36 @@ describe('a get', () => {
     await untilAcknowledged(first, 6);
     await cut(first);
     await outcome;
-    const done = get(q.url, file, IN_1980);
+    const warnings: string[] = [];
+    const done = get(q.url, file, { ...IN_1980, onNotice: ({ text }) => warnings.push(text) });
     const finish = async (peer: Peer, mark: number, content = CONTENT) => {
       await deliver(peer, binaryData(content, mark));
       expect(await acknowledgeStop(peer)).toBe(0x2000);
       await done;
       expectSame(readFileSync(file), content);
     };
-    return { id, peer: await q.accept(), finish };
+    const peer = await q.accept();
+    expect((await showBeginning(peer, now, `60/22=${size}`)).value(0x08)).not.toBe(id);
+    return { id, peer, finish, warnings };
   }
+
+  test.for([
+    ['beginning', noise(CONTENT.length, 2), '0029'],
+    ['size', Buffer.concat([CONTENT, CONTENT]), '0051'],
+  ] as const)('starts afresh if the file has another %s', async ([, changed, size]) => {
+    const { peer, finish } = await resumed(changed, size);
+    expect(resumption(await grant(peer))).toEqual([0x8002, expect.any(Number), 0]);
+    await finish(peer, 0, changed);
+  });
 
   test.for([
     ['60/22=0000', 6],
     ['60/22=0029', 6],
     ['0B/22=0000', 0],
   ] as const)('offers its last mark, and after [%s] takes data from %i', async ([rpos, mark]) => {
-    const { id, peer, finish } = await resumed();
+    const { id, peer, finish, warnings } = await resumed();
     expect(resumption(await grant(peer, rpos))).toEqual([0x8102, id, 6]);
+    expect(warnings[0]).toMatch(/a change further on cannot be seen/);
     await finish(peer, mark);
   });
 
@@ -195,9 +209,12 @@ describe('a get', () => {
     await finish(peer, 0, noise(100, 2));
   });
 
-  test.for(['RPOS', 'RNEG'])(
-    'that removes repeats a lost STOP at mark FFFF, and is content with %s',
-    async (name) => {
+  test.for([
+    ['RPOS', '0A/22=0020 60/22=0000', undefined],
+    ['RNEG', '0F/22=1004', expect.stringMatching(/has arrived .* may still be at the other end/)],
+  ])(
+    'that removes repeats a lost STOP at mark FFFF, and believes only RPOS: %s',
+    async ([name, reply, message]) => {
       const q = await host();
       const file = scratchFile('old');
       const done = get(q.url, file, { ...IN_1980, remove: true });
@@ -207,9 +224,9 @@ describe('a get', () => {
       await cut(first);
       const peer = await q.accept();
       expect(resumption(await peer.level0())).toEqual([0x8101, id, 0xffff]);
-      peer.send(command(name, name === 'RPOS' ? '0A/22=0020 60/22=0000' : '0F/22=1004'));
+      peer.send(command(name, reply));
       expect(await acknowledgeStop(peer)).toBe(name === 'RPOS' ? 0x2000 : 0x1004);
-      await done;
+      expect((await done.catch((error) => error)).message).toEqual(message);
       expectSame(readFileSync(file), CONTENT);
     },
   );

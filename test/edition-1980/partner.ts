@@ -164,3 +164,14 @@ export function expectSame(actual: Buffer, expected: Buffer) {
   expect(actual.length).toBe(expected.length);
   expect(actual.equals(expected), 'the bytes are the same').toBe(true);
 }
+
+/** Answers the plain read with which P checks a file before it resumes a get. Gives the SFT. */
+export async function showBeginning(peer: Peer, content: Buffer, ...rpos: string[]) {
+  const sft = await grant(peer, ...rpos);
+  expect([sft.value(0x01), Number(sft.value(0x0e)) & 0x02]).toEqual([0x8002, 0]);
+  peer.send(binaryData(content, 0, 1));
+  expect(await peer.level1('MR')).toBe('QR 00');
+  await deliver(peer, level1('ES'));
+  await acknowledgeStop(peer);
+  return sft;
+}

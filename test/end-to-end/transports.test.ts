@@ -3,6 +3,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { routeTo } from '../../src/client/route.js';
+import { settingsFrom } from '../../src/client/settings.js';
 import { get, list, put, serve, type CallOptions, type Notice } from '../../src/index.js';
 import type { Link } from '../../src/session/interfaces.js';
 import { VirtualClock } from '../../src/simulator/virtual-clock.js';
@@ -219,7 +220,7 @@ describe('the warning about a password in clear', () => {
     ['niftp+unix://ann@socket/', { password: 'Hush' }, false],
   ])('%s with %j: %s', (url, options, isDue) => {
     const notices: Notice[] = [];
-    routeTo(url, { ...options, onNotice: (notice) => notices.push(notice) });
+    routeTo(url, settingsFrom({ ...options, onNotice: (notice) => notices.push(notice) }));
     expect(notices.map(({ kind }) => kind)).toEqual(isDue ? ['warning'] : []);
     expect(JSON.stringify(notices)).not.toContain('Hush');
   });

@@ -87,7 +87,7 @@ describe('the kernel and its plain twin', () => {
 });
 
 test('without WebAssembly, seeded runs give the same output', () => {
-  const [fast, plain] = [[], ['--no-expose-wasm']].map((flags) =>
+  const [fast, plain] = [[], ['--jitless']].map((flags) =>
     execFileSync(
       process.execPath,
       [...flags, MAIN, 'simulate', '--seed', '1', '--runs', '8', '--trace'],

@@ -32,7 +32,11 @@ describe("the specification's stories", () => {
       /^(SFT|RR|SS|MR 2)/,
       ['P SFT replace-or-make', 'P SS 0', 'Q MR 2', 'Q MR 2', 'Q RR 2', 'P SS 2'],
     ],
-    ['receiver-resumes', /^(SFT|SS|MR)/, ['P SFT read', 'Q SS 0', 'P SFT read, mark 3', 'Q SS 3']],
+    [
+      'receiver-resumes',
+      /^(SFT|SS|MR)/,
+      ['P SFT read', 'Q SS 0', 'P SFT read', 'Q SS 0', 'P SFT read, mark 3', 'Q SS 3'],
+    ],
     [
       'sender-resumes',
       /^(SFT|SS)/,

@@ -1,8 +1,8 @@
 import type { Mode } from '../../attributes/modes.js';
 import { NiftpError } from '../../common/errors.js';
-import { namesNoFile } from '../../transport/address.js';
-import { routeTo, withCall } from '../route.js';
-import { fetchInto, type Output } from './output.js';
+import { namesNoFile, parseLocation } from '../../transport/address.js';
+import { withCall } from '../route.js';
+import { getInto, type Output } from './output.js';
 import type { DeviceOption, GetOptions, TransferOptions, TransferResult } from '../options.js';
 
 /** Fetches a file. With `select`, the URL may name a directory, from which Q picks. */
@@ -11,8 +11,7 @@ export async function get(
   output?: Output,
   options: GetOptions = {},
 ): Promise<TransferResult> {
-  const route = routeTo(url, options);
-  const { path } = route;
+  const { path } = parseLocation(url);
   const { remove, destructive, select = [], kinship } = options;
   if (namesNoFile(path) && select.length === 0 && !kinship) {
     throw new NiftpError('USAGE', `${url} names no file; add a name or --select, or see niftp ls`);
@@ -26,9 +25,7 @@ export async function get(
     );
   }
   const mode = destructive ? 'destructive-read' : remove ? 'read-and-remove' : 'read';
-  return withCall(route, options, (call) =>
-    fetchInto(call, output, { mode, name: path || undefined }),
-  );
+  return getOne(url, output, mode, options);
 }
 
 /** Collects the output of the job that the URL names, or the oldest, and takes it off Q's queue. */
@@ -37,7 +34,7 @@ export function collectOutput(
   output?: Output,
   options: TransferOptions & DeviceOption = {},
 ): Promise<TransferResult> {
-  return fetchJob(url, output, 'give-job-output', options);
+  return getOne(url, output, 'give-job-output', options);
 }
 
 /** Takes a job that is waiting at Q, to run it here. */
@@ -46,17 +43,16 @@ export function takeJob(
   output?: Output,
   options: TransferOptions = {},
 ): Promise<TransferResult> {
-  return fetchJob(url, output, 'give-job-input', options);
+  return getOne(url, output, 'give-job-input', options);
 }
 
-async function fetchJob(
+function getOne(
   url: string,
   output: Output,
   mode: Mode,
   options: TransferOptions,
 ): Promise<TransferResult> {
-  const route = routeTo(url, options);
-  return withCall(route, options, (call) =>
-    fetchInto(call, output, { mode, name: route.path || undefined }),
+  return withCall(url, options, (call, path) =>
+    getInto(call, output, { mode, name: path || undefined }),
   );
 }

@@ -1,6 +1,6 @@
 import { Writable } from 'node:stream';
-import { routeTo, withCall } from '../route.js';
-import { fetchInto } from './output.js';
+import { withCall } from '../route.js';
+import { getInto } from './output.js';
 import type { CallOptions } from '../options.js';
 
 export interface ListEntry {
@@ -13,7 +13,6 @@ export interface ListEntry {
 
 /** Lists a directory. From another program, each line of its answer is taken as a name. */
 export async function list(url: string, options: CallOptions = {}): Promise<ListEntry[]> {
-  const route = routeTo(url, options);
   const chunks: Buffer[] = [];
   const collector = new Writable({
     write(chunk: Buffer, _encoding, done): void {
@@ -21,9 +20,12 @@ export async function list(url: string, options: CallOptions = {}): Promise<List
       done();
     },
   });
-  const name = route.path.replace(/\/?$/, '/');
-  await withCall(route, { ...options, text: true }, (call) =>
-    fetchInto(call, collector, { mode: 'read', name, listing: { long: true } }),
+  await withCall(url, { ...options, text: true }, (call, path) =>
+    getInto(call, collector, {
+      mode: 'read',
+      name: path.replace(/\/?$/, '/'),
+      listing: { long: true },
+    }),
   );
   return Buffer.concat(chunks).toString().split('\n').filter(Boolean).map(readEntry);
 }

@@ -1,12 +1,13 @@
 import { dirname, join } from 'node:path';
 import type { Writable } from 'node:stream';
 import { ALL_THERE } from '../../attributes/table.js';
+import { EMPTY } from '../../common/bytes.js';
 import { NiftpError } from '../../common/errors.js';
 import { BEGINNING, type Sink } from '../../session/interfaces.js';
 import { DEFAULT_EXPIRY, type Host } from '../../store/host.js';
 import type { Heading } from '../../store/journal.js';
 import { PartialFile } from '../../store/partial.js';
-import { StreamSink } from '../../store/stream-sink.js';
+import { OPENING_LENGTH, StreamSink } from '../../store/stream-sink.js';
 import type { TransferControl } from '../../session/control.js';
 
 /** What earlier attempts left. A mark of FFFF means that the file has arrived. */
@@ -18,22 +19,24 @@ export interface Earlier {
 }
 
 /** Where a get puts its file. Each attempt calls `recall`, perhaps `open`, and then `release`. */
-export interface Landing {
+export interface LocalTarget {
   readonly path: string | undefined;
   /** Where the last attempt left the data so far, if it left any. */
   readonly whereKept: string | undefined;
   /** What it has received outlasts the command. */
   readonly isLasting: boolean;
-  /** Present if the landing itself may end the transfer. */
+  /** Present if the target itself may end the transfer. */
   readonly control?: TransferControl;
-  /** A landing that lasts notes the `id` at once, unless it has one from before. */
+  /** A target that lasts notes the `id` at once, unless it has one from before. */
   recall(key: string, id: string | undefined): Promise<Earlier>;
+  /** The first bytes of what `recall` found, up to `OPENING_LENGTH`. */
+  opening(): Promise<Uint8Array>;
   open(heading: Heading, mark: number): Promise<Sink>;
   release(keep: boolean, keepsId?: boolean): Promise<void>;
 }
 
 /** A local file. Given a directory and no `path`, it takes the name that Q reports. */
-export class FileLanding implements Landing {
+export class FileTarget implements LocalTarget {
   #partial: PartialFile | undefined;
   readonly #directory: string;
   readonly isLasting = true;
@@ -67,15 +70,18 @@ export class FileLanding implements Landing {
       : { heading, mark: 0, held: 0 };
   }
 
+  opening(): Promise<Uint8Array> {
+    return this.#partial?.opening(OPENING_LENGTH) ?? Promise.resolve(EMPTY);
+  }
+
   async open(heading: Heading, mark: number): Promise<Sink> {
     const path = this.#pathFor(heading);
     // A name that the other end chose never replaces a file of ours.
     const how = 'path' in this.place ? 'replace' : 'make';
     if (how === 'make' && (await this.host.disk.facts(path))) {
-      throw new NiftpError(
-        'FILE_EXISTS',
-        `${path} already exists here; name the local file yourself`,
-      );
+      throw new NiftpError('FILE_EXISTS', `${path} already exists here`, {
+        wayOut: 'name the local file yourself',
+      });
     }
     const partial = this.#partial ?? (await PartialFile.unresumable(this.host, this.#directory));
     return partial.open({ heading, mark, destination: { path, how } });
@@ -105,7 +111,7 @@ export class FileLanding implements Landing {
 }
 
 /** A stream. Its attempts can go on from each other, but no later command can. */
-export class StreamLanding implements Landing {
+export class StreamTarget implements LocalTarget {
   readonly path = undefined;
   readonly isLasting = false;
   readonly sink: StreamSink;
@@ -129,12 +135,18 @@ export class StreamLanding implements Landing {
     return Promise.resolve({ heading: this.#heading, mark, held: written });
   }
 
+  opening(): Promise<Uint8Array> {
+    return Promise.resolve(this.sink.opening);
+  }
+
   open(heading: Heading, mark: number): Promise<Sink> {
     const { sink } = this;
     const isSameFile = heading.source !== undefined && heading.source === this.#heading?.source;
     if (mark === 0 && sink.written > 0 && !isSameFile) {
-      const message = 'it cannot be resumed, and part of it has been written out; fetch it again';
-      return Promise.reject(new NiftpError('SOURCE_CHANGED', message, { retryable: false }));
+      const message = 'it cannot be resumed, and part of it has been written out';
+      return Promise.reject(
+        new NiftpError('SOURCE_CHANGED', message, { retryable: false, wayOut: 'fetch it again' }),
+      );
     }
     this.#heading = heading;
     return Promise.resolve(sink.from(mark > 0 ? sink.lastMark : BEGINNING));

@@ -1,17 +1,17 @@
 /** The SFT with which P asks for a file, job or listing. */
-import { MARK_FACILITIES } from '../../attributes/edition.js';
 import type { Extension } from '../../attributes/extension.js';
 import type { Mode } from '../../attributes/modes.js';
 import { atMost, Attribute, kilobytes, monitor, NO_LIMIT } from '../../attributes/table.js';
+import { decoderFor } from '../../content/text-reader.js';
 import { namesNoFile } from '../../transport/address.js';
 import type { Parameter } from '../../wire/level0.js';
 import type { Call } from '../call.js';
-import type { Earlier, Landing } from './local-target.js';
-import { buildOffer, encodingName } from '../offer.js';
+import type { Earlier, LocalTarget } from './local-target.js';
+import { buildOffer } from '../offer.js';
 import type { Selector } from '../options.js';
 
-export interface DownloadOrder {
-  landing: Landing;
+export interface GetOrder {
+  target: LocalTarget;
   /** Undefined, or a directory, where Q is to choose. */
   name: string | undefined;
   mode: Mode;
@@ -37,32 +37,33 @@ function selectorParameter({ attribute, operator, value }: Selector): Parameter 
   };
 }
 
-export function downloadOffer(
+export function getOffer(
   call: Call,
-  order: DownloadOrder,
+  order: GetOrder,
   { heading, mark }: Earlier,
-  attempt: { id: string; transferId: number; withoutMarks: boolean },
+  attempt: { id: string; transferId: number; without: number },
 ): Parameter[] {
-  const { edition, options } = call;
+  const { edition, settings } = call;
   const { mode, listing } = order;
   const name = heading?.name ?? order.name;
-  const selectors = heading ? [] : (options.select ?? []).map(selectorParameter);
+  const selectors = heading ? [] : (settings.select ?? []).map(selectorParameter);
   const askUnlessSelected = (attribute: number, blank: number | string): Parameter[] =>
     selectors.some((one) => one.attribute === attribute) ? [] : monitor(attribute, blank);
-  const limit = options.maxSize === undefined ? NO_LIMIT : kilobytes(options.maxSize);
+  const limit = settings.maxSize === undefined ? NO_LIMIT : kilobytes(settings.maxSize);
   const offer = buildOffer(call, {
     mode,
     name,
     transferId: attempt.transferId,
     mark,
-    without: attempt.withoutMarks ? MARK_FACILITIES : 0,
+    without: attempt.without,
     utf8: true,
     longLines: false,
     extension: {
       ...listing,
       source: heading?.source,
-      encoding: encodingName(options),
-      ...(mode !== 'read' && { id: attempt.id, keeps: order.landing.isLasting }),
+      // By its canonical name, which is always one word.
+      encoding: settings.encoding && decoderFor(settings.encoding).encoding,
+      ...(mode !== 'read' && { id: attempt.id, keeps: order.target.isLasting }),
     },
     more: [
       ...selectors,

@@ -1,4 +1,4 @@
-/** Fetches over a call into an output of any kind. */
+/** From what a caller of the library gave as output, to a transfer into it. */
 import { createWriteStream, statSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
 import type { Writable } from 'node:stream';
@@ -12,22 +12,22 @@ import { systemPath } from '../../store/system.js';
 import { namesNoFile } from '../../transport/address.js';
 import { explain } from '../advice.js';
 import type { Call } from '../call.js';
-import { Download } from './transfer.js';
-import type { DownloadOrder } from './offer.js';
-import { FileLanding, StreamLanding } from './local-target.js';
+import { GetTransfer } from './transfer.js';
+import type { GetOrder } from './offer.js';
+import { FileTarget, StreamTarget } from './local-target.js';
 import type { TransferResult } from '../options.js';
 
 /** A file, a directory to put it in, or a stream, which is left open. By default, the current directory. */
 export type Output = string | Writable | undefined;
 
-type Order = Omit<DownloadOrder, 'landing'>;
+type Order = Omit<GetOrder, 'target'>;
 
 const UNNAMED: Partial<Record<Mode, string>> = {
   'give-job-input': 'a job',
   'give-job-output': "a job's output",
 };
 
-export async function fetchInto(call: Call, output: Output, order: Order): Promise<TransferResult> {
+export async function getInto(call: Call, output: Output, order: Order): Promise<TransferResult> {
   try {
     if (typeof output === 'object') return await intoStream(call, output, order);
     const stats = statSync(systemPath(output ?? '.'), { throwIfNoEntry: false });
@@ -42,7 +42,7 @@ export async function fetchInto(call: Call, output: Output, order: Order): Promi
       );
     }
     const place = await placeFor(call, output ?? '.', stats?.isDirectory() ?? false, order);
-    return await new Download(call, { ...order, landing: new FileLanding(call.host, place) }).run({
+    return await new GetTransfer(call, { ...order, target: new FileTarget(call.host, place) }).run({
       isLast: true,
     });
   } catch (error) {
@@ -55,7 +55,7 @@ export async function fetchInto(call: Call, output: Output, order: Order): Promi
 }
 
 async function placeFor(
-  { host, options }: Call,
+  { host, settings }: Call,
   output: string,
   isDirectory: boolean,
   { name, mode }: Order,
@@ -66,7 +66,7 @@ async function placeFor(
     if (!isDirectory && output.endsWith('/'))
       throw new NiftpError('NOT_FOUND', 'there is no such directory');
     const extension =
-      options.kinship && !name?.endsWith(`.${options.kinship}`) ? `.${options.kinship}` : '';
+      settings.kinship && !name?.endsWith(`.${settings.kinship}`) ? `.${settings.kinship}` : '';
     const wanted = isDirectory ? join(output, basename(name ?? '') + extension) : output;
     const { path, facts } = await follow(host.disk, wanted);
     if (facts && facts.kind !== 'file')
@@ -83,14 +83,14 @@ async function placeFor(
 }
 
 async function intoStream(call: Call, stream: Writable, order: Order): Promise<TransferResult> {
-  const { control = new TransferControl(), verify = false, signal } = call.options;
-  const landing = new StreamLanding(stream, verify, control);
-  const { sink } = landing;
+  const { control = new TransferControl(), verify, signal } = call.settings;
+  const target = new StreamTarget(stream, verify, control);
+  const { sink } = target;
   const interrupt = (): void => sink.fail(interrupted());
   stream.on('error', sink.fail);
   signal?.addEventListener('abort', interrupt);
   try {
-    return await new Download(call, { ...order, landing }).run();
+    return await new GetTransfer(call, { ...order, target }).run();
   } catch (error) {
     if (!sink.readerLeft) throw error;
     const kept = order.mode === 'read' ? '' : ', so it was not removed at the other end';

@@ -1,236 +1,242 @@
-import { ALL_THERE, Attribute, equal, numberIn, textIn } from '../../attributes/table.js';
-import { has, outgrowsMarks, ranOutOfMarks, shapeOf } from '../../attributes/terms.js';
-import { TermsError } from '../../attributes/verdict.js';
+import { MARK_FACILITIES } from '../../attributes/edition.js';
+import { ALL_THERE, Attribute, numberIn, textIn } from '../../attributes/table.js';
+import { has, outgrowsMarks, ranOutOfMarks, type Terms } from '../../attributes/terms.js';
 import { NiftpError, toNiftpError } from '../../common/errors.js';
 import type { Acceptance } from '../../session/p.js';
 import type { Heading } from '../../store/journal.js';
 import { PRECIOUS } from '../../store/ownership.js';
 import { namesNoFile } from '../../transport/address.js';
 import type { Parameter } from '../../wire/level0.js';
+import { agree, type Agreement } from '../agreement.js';
+import type { Turn, Verdict } from '../attempts.js';
 import type { Call, Exchange } from '../call.js';
-import { downloadOffer, type DownloadOrder } from './offer.js';
+import type { TransferResult } from '../options.js';
+import { Transfer, type Finish } from '../transfer.js';
+import { looksTheSame } from './fresh-look.js';
 import type { Earlier } from './local-target.js';
-import { agree, type Agreement } from '../offer.js';
-import { codeOf, type TransferResult } from '../options.js';
-import { StartAgain } from '../attempts.js';
-import { refusesResumption, Transfer } from '../transfer.js';
+import { getOffer, type GetOrder } from './offer.js';
 
-/** P fetches a file, job or listing, over as many attempts as it takes. */
-export class Download extends Transfer {
+const NOTHING_YET: Earlier = { heading: undefined, mark: 0, held: 0 };
+
+/** P fetches one file, job or listing. */
+export class GetTransfer extends Transfer {
   readonly #key: string;
   #id: string;
   #transferId = 0;
-  /** Q would not go on from what we have. */
-  #afresh = false;
-  #withoutMarks = false;
-  #agreement: Agreement | undefined;
+  /** The facilities that have turned out not to work for this file. */
+  #without = 0;
+  /** The terms of the latest RPOS. */
+  #terms: Terms | undefined;
 
   constructor(
     call: Call,
-    private readonly order: DownloadOrder,
+    private readonly order: GetOrder,
   ) {
-    const { mode, name, landing } = order;
+    const { mode, name, target } = order;
     super(call, mode, name);
-    const { options } = call;
-    const { kinship, select, device, encoding } = options;
-    const key = call.keyFor(mode, name, landing.path, codeOf(options), [
-      kinship,
-      select,
-      device,
-      encoding,
-    ]);
+    const { kinship, select, device, encoding, content } = call.settings;
+    const choice = [kinship, select, device, encoding];
+    const key = call.keyFor(mode, name, target.path, content.code, choice);
     this.#key = mode === 'destructive-read' ? PRECIOUS + key : key;
     this.#id = call.host.random();
   }
 
   protected get path(): string | undefined {
-    return this.order.landing.path;
+    return this.order.target.path;
   }
 
-  protected async attempt(): Promise<void> {
-    const { landing } = this.order;
-    let keep = true;
-    /** Q may hold a claim in our name, which only the same id can take over. */
-    let keepsId = false;
+  /** A destructive read that fails for good must say where the part that it has read lies. */
+  override async run(finish?: Finish): Promise<TransferResult> {
     try {
-      const recalled = await landing.recall(this.#key, this.mode === 'read' ? undefined : this.#id);
-      keepsId = recalled.heading?.id !== undefined;
+      return await super.run(finish);
+    } catch (thrown) {
+      const error = toNiftpError(thrown);
+      const { whereKept } = this.order.target;
+      if (this.mode !== 'destructive-read' || !whereKept || error.retryable) throw error;
+      throw error.with({
+        wayOut: `what has been read is kept in ${whereKept}, and may be the only copy`,
+      });
+    }
+  }
+
+  async attempt(turn: Turn): Promise<Verdict> {
+    const { mode } = this;
+    const { target } = this.order;
+    /** What the target is to keep, unless the file arrives. Q may hold a claim that only our id can take over. */
+    let kept: { data: boolean; id: boolean } | undefined = { data: true, id: false };
+    try {
+      const recalled = await target.recall(this.#key, mode === 'read' ? undefined : this.#id);
+      kept.id = recalled.heading?.id !== undefined;
       this.#id = recalled.heading?.id ?? this.#id;
       // A plain read leaves Q nothing to do, so its receipt is only litter.
-      const isStale = this.#afresh || (recalled.mark === ALL_THERE && this.mode === 'read');
-      const earlier =
-        isStale || recalled.mark === 0 ? { heading: undefined, mark: 0, held: 0 } : recalled;
+      const isStale = turn.intent === 'afresh' || (recalled.mark === ALL_THERE && mode === 'read');
+      const earlier = isStale || recalled.mark === 0 ? NOTHING_YET : recalled;
       this.name = earlier.heading?.name ?? this.order.name;
-      const exchange = await this.#exchange(earlier);
-      const error =
+      if (await this.#hasChanged(earlier)) return { type: 'cannot resume' };
+      const exchange = await this.#exchange(earlier, turn);
+      const verdict =
         earlier.mark === ALL_THERE ? this.#weighReminder(exchange) : this.#weigh(exchange, earlier);
-      if (!error) return;
-      const isFinal = !error.retryable && error.code !== 'STOPPED_EARLY';
-      keepsId = !isFinal && this.mode !== 'read' && (keepsId || exchange.reply?.name !== 'RNEG');
-      if (error.reason === 'has-arrived') keep = !isFinal;
-      else keep = !(isFinal && exchange.outcome) || this.mode === 'destructive-read';
-      throw error;
-    } catch (error) {
-      await landing.release(keep, keepsId);
-      throw error;
+      if (verdict.type === 'complete') kept = undefined;
+      else if ('error' in verdict) kept = this.#keptAfter(verdict.error, exchange, kept.id);
+      return verdict;
+    } finally {
+      if (kept) await target.release(kept.data, kept.id);
     }
   }
 
   protected async tidyUp(error: NiftpError | undefined): Promise<void> {
-    if (!error) await this.order.landing.release(false);
+    if (!error) await this.order.target.release(false);
   }
 
-  /** A destructive read that fails for good must say where the part that it has read lies. */
-  override async run(setting?: { isLast?: boolean }): Promise<TransferResult> {
-    try {
-      return await super.run(setting);
-    } catch (thrown) {
-      const error = toNiftpError(thrown);
-      const { whereKept } = this.order.landing;
-      if (this.mode !== 'destructive-read' || !whereKept || error.retryable) throw error;
-      const kept = `what has been read is kept in ${whereKept}, and may be the only copy`;
-      throw error.with({ message: `${error.message}; ${kept}` });
+  #keptAfter(
+    error: NiftpError,
+    { reply, outcome }: Exchange,
+    hadId: boolean,
+  ): { data: boolean; id: boolean } {
+    const isFinal = !error.retryable && error.code !== 'STOPPED_EARLY';
+    const id = !isFinal && this.mode !== 'read' && (hadId || reply?.name !== 'RNEG');
+    if (error.reason === 'has-arrived') return { data: !isFinal, id };
+    return { data: !(isFinal && outcome) || this.mode === 'destructive-read', id };
+  }
+
+  async #hasChanged({ heading, mark }: Earlier): Promise<boolean> {
+    const { call, mode, name = 'the file' } = this;
+    // Other modes cannot be read twice.
+    const canLook = mode === 'read' || mode === 'read-and-remove';
+    if (!heading || mark === ALL_THERE || !canLook || !call.partner.needsFreshLook(heading))
+      return false;
+    if (!(await looksTheSame(call, this.order, heading))) {
+      call.notify('warning', `${name} has changed, so it starts afresh`);
+      return true;
     }
+    const caveat = 'but with this host a change further on cannot be seen';
+    call.warnOnce(`${name} has the same size and beginning as before, ${caveat}`);
+    return false;
   }
 
-  #exchange(earlier: Earlier): Promise<Exchange> {
+  #exchange(earlier: Earlier, { onConnected, onAgreed }: Turn): Promise<Exchange> {
     const { call, mode, meter, order } = this;
-    const { options } = call;
-    this.#transferId = options.transferId ?? earlier.heading?.transferId ?? call.newTransferId();
-    const attempt = {
+    const { settings } = call;
+    const transferId = settings.transferId ?? earlier.heading?.transferId ?? call.newTransferId();
+    this.#transferId = transferId;
+    const offer = getOffer(call, order, earlier, {
       id: this.#id,
-      transferId: this.#transferId,
-      withoutMarks: this.#withoutMarks,
-    };
-    const offer = downloadOffer(call, order, earlier, attempt);
-    this.#agreement = undefined;
-    const accept = (reply: Parameter[]): Promise<Acceptance | undefined> =>
-      this.#accept(earlier, offer, reply);
-    return call.exchange({
-      offer,
-      meter,
-      control: order.landing.control ?? options.control,
-      confirm: mode !== 'read',
-      accept,
+      transferId,
+      without: this.#without,
     });
+    const accept = async (reply: Parameter[]): Promise<Acceptance | undefined> => {
+      const acceptance = await this.#accept(earlier, agree(call, offer, reply), reply);
+      if (acceptance) onAgreed();
+      return acceptance;
+    };
+    const control = order.target.control ?? settings.control;
+    return call.exchange({ offer, meter, control, confirm: mode !== 'read', onConnected, accept });
   }
 
   async #accept(
     earlier: Earlier,
-    offer: Parameter[],
+    { terms, shape, go }: Agreement,
     reply: Parameter[],
   ): Promise<Acceptance | undefined> {
-    const { call, meter, order } = this;
-    const agreement = (this.#agreement = agree(call, offer, reply));
-    const { terms, extension, go } = agreement;
-    if (order.listing && !extension && !call.edition.hasListings) {
-      throw new NiftpError('WRONG_TYPE', 'a 1980 host does not list directories');
-    }
-    const stated = textIn(reply, Attribute.filename);
-    const namesIt = namesNoFile(order.name) || (extension && order.mode !== 'read');
-    this.name =
-      earlier.heading?.name ?? (namesIt && !order.listing ? stated : undefined) ?? order.name;
+    const { call, meter, mode, order } = this;
+    const { said, statesExactName, listsDirectories } = call.partner;
+    this.#terms = terms;
+    if (order.listing && !listsDirectories) throw noListings();
+    const isNamedByQ = namesNoFile(order.name) || (statesExactName && mode !== 'read');
+    const stated = isNamedByQ && !order.listing ? textIn(reply, Attribute.filename) : undefined;
+    this.name = earlier.heading?.name ?? stated ?? order.name;
     const heading: Heading = {
-      source: extension?.source,
-      shape: shapeOf(terms, call.options.markSpacing),
+      source: said.source,
+      shape,
       name: this.name,
-      id: order.mode === 'read' ? undefined : this.#id,
+      id: mode === 'read' ? undefined : this.#id,
       transferId: this.#transferId,
       kilobytes: numberIn(reply, Attribute.fileSize) || undefined,
     };
     const mark = terms.initialMark;
-    this.#checkMark(mark, earlier, heading, agreement);
-    meter.total = extension?.size ?? (mark === ALL_THERE ? earlier.held : undefined);
+    if (!this.#continues(earlier, heading, terms)) throw this.wrongMark(mark, earlier.mark);
+    meter.total = said.size ?? (mark === ALL_THERE ? earlier.held : undefined);
     if (mark === ALL_THERE) return undefined;
-    if (mark === 0 && earlier.mark > 0)
-      call.notify(
-        'warning',
-        `${this.name ?? 'the file'} has changed or cannot be resumed, so it starts afresh`,
-      );
-    if (outgrowsMarks(call.edition, extension?.size)) this.warnOfNoMarks();
-    const sink = await order.landing.open(
-      mark > 0 && earlier.heading ? earlier.heading : heading,
-      mark,
-    );
-    this.#afresh = false;
+    if (mark === 0 && earlier.mark > 0) {
+      const name = this.name ?? 'the file';
+      call.notify('warning', `${name} has changed or cannot be resumed, so it starts afresh`);
+    }
+    if (outgrowsMarks(call.edition, said.size)) this.warnOfNoMarks();
+    const sink = await order.target.open((mark > 0 && earlier.heading) || heading, mark);
     meter.furthest = Math.max(meter.furthest, mark > 0 ? earlier.held : 0);
     this.noteResumption(sink.start.position);
-    return { terms, go, work: { sink, size: extension?.size, sha256: extension?.sha256 } };
+    return { terms, go, work: { sink, size: said.size, sha256: said.sha256 } };
   }
 
-  /** Throws unless the data from `mark` on would truly continue what we have. */
-  #checkMark(mark: number, earlier: Earlier, heading: Heading, { terms }: Agreement): void {
+  /** Whether the data from Q's mark on would truly continue what we have. */
+  #continues(earlier: Earlier, heading: Heading, terms: Terms): boolean {
+    const mark = terms.initialMark;
     const { source, shape, kilobytes: size } = earlier.heading ?? {};
     const mustGoOn =
       earlier.mark === ALL_THERE || (earlier.mark > 0 && this.mode === 'destructive-read');
-    if (mark === 0 && !mustGoOn) return;
+    if (mark === 0 && !mustGoOn) return true;
     const isSameFile =
       source === heading.source && (!size || !heading.kilobytes || size === heading.kilobytes);
     const isSameWay = mark === ALL_THERE || (shape === heading.shape && has(terms, 'resume'));
-    const isReachable =
-      mark === earlier.mark ||
-      (mark > 0 &&
-        mark < earlier.mark &&
-        earlier.mark < ALL_THERE &&
-        this.order.landing.path !== undefined);
-    if (isSameFile && isSameWay && isReachable) return;
-    const code = earlier.mark > 0 ? 'CANNOT_RESUME' : 'UNACCEPTABLE_TERMS';
-    throw new TermsError(
-      `the other end wants to begin at mark ${mark}`,
-      equal(Attribute.initialMark, mark),
-      code,
-    );
+    const canGoBack = earlier.mark < ALL_THERE && this.path !== undefined;
+    const isReachable = mark === earlier.mark || (canGoBack && mark > 0 && mark < earlier.mark);
+    return isSameFile && isSameWay && isReachable;
   }
 
-  /** Gives the error that ends this attempt, if there is one. */
-  #weigh(exchange: Exchange, earlier: Earlier): NiftpError | undefined {
-    const { error, outcome, confirmed } = exchange;
-    const { edition } = this.call;
+  #weigh(exchange: Exchange, earlier: Earlier): Verdict {
+    const { error, reply, outcome, confirmed } = exchange;
+    const { mode, order } = this;
+    const { edition, partner } = this.call;
     // Another caller may have had the file or job that Q chose for us, and then Q must choose again.
-    const isChoiceGone = error?.code === 'NOT_FOUND' && earlier.heading?.name !== this.order.name;
-    if (earlier.mark > 0 && (isChoiceGone || refusesResumption(exchange, edition))) {
-      if (this.mode === 'destructive-read') {
-        const message = 'the other end cannot go on with it';
-        return new NiftpError('CANNOT_RESUME', message, { retryable: false });
-      }
-      this.#afresh = true;
-      throw new StartAgain();
+    const isChoiceGone = error?.code === 'NOT_FOUND' && earlier.heading?.name !== order.name;
+    if (earlier.mark > 0 && (isChoiceGone || this.refusesResumption(exchange))) {
+      if (mode !== 'destructive-read') return { type: 'cannot resume' };
+      const message = 'the other end cannot go on with it';
+      return failed(new NiftpError('CANNOT_RESUME', message, { retryable: false }));
     }
-    // A 1980 host tells no exact size, so only its failure shows that its marks have run out.
-    const ranOut = ranOutOfMarks(edition, this.meter.position, outcome?.peerStatus);
-    if (ranOut && !this.#withoutMarks) {
-      this.#withoutMarks = this.#afresh = true;
+    // With no exact size told, only the sender's failure shows that its marks have run out.
+    if (!this.#without && ranOutOfMarks(edition, this.meter.position, outcome?.peerStatus)) {
+      this.#without = MARK_FACILITIES;
       this.warnOfNoMarks();
-      throw new StartAgain();
+      return { type: 'cannot resume' };
     }
-    if (error && outcome && !outcome.error && this.mode !== 'read')
-      return this.#notRemoved(error, 'was not removed');
-    if (error || confirmed || this.mode === 'read' || !this.#canRemind) return error;
-    throw new StartAgain();
+    const isRefused = reply?.name === 'RNEG' && !error?.retryable && error?.reason !== 'login';
+    if (isRefused && order.listing && !partner.listsDirectories) return failed(noListings());
+    const hasArrived = outcome && !outcome.error;
+    if (error && hasArrived && mode !== 'read') return this.#notRemoved(error, 'was not removed');
+    if (error) return failed(error);
+    if (confirmed || mode === 'read') return { type: 'complete' };
+    if (this.#terms && partner.repeatsStop(this.#terms, mode)) return { type: 'STOP lost' };
+    // Without an exit, the call broke before STOP could be sent.
+    return outcome?.exit ? { type: 'complete' } : this.#mayRemain();
   }
 
-  /** Whether Q can be told again that the file has arrived, so that it lets go of its copy. */
-  get #canRemind(): boolean {
-    const terms = this.#agreement?.terms;
-    return (
-      terms !== undefined &&
-      (terms.extended || (terms.edition.keepsProgress && has(terms, 'resume')))
+  /** After telling Q again that the file has arrived, so that it lets go of its copy. */
+  #weighReminder({ error, confirmed }: Exchange): Verdict {
+    if (error ? this.call.partner.hasRemoved(error) : confirmed) return { type: 'complete' };
+    if (error?.code === 'SOURCE_CHANGED') return this.#notRemoved(error, 'was not removed');
+    // Asking once more would bring the same answer.
+    return this.#mayRemain(
+      error?.code === 'CANNOT_RESUME' ? error.with({ retryable: false }) : error,
     );
   }
 
-  /** If Q no longer has that file, it heard us the first time. */
-  #weighReminder({ error, confirmed }: Exchange): NiftpError | undefined {
-    if (error?.code === 'NOT_FOUND' || error?.code === 'CANNOT_RESUME' || (!error && confirmed))
-      return undefined;
-    if (error?.code === 'SOURCE_CHANGED') return this.#notRemoved(error, 'was not removed');
-    const cause = error ?? new NiftpError('CONNECTION_LOST', 'the connection was lost');
+  #mayRemain(cause = new NiftpError('CONNECTION_LOST', 'the connection was lost')): Verdict {
     return this.#notRemoved(cause, 'may still be at the other end');
   }
 
-  #notRemoved(cause: NiftpError, fate: string): NiftpError {
+  #notRemoved(cause: NiftpError, fate: string): Verdict {
     const what = `${this.name ?? 'it'} has arrived${this.path ? ` as ${this.path}` : ''}`;
     const retryable = cause.retryable || ['UNAVAILABLE', 'DISK_FULL'].includes(cause.code);
     const message = `${what}, but ${fate}: ${cause.message}`;
-    return cause.with({ message, retryable, reason: 'has-arrived' });
+    return failed(cause.with({ message, retryable, reason: 'has-arrived' }));
   }
+}
+
+function failed(error: NiftpError): Verdict {
+  return { type: 'failed', error };
+}
+
+function noListings(): NiftpError {
+  return new NiftpError('WRONG_TYPE', 'a 1980 host does not list directories');
 }

@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import type { Mode } from '../../attributes/modes.js';
 import type { Call } from '../call.js';
-import { StateNote } from './state-note.js';
+import { StateNote } from '../../store/state-note.js';
 
 /** The file at `index` in the command's list has arrived, in this version. */
 interface Delivery {
@@ -35,7 +35,7 @@ export class BatchNote extends StateNote {
   ): Promise<BatchNote> {
     const note = new BatchNote(call);
     const sources = paths.map((path) => resolve(path));
-    const key = call.keyFor(mode, directory, call.options.kinship, sources);
+    const key = call.keyFor(mode, directory, call.settings.kinship, sources);
     const [, ...deliveries] = (await note.claim(key)) as [unknown?, ...Delivery[]];
     note.#earlier = new Map(deliveries.map(({ index, version }) => [index, version]));
     note.#repeats = repeatsIn(sources);

@@ -1,18 +1,18 @@
 import type { Mode } from '../../attributes/modes.js';
-import { routeTo, withCall } from '../route.js';
+import { withCall } from '../route.js';
 import {
   DEFAULT_MODE,
   type DeviceOption,
   type PutOptions,
   type TransferResult,
 } from '../options.js';
-import { send, type Input } from './input.js';
+import { putInput, type Input } from './input.js';
 
 export type JobOptions = Omit<PutOptions, 'mode'>;
 
 /** Sends a file. If the URL ends in a slash, the file keeps its name in that directory. */
 export function put(input: Input, url: string, options: PutOptions = {}): Promise<TransferResult> {
-  return sendOne(input, url, options.mode ?? DEFAULT_MODE, options);
+  return putOne(input, url, options.mode ?? DEFAULT_MODE, options);
 }
 
 /** Puts a job in Q's queue. The result has the name that Q gave it. */
@@ -21,7 +21,7 @@ export function submitJob(
   url: string,
   options: JobOptions = {},
 ): Promise<TransferResult> {
-  return sendOne(input, url, 'take-job-input', options);
+  return putOne(input, url, 'take-job-input', options);
 }
 
 /** Sends a file to one of Q's output devices. */
@@ -30,15 +30,16 @@ export function printJob(
   url: string,
   options: JobOptions & DeviceOption = {},
 ): Promise<TransferResult> {
-  return sendOne(input, url, 'take-job-output', options);
+  return putOne(input, url, 'take-job-output', options);
 }
 
-async function sendOne(
+function putOne(
   input: Input,
   url: string,
   mode: Mode,
   options: PutOptions & DeviceOption,
 ): Promise<TransferResult> {
-  const route = routeTo(url, options);
-  return withCall(route, options, (call) => send(call, input, route, mode, { isLast: true }));
+  return withCall(url, options, (call, path) =>
+    putInput(call, input, path, mode, { isLast: true }),
+  );
 }

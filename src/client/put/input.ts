@@ -1,4 +1,4 @@
-/** Sends one input of any kind over a call. */
+/** From what a caller of the library gave as input, to a transfer of it. */
 import { createReadStream, createWriteStream, statSync, type Stats } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
@@ -10,25 +10,26 @@ import type { Host } from '../../store/host.js';
 import { ownedName } from '../../store/ownership.js';
 import { TEMPORARY } from '../../store/paths.js';
 import { systemPath } from '../../store/system.js';
-import { namesNoFile, type Location } from '../../transport/address.js';
+import { namesNoFile } from '../../transport/address.js';
 import { explain } from '../advice.js';
 import type { BatchEntry } from './batch-note.js';
 import type { Call } from '../call.js';
 import type { TransferResult } from '../options.js';
-import { fileOrigin, streamOrigin, type Origin } from './local-source.js';
-import { Upload } from './transfer.js';
+import type { Finish } from '../transfer.js';
+import { fileSource, replayedStream, type LocalSource } from './local-source.js';
+import { PutTransfer } from './transfer.js';
 
 /** A file's path, or a stream. */
 export type Input = string | AsyncIterable<Uint8Array | string>;
 
-export async function send(
+export async function putInput(
   call: Call,
   input: Input,
-  { path }: Location,
+  path: string,
   mode: Mode,
-  { batch, isLast }: { batch?: BatchEntry | undefined; isLast?: boolean },
+  { batch, ...finish }: Finish & { batch?: BatchEntry | undefined },
 ): Promise<TransferResult> {
-  const { verify, signal } = call.options;
+  const { verify, signal } = call.settings;
   const isNamed = typeof input === 'string';
   let copy: string | undefined;
   try {
@@ -42,8 +43,8 @@ export async function send(
       copy = join(tmpdir(), ownedName(call.host, TEMPORARY));
       await pipeline(stream, createWriteStream(copy, { flags: 'wx', mode: 0o600 }), { signal });
     }
-    const origin = await originOf(call, copy ?? stream ?? input, copy !== undefined);
-    return await new Upload(call, { origin, name, mode, batch }).run({ isLast });
+    const source = await sourceOf(call, copy ?? stream ?? input, copy !== undefined);
+    return await new PutTransfer(call, { source, name, mode, batch }).run(finish);
   } catch (error) {
     throw explain(error, `${isJob(mode) ? 'send' : 'put'} ${isNamed ? input : 'the input'}`, call, {
       isStream: !isNamed,
@@ -88,8 +89,8 @@ function localFacts(path: string): Stats {
   }
 }
 
-async function originOf({ host }: Call, input: Input, isCopy: boolean): Promise<Origin> {
-  if (typeof input !== 'string') return streamOrigin(input);
-  const origin = fileOrigin(host, await host.disk.realPath(input));
-  return isCopy ? { ...origin, path: undefined } : origin;
+async function sourceOf({ host }: Call, input: Input, isCopy: boolean): Promise<LocalSource> {
+  if (typeof input !== 'string') return replayedStream(input);
+  const source = fileSource(host, await host.disk.realPath(input));
+  return isCopy ? { ...source, path: undefined } : source;
 }

@@ -1,5 +1,5 @@
 import { STREAM } from '../../attributes/extension.js';
-import type { Terms } from '../../attributes/terms.js';
+import { contentUnder, type Terms } from '../../attributes/terms.js';
 import { NiftpError } from '../../common/errors.js';
 import { ReplaySource, streamSource, type Source } from '../../content/source.js';
 import { contentIn, survey, type Survey, type SurveyRequest } from '../../content/survey.js';
@@ -21,13 +21,13 @@ export interface Reading {
 }
 
 /** What a put sends. It is opened afresh for each attempt. */
-export interface Origin {
+export interface LocalSource {
   /** Set if a later run of the command could read the same thing. */
   path: string | undefined;
   open(request: SurveyRequest): Promise<Reading>;
 }
 
-export function fileOrigin(host: Host, path: string): Origin {
+export function fileSource(host: Host, path: string): LocalSource {
   let last: { facts: FileFacts; found: Survey } | undefined;
   return {
     path,
@@ -47,7 +47,7 @@ export function fileOrigin(host: Host, path: string): Origin {
         version: () => versionOf(facts),
         fileSize: file.size,
         found,
-        content: ({ form, extended }) => contentIn(form, file, found, extended),
+        content: (terms) => contentUnder(terms, file, found),
         close: () => file.close(),
       };
     },
@@ -55,7 +55,7 @@ export function fileOrigin(host: Host, path: string): Origin {
 }
 
 /** Only the unacknowledged part of a stream is kept, and all attempts share it. */
-export function streamOrigin(stream: AsyncIterable<Uint8Array | string>): Origin {
+export function replayedStream(stream: AsyncIterable<Uint8Array | string>): LocalSource {
   const source = streamSource(stream);
   let begun: { form: string; replay: ReplaySource } | undefined;
   return {

@@ -1,18 +1,18 @@
 import { setMaxListeners } from 'node:events';
 import { basename } from 'node:path';
-import { isRepeatable } from '../../attributes/modes.js';
+import { isRepeatable, type Mode } from '../../attributes/modes.js';
 import { NiftpError } from '../../common/errors.js';
 import { plural } from '../../common/format.js';
 import { namesNoFile } from '../../transport/address.js';
 import { BatchNote } from './batch-note.js';
-import type { Call } from '../call.js';
-import { routeTo, withCall } from '../route.js';
+import { Call } from '../call.js';
+import { withCall } from '../route.js';
 import { DEFAULT_MODE, type PutOptions, type TransferResult } from '../options.js';
-import { send } from './input.js';
+import { putInput } from './input.js';
 
 type FileResult = TransferResult | NiftpError;
 
-export interface PutManyOptions extends PutOptions {
+export interface PutManyOptions extends Omit<PutOptions, 'onDone'> {
   /** Calls to make side by side. By default one, and more for dozens of files to be replaced. */
   parallel?: number;
   /** Hears of each file as it ends. */
@@ -50,53 +50,92 @@ export async function putMany(
   // Every call listens to the signal, which is more than the caller's own may allow.
   const signal = given.signal && AbortSignal.any([given.signal]);
   if (signal) setMaxListeners(0, signal);
-  const options = { ...given, signal, mode: given.mode ?? DEFAULT_MODE };
-  const route = routeTo(url, options);
-  checkDistinct(paths, route.path);
-  // Q may have no room for an extra call, so one that meets trouble hands its file to the first.
-  // That starts the file afresh, which only some modes can bear.
-  const mayHandBack = isRepeatable(options.mode);
-  const extraOptions = mayHandBack ? { ...options, retries: 0 } : options;
-  const calls = Math.min(
-    paths.length,
-    options.parallel ?? (mayHandBack ? usualCalls(paths.length, options) : 1),
-  );
-  const waiting = [...paths.entries()].reverse();
-  const results: FileResult[] = [];
-  const extras: Promise<void>[] = [];
-  const failures: unknown[] = [];
-  let batch: BatchNote | undefined;
-
-  const work = async (call: Call, isExtra: boolean): Promise<void> => {
-    for (let entry; failures.length === 0 && (entry = waiting.pop());) {
-      const [index, path] = entry;
-      const result = await send(call, path, route, options.mode, {
-        batch: batch?.entry(index),
-      }).catch((error: unknown) => error as NiftpError);
-      const error = result instanceof NiftpError ? result : undefined;
-      if (error?.retryable && isExtra && mayHandBack) return void waiting.push(entry);
-      if (error && FATAL.includes(error.code)) throw error;
-      results[index] = result;
-      options.onResult?.(path, result);
-      // Another program may serve one call at a time, so the extras wait until Q proves to be niftp.
-      while (call.isExtended && extras.length < calls - 1)
-        extras.push(withCall(route, extraOptions, (extra) => work(extra, true)).catch(stopAll));
-    }
-  };
-  const stopAll = (error: unknown): void => void failures.push(error);
-
-  await withCall(route, options, async (call) => {
-    if (!mayHandBack && paths.length > 1)
-      batch = await BatchNote.load(call, options.mode, route.path, paths);
-    await work(call, false).catch(stopAll);
-    await Promise.all(extras);
-    await work(call, false).catch(stopAll);
+  return withCall(url, { ...given, signal }, (call, directory) => {
+    checkDistinct(paths, directory);
+    return new Batch(call, paths, directory, given).run();
   });
-  // Last of all, since a user who kills the command while it hangs up will run it again.
-  const sent = results.filter((result) => !(result instanceof NiftpError));
-  await (sent.length === paths.length ? batch?.remove() : batch?.leave());
-  if (failures.length === 0) return results;
-  throw withCountOfRest(failures[0], paths.length - results.filter(Boolean).length - 1);
+}
+
+/** The files of one command, and the calls that work through them. */
+class Batch {
+  readonly #mode: Mode;
+  readonly #waiting: [index: number, path: string][];
+  readonly #results: FileResult[] = [];
+  readonly #failures: unknown[] = [];
+  readonly #extras: Promise<void>[] = [];
+  #note: BatchNote | undefined;
+
+  constructor(
+    private readonly first: Call,
+    private readonly paths: string[],
+    private readonly directory: string,
+    private readonly options: PutManyOptions,
+  ) {
+    this.#mode = options.mode ?? DEFAULT_MODE;
+    this.#waiting = [...paths.entries()].reverse();
+  }
+
+  async run(): Promise<FileResult[]> {
+    const { first, paths } = this;
+    const results = this.#results;
+    if (!isRepeatable(this.#mode) && paths.length > 1)
+      this.#note = await BatchNote.load(first, this.#mode, this.directory, paths);
+    await this.#work(first);
+    await Promise.all(this.#extras);
+    await this.#work(first);
+    // The note goes last, since a user who kills the command while it hangs up will run it again.
+    await first.close();
+    const sent = results.filter((result) => !(result instanceof NiftpError));
+    await (sent.length === paths.length ? this.#note?.remove() : this.#note?.leave());
+    if (this.#failures.length === 0) return results;
+    throw withCountOfRest(this.#failures[0], paths.length - results.filter(Boolean).length - 1);
+  }
+
+  async #work(call: Call): Promise<void> {
+    try {
+      for (let entry; this.#failures.length === 0 && (entry = this.#waiting.pop());) {
+        if (!(await this.#put(call, ...entry))) return void this.#waiting.push(entry);
+        if (call === this.first && call.partner.takesCallsSideBySide) this.#addCalls();
+      }
+    } catch (error) {
+      this.#failures.push(error);
+    }
+  }
+
+  /** Says whether the file is dealt with. Q may have no room for an extra call, which then hands it back. */
+  async #put(call: Call, index: number, path: string): Promise<boolean> {
+    const report = (result: FileResult): void => {
+      this.#results[index] = result;
+      try {
+        this.options.onResult?.(path, result);
+      } catch (error) {
+        this.#failures.push(error);
+      }
+    };
+    const finish = { isLast: this.paths.length === 1, onDone: report };
+    try {
+      const batch = this.#note?.entry(index);
+      await putInput(call, path, this.directory, this.#mode, { batch, ...finish });
+    } catch (error) {
+      if (!(error instanceof NiftpError)) throw error;
+      if (error.retryable && call !== this.first && isRepeatable(this.#mode)) return false;
+      if (FATAL.includes(error.code) || error.reason === 'login') throw error;
+      report(error);
+    }
+    return true;
+  }
+
+  #addCalls(): void {
+    const { route, settings } = this.first;
+    const { length } = this.paths;
+    // Handing a file back starts it afresh, which only some modes can bear.
+    const mayHandBack = isRepeatable(this.#mode);
+    const calls = this.options.parallel ?? (mayHandBack ? usualCalls(length, this.options) : 1);
+    while (this.#extras.length < Math.min(calls, length) - 1) {
+      const extra = new Call(route, mayHandBack ? { ...settings, retries: 0 } : settings);
+      this.#extras.push(this.#work(extra).finally(() => extra.close()));
+    }
+  }
 }
 
 function withCountOfRest(error: unknown, rest: number): unknown {

@@ -17,33 +17,32 @@ import type { Parameter } from '../../wire/level0.js';
 import type { BatchEntry } from './batch-note.js';
 import type { Call } from '../call.js';
 import { buildOffer } from '../offer.js';
-import type { PutOptions } from '../options.js';
-import type { Origin, Reading } from './local-source.js';
+import type { Settings } from '../settings.js';
+import type { LocalSource, Reading } from './local-source.js';
 
-export interface UploadOrder {
-  origin: Origin;
+export interface PutOrder {
+  source: LocalSource;
   name: string | undefined;
   mode: Mode;
   /** Present if it is one of several files, none of which may be sent twice. */
   batch?: BatchEntry | undefined;
 }
 
-export function uploadOffer(
+export function putOffer(
   call: Call,
-  { mode, name }: UploadOrder,
+  { mode, name }: PutOrder,
   reading: Pick<Reading, 'found' | 'fingerprint'>,
-  attempt: { id: string; transferId: number; mark: number; isResumable: boolean },
+  attempt: { id: string; transferId: number | undefined; mark: number; isResumable: boolean },
 ): Parameter[] {
-  const { edition, options } = call;
+  const { edition, settings } = call;
   const { found } = reading;
   const { size, text, digest } = found;
   const { isResumable } = attempt;
-  const reserved = size === undefined ? options.reserve : Math.max(size, options.reserve ?? 0);
-  const needsId = isResumable || edition.keepsProgress;
+  const reserved = size === undefined ? settings.reserve : Math.max(size, settings.reserve ?? 0);
   return buildOffer(call, {
     mode,
     name,
-    transferId: options.transferId ?? (needsId ? attempt.transferId : undefined),
+    transferId: settings.transferId ?? attempt.transferId,
     mark: attempt.mark,
     without:
       (outgrowsMarks(edition, size) ? MARK_FACILITIES : 0) | (isResumable ? 0 : Facility.resume),
@@ -55,7 +54,7 @@ export function uploadOffer(
       ...(isResumable && { id: attempt.id, source: reading.fingerprint() }),
     },
     more: [
-      ...(edition.enforcesSizes ? transferSize(options, found) : []),
+      ...(edition.enforcesSizes ? transferSize(settings, found) : []),
       ...setTo(
         Attribute.fileSize,
         reserved === undefined ? undefined : fileSizeValue(edition, reserved),
@@ -65,13 +64,10 @@ export function uploadOffer(
   });
 }
 
-function transferSize(
-  { maxSize, wordSize = 8, aligned = false }: PutOptions,
-  { size, text }: Survey,
-): Parameter[] {
+function transferSize({ maxSize, content }: Settings, { size, text }: Survey): Parameter[] {
   if (maxSize !== undefined) return setTo(Attribute.transferSize, kilobytes(maxSize));
   if (size === undefined) return atMost(Attribute.transferSize, NO_LIMIT, false);
   // A layout can add a byte to each line.
   if (text) return atMost(Attribute.transferSize, kilobytes(size * 2), false);
-  return setTo(Attribute.transferSize, kilobytes(packedSize(size, { bits: wordSize, aligned })));
+  return setTo(Attribute.transferSize, kilobytes(packedSize(size, content.mapping)));
 }

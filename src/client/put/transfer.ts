@@ -1,293 +1,226 @@
 import { ABANDONED } from '../../attributes/extension.js';
 import { isJob, isRepeatable } from '../../attributes/modes.js';
-import { ALL_THERE, Attribute, equal, textIn } from '../../attributes/table.js';
-import {
-  has,
-  markSpacing,
-  outgrowsMarks,
-  shapeOf,
-  spacingUnder,
-  type Terms,
-} from '../../attributes/terms.js';
-import { TermsError } from '../../attributes/verdict.js';
-import { bestEffort, IS_DIRECTORY, NiftpError, toNiftpError } from '../../common/errors.js';
-import { formatBytes } from '../../common/format.js';
+import { ALL_THERE, Attribute, textIn } from '../../attributes/table.js';
+import { markSpacing, outgrowsMarks, spacingUnder, type Terms } from '../../attributes/terms.js';
+import { bestEffort, NiftpError } from '../../common/errors.js';
 import { Packer } from '../../content/packer.js';
-import { packedSize } from '../../content/words.js';
 import type { Acceptance } from '../../session/p.js';
-import type { Parameter } from '../../wire/level0.js';
+import { agree, checkRoom, type Agreement } from '../agreement.js';
+import type { Turn, Verdict } from '../attempts.js';
 import type { Call, Exchange } from '../call.js';
-import { agree } from '../offer.js';
-import { wantsText, type TransferResult } from '../options.js';
+import type { PutSoFar } from '../partners/partner.js';
+import { Transfer } from '../transfer.js';
 import type { Reading } from './local-source.js';
-import { StartAgain } from '../attempts.js';
-import { refusesResumption, Transfer } from '../transfer.js';
-import { UploadNote } from './note.js';
-import { uploadOffer, type UploadOrder } from './offer.js';
+import { PutNote } from './note.js';
+import { putOffer, type PutOrder } from './offer.js';
 
-/** P sends a file or job, over as many attempts as it takes. */
-export class Upload extends Transfer {
+const COMPLETE: Verdict = { type: 'complete' };
+
+/** P sends one file or job. */
+export class PutTransfer extends Transfer {
   protected readonly path: string | undefined;
-  readonly #note: UploadNote;
+  readonly #note: PutNote;
   /** The terms of the latest attempt that got as far as GO. */
   #terms: Terms | undefined;
   /** Of the file as last opened, if it is one of a batch. */
   #version: string | undefined;
-  /** A foreign Q may have the whole file; or has said so, but not yet heard our STOP. */
-  #stage: 'unfinished' | 'all sent' | 'delivered' = 'unfinished';
-  #mayBeStored = false;
 
   constructor(
     call: Call,
-    private readonly order: UploadOrder,
+    private readonly order: PutOrder,
   ) {
     super(call, order.mode, order.name);
-    this.path = order.origin.path;
-    this.#note = new UploadNote(call);
+    this.path = order.source.path;
+    this.#note = new PutNote(call);
   }
 
-  /** With no note to show that it is a repeat, a second command would be stored a second time. */
-  override async run(setting?: { isLast?: boolean }): Promise<TransferResult> {
-    try {
-      return await super.run(setting);
-    } catch (thrown) {
-      const { code, message, retryable } = toNiftpError(thrown);
-      const isSafeToRepeat = !this.#mayBeStored || isRepeatable(this.mode) || this.#note.isOnDisk;
-      if (isSafeToRepeat || !retryable || code === 'INTERRUPTED') throw thrown;
-      throw new NiftpError(
-        'OUTCOME_UNKNOWN',
-        `${message} after all was sent, so it may have been stored; look before you send it again`,
-      );
-    }
+  canAskLater(): boolean {
+    return isRepeatable(this.mode) || this.#note.isOnDisk;
   }
 
-  protected async attempt(): Promise<void> {
-    const { edition, options } = this.call;
-    const reading = await this.order.origin.open({
-      text: wantsText(options),
-      encoding: options.encoding,
-      lineLimit: options.recordSize ?? edition.longestRecord,
-      digest: options.verify ?? false,
-      signal: options.signal,
-    });
-    try {
-      await this.#send(reading);
-    } catch (error) {
-      // The file is there, and a STOP that cannot be repeated does not change that.
-      if (this.#stage !== 'delivered' || error instanceof StartAgain) throw error;
-    } finally {
-      await reading.close();
-    }
+  async attempt(turn: Turn): Promise<Verdict> {
+    const { isText: text, encoding, content, edition, verify: digest, signal } = this.call.settings;
+    const lineLimit = content.recordSize ?? edition.longestRecord;
+    const reading = await this.order.source.open({ text, encoding, lineLimit, digest, signal });
+    const attempt = this.#attemptWith(reading, turn).finally(() => reading.close());
+    // The file is there, and a STOP that cannot be repeated does not change that.
+    return turn.intent === 'arrived'
+      ? attempt.then(
+          () => COMPLETE,
+          () => COMPLETE,
+        )
+      : attempt;
   }
 
   protected async tidyUp(error: NiftpError | undefined): Promise<void> {
     const note = this.#note;
     // The batch's note takes over before this one goes.
     if (!error && this.#version) await this.order.batch?.noteDelivery(this.#version);
-    if (error && !this.order.origin.path) await bestEffort(this.#abandon(error));
+    if (error?.retryable && !this.path) await bestEffort(this.#abandon());
     const mayHaveLeftSomething = note.inherited || this.#terms !== undefined;
     return error && mayHaveLeftSomething && error.code !== 'OUTCOME_UNKNOWN'
       ? note.leave()
       : note.remove();
   }
 
-  /**
-   * No later command can go on with a stream, so its partial file would only take up room. A niftp Q
-   * drops that when it is offered the same transfer from another source.
-   */
-  async #abandon({ retryable }: NiftpError): Promise<void> {
+  /** No later command can go on with a stream, so its partial file would only take up room. */
+  async #abandon(): Promise<void> {
     const { call, order } = this;
-    if (!retryable || !this.#terms?.extended || !call.isOpen) return;
+    if (!this.#terms || !call.partner.dropsAbandoned || !call.isOpen) return;
     const nothing = { found: { size: 0 }, fingerprint: () => ABANDONED };
-    const offer = uploadOffer(call, order, nothing, { ...this.#note.facts, isResumable: true });
+    const offer = putOffer(call, order, nothing, { ...this.#note.facts, isResumable: true });
     const refusal = new NiftpError('REFUSED', 'the caller gave the transfer up');
     await call.exchange({ offer, accept: () => Promise.reject(refusal) });
   }
 
-  async #send(reading: Reading): Promise<void> {
-    const { call, meter } = this;
+  async #attemptWith(reading: Reading, turn: Turn): Promise<Verdict> {
+    const { call, meter, mode } = this;
     const note = this.#note;
     const isResumable = await this.#recall(reading);
+    const hasChanged = turn.intent !== 'arrived' && (await this.#hasChanged(reading, isResumable));
     meter.total = reading.found.size;
     const wasInBatch = this.#wasDeliveredInBatch(reading);
+    const { facts } = note;
     // Q itself can say whether a file that was made is still there.
-    const passesOver = wasInBatch && this.mode !== 'make';
-    if ((note.facts.deliveredAs !== undefined || passesOver) && !this.#terms) {
-      this.name = note.facts.deliveredAs ?? this.name;
-      return this.noteAlreadyThere();
-    }
-    const mark = this.#markToOffer();
-    // A 1980 Q makes a note for each fresh SFT, and may resume from any that has the identifier.
-    if (mark === 0 && call.edition.keepsProgress) note.facts.transferId = call.newTransferId();
+    if (!this.#terms && (facts.deliveredAs !== undefined || (wasInBatch && mode !== 'make')))
+      return this.#alreadyThere(facts.deliveredAs);
+    const intent = hasChanged ? 'afresh' : turn.intent;
+    const soFar = { mode, intent, facts, hasBegun: this.#terms !== undefined };
+    const { mark, needsNewId } = call.partner.startOfPut(soFar);
+    if (needsNewId) facts.transferId = call.newTransferId();
     if (outgrowsMarks(call.edition, reading.found.size)) this.warnOfNoMarks();
-    const { id, transferId } = note.facts;
-    const offer = uploadOffer(call, this.order, reading, { id, transferId, mark, isResumable });
+    const transferId = isResumable || needsNewId || mark > 0 ? facts.transferId : undefined;
+    const offer = putOffer(call, this.order, reading, {
+      id: facts.id,
+      transferId,
+      mark,
+      isResumable,
+    });
     const exchange = await call.exchange({
       offer,
       meter,
-      control: call.options.control,
-      accept: (reply) => this.#accept(reading, offer, reply, mark),
+      control: call.settings.control,
+      onConnected: turn.onConnected,
+      accept: async (reply) => {
+        const agreement = agree(call, offer, reply);
+        if (isJob(mode)) this.name = textIn(reply, Attribute.filename) ?? this.name;
+        if (this.#isAllThere(soFar, mark, agreement)) return undefined;
+        const acceptance = await this.#prepare(reading, agreement, mark);
+        turn.onAgreed();
+        return acceptance;
+      },
       onComplete: async () => {
-        if (!isRepeatable(this.mode))
+        if (!isRepeatable(mode))
           await note.save({ source: reading.fingerprint(), deliveredAs: this.name ?? '' });
       },
     });
-    if (mark > 0 && this.#stage !== 'delivered' && refusesResumption(exchange, call.edition)) {
+    if (mark > 0 && intent !== 'arrived' && this.refusesResumption(exchange)) {
       await this.#forgetProgress(reading);
-      throw new StartAgain();
+      return { type: 'cannot resume' };
     }
-    if (wasInBatch && exchange.error?.code === 'FILE_EXISTS') return this.noteAlreadyThere();
-    this.#weigh(exchange);
+    if (wasInBatch && exchange.error?.code === 'FILE_EXISTS') return this.#alreadyThere();
+    return this.#weigh(exchange);
+  }
+
+  #alreadyThere(name = this.name): Verdict {
+    this.name = name;
+    this.noteAlreadyThere();
+    return COMPLETE;
   }
 
   #wasDeliveredInBatch(reading: Reading): boolean {
-    const { batch, origin, name = 'the file' } = this.order;
-    if (!batch || !origin.path) return false;
+    const { batch, name = 'the file' } = this.order;
+    if (!batch || !this.path) return false;
     this.#version = reading.version?.();
     if (batch.earlier === undefined) return false;
     if (batch.earlier === this.#version) return true;
-    this.call.warnOnce(
-      `${name} has changed since an earlier attempt delivered it, so it goes again`,
-    );
+    const change = `${name} has changed since an earlier attempt delivered it, so it goes again`;
+    this.call.warnOnce(change);
     return false;
   }
 
   /** Brings back what is known of earlier attempts. Says whether any attempt is worth noting. */
   async #recall(reading: Reading): Promise<boolean> {
-    const { call, mode } = this;
-    const { options } = call;
-    const { origin, name, batch } = this.order;
+    const { call, mode, path } = this;
+    const { kinship, device, markSpacing: wish } = call.settings;
+    const { name, batch } = this.order;
     const { fileSize = Infinity } = reading;
-    const hasMarks = fileSize > markSpacing(call.edition, reading.fileSize, options.markSpacing);
+    const hasMarks = fileSize > markSpacing(call.edition, reading.fileSize, wish);
     if (!hasMarks && isRepeatable(mode)) return false;
-    const fingerprint = reading.fingerprint();
-    this.#note.facts.source ??= fingerprint;
-    if (origin.path) {
-      const repeat = batch?.repeat ? [batch.repeat] : [];
-      const key = call.keyFor(mode, name, options.kinship, options.device, origin.path, ...repeat);
-      await this.#note.load(key);
-    }
-    const { source = fingerprint } = this.#note.facts;
-    if (source !== fingerprint) {
-      call.notify('warning', `${name ?? 'the file'} has changed, so it starts afresh`);
-      await this.#forgetProgress(reading);
-    }
+    this.#note.facts.source ??= reading.fingerprint();
+    const repeat = batch?.repeat ? [batch.repeat] : [];
+    if (path) await this.#note.load(call.keyFor(mode, name, kinship, device, path, ...repeat));
+    return true;
+  }
+
+  async #hasChanged(reading: Reading, isResumable: boolean): Promise<boolean> {
+    const { source } = this.#note.facts;
+    if (!isResumable || source === undefined || source === reading.fingerprint()) return false;
+    this.call.notify(
+      'warning',
+      `${this.order.name ?? 'the file'} has changed, so it starts afresh`,
+    );
+    await this.#forgetProgress(reading);
     return true;
   }
 
   /** A new Transfer Identifier keeps a foreign Q from joining this attempt to the old ones. */
-  async #forgetProgress(reading: Reading): Promise<void> {
-    const note = this.#note;
-    this.#stage = 'unfinished';
-    await note.save({
-      source: reading.fingerprint(),
-      mark: 0,
-      started: false,
-      deliveredAs: undefined,
-      transferId: this.call.newTransferId(),
-    });
+  #forgetProgress(reading: Reading): Promise<void> {
+    const [source, transferId] = [reading.fingerprint(), this.call.newTransferId()];
+    return this.#note.save({ source, transferId, mark: 0, started: false, deliveredAs: undefined });
   }
 
-  #markToOffer(): number {
-    const { mark, started } = this.#note.facts;
-    if (!this.call.edition.keepsProgress) return mark;
-    // A 1980 Q answers FFFF with how far it really came, so nothing is stored twice.
-    const mayBeThere =
-      this.#stage !== 'unfinished' || (started && !this.#terms && !isRepeatable(this.mode));
-    return mayBeThere ? ALL_THERE : mark;
+  /** Throws if Q's mark is neither the end nor a place to go on from. */
+  #isAllThere(soFar: PutSoFar, offered: number, { terms, shape }: Agreement): boolean {
+    const meaning = this.call.partner.readMark(soFar, offered, terms, shape);
+    if (soFar.intent === 'arrived' && meaning === 'has it all') return true;
+    if (soFar.intent === 'arrived' || meaning === 'lost track') {
+      const message = 'the other end has lost track of it, but may have stored it';
+      throw new NiftpError('OUTCOME_UNKNOWN', message);
+    }
+    if (meaning === 'unsound') throw this.wrongMark(terms.initialMark, offered);
+    if (meaning === 'has it all') this.noteAlreadyThere();
+    return meaning === 'has it all';
   }
 
-  async #accept(
-    reading: Reading,
-    offer: Parameter[],
-    reply: Parameter[],
-    offered: number,
-  ): Promise<Acceptance | undefined> {
-    const { call } = this;
-    const { options } = call;
-    const { terms, go } = agree(call, offer, reply);
+  async #prepare(reading: Reading, agreement: Agreement, offered: number): Promise<Acceptance> {
+    const { partner, settings } = this.call;
+    const { terms, shape, go } = agreement;
     const mark = terms.initialMark;
     const { size } = reading.found;
-    if (isJob(this.mode)) this.name = textIn(reply, Attribute.filename) ?? this.name;
-    if (mark === ALL_THERE && (terms.extended || offered === ALL_THERE)) {
-      if (this.#stage !== 'delivered') this.noteAlreadyThere();
-      return undefined;
-    }
-    // A 1980 Q that dies just after storing the file has no partial one, and so answers mark 0.
-    const hasVanished = offered === ALL_THERE && mark === 0 && this.#note.facts.mark > 0;
-    if (this.#stage === 'delivered' || (hasVanished && !isRepeatable(this.mode))) {
-      throw new NiftpError(
-        'OUTCOME_UNKNOWN',
-        'the other end has lost track of it, but may have stored it; look before you send it again',
-      );
-    }
-    if (packedSize(size ?? 0, terms.form.mapping) > terms.transferLimit) {
-      const limit = equal(Attribute.transferSize, terms.values.get(Attribute.transferSize));
-      throw new TermsError(
-        `it is larger than the agreed limit of ${formatBytes(terms.transferLimit)}`,
-        limit,
-      );
-    }
-    // A stream may turn out longer than a 1980 host can count, and then its marks just stop.
-    const lastMark = call.edition.markSpacing && !terms.extended ? ALL_THERE - 1 : Infinity;
-    const packer = new Packer(
-      await reading.content(terms),
-      terms.form,
-      spacingUnder(terms, reading.fileSize, options.markSpacing),
-      lastMark,
-    );
-    const shape = shapeOf(terms, options.markSpacing);
-    // A 1980 Q may know of an acknowledgement that never reached us.
-    const isAsAsked = offered > 0 && (mark <= offered || call.edition.keepsProgress);
-    const isSound =
-      terms.extended || (isAsAsked && has(terms, 'resume') && shape === this.#note.facts.shape);
-    if (mark > 0 && (!isSound || packer.nominalPosition(mark) > (size ?? Infinity))) {
-      throw new TermsError(
-        `the other end wants to begin at mark ${mark}`,
-        equal(Attribute.initialMark, mark),
-        offered > 0 ? 'CANNOT_RESUME' : 'UNACCEPTABLE_TERMS',
-      );
-    }
+    checkRoom(terms, size);
+    const spacing = spacingUnder(terms, reading.fileSize, settings.markSpacing);
+    // A stream may turn out longer than the partner can count, and then its marks just stop.
+    const packer = new Packer(await reading.content(terms), terms.form, spacing, partner.lastMark);
+    if (packer.nominalPosition(mark) > (size ?? Infinity)) throw this.wrongMark(mark, offered);
     this.#terms = terms;
-    this.#stage = 'unfinished';
     this.noteResumption(packer.nominalPosition(mark));
-    if (terms.extended || !has(terms, 'resume')) return { terms, go, work: { packer } };
+    if (!partner.needsMarksNoted(terms)) return { terms, go, work: { packer } };
     const ready = this.#note.save({ source: reading.fingerprint(), shape, mark, started: true });
     const onAcknowledged = (latest: number): void => {
-      if (size === undefined && latest + terms.window > lastMark) this.warnOfNoMarks();
+      if (size === undefined && latest + terms.window > partner.lastMark) this.warnOfNoMarks();
       if (latest < ALL_THERE && latest !== this.#note.facts.mark)
         void this.#note.save({ mark: latest });
     };
     return { terms, go, work: { packer, ready, onAcknowledged } };
   }
 
-  /** Throws unless the transfer is over. A niftp Q keeps a receipt; with others P must take care. */
-  #weigh({ error, reply, outcome, confirmed }: Exchange): void {
-    const terms = this.#terms;
-    const canAsk = terms?.edition.keepsProgress && has(terms, 'resume');
-    const isInDoubt = error && outcome?.allSent && outcome.exit !== 'ERe' && error.retryable;
-    if (isInDoubt) this.#mayBeStored = true;
-    if (outcome && terms && !terms.extended) {
-      if (canAsk && !error && !confirmed) {
-        this.#stage = 'delivered';
-        throw new StartAgain();
-      }
-      if (canAsk && isInDoubt) this.#stage = 'all sent';
-      else if (isInDoubt && !isRepeatable(this.mode)) {
-        throw new NiftpError(
-          'OUTCOME_UNKNOWN',
-          `${error.message} after all was sent, so it may have been stored; look before you send it again`,
-        );
-      }
+  #weigh({ error, reply, outcome, confirmed }: Exchange): Verdict {
+    const { partner } = this.call;
+    const terms = outcome && this.#terms;
+    if (!error) {
+      const isStopLost = terms && !confirmed && partner.repeatsStop(terms, this.mode);
+      return isStopLost ? { type: 'STOP lost' } : COMPLETE;
     }
     // A STOPACK can take back an ER(OK).
-    if (error && outcome && !outcome.error) void this.#note.save({ deliveredAs: undefined });
+    if (outcome && !outcome.error) void this.#note.save({ deliveredAs: undefined });
+    if (terms && outcome.allSent && outcome.exit !== 'ERe' && error.retryable)
+      return { type: 'ER lost', error, remedy: partner.afterLostEr(terms, this.mode) };
     // Bare, these two would read as faults of the local file.
-    if (reply?.name === 'RNEG' && (error?.code === 'NOT_FOUND' || error?.code === 'WRONG_TYPE')) {
-      const advice = error.message === IS_DIRECTORY ? '; end the URL with a slash' : '';
-      const message = `the other end refused ${this.name ?? 'it'}, as ${error.message}${advice}`;
-      throw error.with({ message });
-    }
-    if (error) throw error;
+    if (reply?.name !== 'RNEG' || !['NOT_FOUND', 'WRONG_TYPE'].includes(error.code)) throw error;
+    throw error.with({
+      message: `the other end refused ${this.name ?? 'it'}, as ${error.message}`,
+      wayOut: error.reason === 'is-directory' ? 'end the URL with a slash' : undefined,
+    });
   }
 }

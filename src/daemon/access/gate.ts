@@ -1,6 +1,6 @@
 import { createHmac, randomBytes } from 'node:crypto';
 import { resolve } from 'node:path';
-import { NiftpError, unless, type ErrorCode } from '../../common/errors.js';
+import { NiftpError, unless } from '../../common/errors.js';
 import { sleep } from '../../session/waiting.js';
 import { FileSet } from '../../store/file-set.js';
 import type { Host } from '../../store/host.js';
@@ -69,13 +69,9 @@ export class PasswordGate implements Gate {
   async unlock(place: Place, filePassword: string | undefined, caller: Caller): Promise<void> {
     const stored = this.setting.filePasswords.get((await this.lockedFiles().find(place)) ?? '');
     if (stored === undefined) return;
-    await this.#check(
-      filePassword,
-      stored,
-      caller,
-      'ACCESS_DENIED',
-      'the file password is missing or wrong',
-    );
+    if (await this.#isRight(filePassword, stored, caller)) return;
+    const message = 'the file password is missing or wrong';
+    throw new NiftpError('ACCESS_DENIED', message, { reason: 'file-password' });
   }
 
   async #identify({ user: name, password }: Credentials, caller: Caller): Promise<Identity> {
@@ -92,13 +88,8 @@ export class PasswordGate implements Gate {
       };
     }
     const user = this.users.get(name);
-    await this.#check(
-      password,
-      user?.password ?? DECOY_HASH,
-      caller,
-      'BAD_PASSWORD',
-      'the user name or password is wrong',
-    );
+    if (!(await this.#isRight(password, user?.password ?? DECOY_HASH, caller)))
+      throw new NiftpError('BAD_PASSWORD', 'the user name or password is wrong');
     const directory = await unless(
       host.disk.realPath(resolve(root, user?.directory ?? '.')),
       'ENOENT',
@@ -128,25 +119,13 @@ export class PasswordGate implements Gate {
     if (!account || (account.users && !account.users.includes(user ?? ''))) {
       throw new NiftpError('ACCOUNT_UNKNOWN', 'the account is unknown');
     }
-    if (account.password !== undefined) {
-      await this.#check(
-        accountPassword,
-        account.password,
-        caller,
-        'BAD_ACCOUNT_PASSWORD',
-        'the account password is missing or wrong',
-      );
-    }
+    const stored = account.password;
+    if (stored !== undefined && !(await this.#isRight(accountPassword, stored, caller)))
+      throw new NiftpError('BAD_ACCOUNT_PASSWORD', 'the account password is missing or wrong');
     if (account.closed) throw new NiftpError('NO_CREDIT', 'the account has no money left');
   }
 
-  async #check(
-    password: string | undefined,
-    stored: string,
-    caller: Caller,
-    code: ErrorCode,
-    message: string,
-  ): Promise<void> {
+  async #isRight(password: string | undefined, stored: string, caller: Caller): Promise<boolean> {
     const { address } = caller;
     const turn = Promise.resolve(this.#turns.get(address)).then(() =>
       this.#judge(password ?? '', stored, caller),
@@ -154,7 +133,7 @@ export class PasswordGate implements Gate {
     this.#turns.set(address, turn);
     const isRight = await turn;
     if (this.#turns.get(address) === turn) this.#turns.delete(address);
-    if (!isRight) throw new NiftpError(code, message);
+    return isRight;
   }
 
   async #judge(password: string, stored: string, { address, signal }: Caller): Promise<boolean> {

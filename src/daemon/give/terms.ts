@@ -4,8 +4,9 @@ import { isText, sendingCoding, type Form } from '../../content/form.js';
 import type { Source } from '../../content/source.js';
 import { survey, type Survey } from '../../content/survey.js';
 import { packedSize } from '../../content/words.js';
-import type { Lineage } from './remainder.js';
-import { agreedTerms, forgoMarks, type Request } from '../request.js';
+import type { Lineage } from '../../store/remainder.js';
+import type { Partner } from '../partners/partner.js';
+import { forgoMarks, type Request } from '../request.js';
 
 /**
  * Looks at a file, and chooses from P's offer the code and layout that carry it best. The remainder
@@ -13,26 +14,17 @@ import { agreedTerms, forgoMarks, type Request } from '../request.js';
  */
 export async function settleGive(
   request: Request,
+  partner: Partner,
   file: Source,
   whole: Lineage | undefined,
 ): Promise<{ terms: Terms; found: Survey }> {
-  const { answer, extension, caller } = request;
+  const { answer, said } = request;
   const { edition } = answer;
-  const mayUseUtf8 = extension?.utf8 ?? false;
+  if (file.size !== 0) answer.lower(Attribute.recordSize, 1, NO_LIMIT);
+  const mayUseUtf8 = said.utf8 ?? false;
   edition.settleCodes(answer, { sending: true, utf8: mayUseUtf8 });
   edition.settleLayout(answer, { sending: true, utf8: false, longLines: false });
-  const { form } = agreedTerms(request);
-  // To another program, "format 80" means the bytes just as they are. So it does for a remainder,
-  // which is clean already, and may begin inside a character.
-  const isVerbatim = form.eightBitText && (!extension || whole !== undefined);
-  const text = isText(form, sendingCoding(form).code) && !isVerbatim;
-  const found = await survey(file, {
-    text,
-    encoding: whole ? 'utf-8' : extension?.encoding,
-    lineLimit: form.recordSize,
-    digest: extension?.verify === true && !whole,
-    signal: caller.signal,
-  });
+  const found = await surveyFor(request, partner, partner.terms().form, file, whole);
   if (found.text) {
     const utf8 = mayUseUtf8 && (whole?.text ?? found.text).beyondIa5;
     const longLines = whole?.text?.hasLongLine ?? found.text.longestLine === Infinity;
@@ -40,8 +32,26 @@ export async function settleGive(
     edition.settleLayout(answer, { sending: true, utf8, longLines });
   }
   if (outgrowsMarks(edition, whole?.size ?? found.size)) forgoMarks(answer);
-  if (edition.enforcesSizes) settleTransferSize(request, agreedTerms(request).form, found);
-  return { terms: agreedTerms(request), found };
+  if (edition.enforcesSizes) settleTransferSize(request, partner.terms().form, found);
+  return { terms: partner.terms(), found };
+}
+
+export function surveyFor(
+  { said, caller }: Request,
+  partner: Partner,
+  form: Form,
+  file: Source,
+  whole?: Lineage,
+): Promise<Survey> {
+  // A remainder is clean already, and may begin inside a character.
+  const isVerbatim = form.eightBitText && (partner.takesTextVerbatim || whole !== undefined);
+  return survey(file, {
+    text: isText(form, sendingCoding(form).code) && !isVerbatim,
+    encoding: whole ? 'utf-8' : said.encoding,
+    lineLimit: form.recordSize,
+    digest: said.verify === true && !whole,
+    signal: caller.signal,
+  });
 }
 
 function settleTransferSize({ answer }: Request, form: Form, { size = 0, text }: Survey): void {

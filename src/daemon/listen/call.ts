@@ -39,7 +39,8 @@ export async function serveCall(
   const cancelDeadline = clock.after(sftSeconds * 1000, stop);
   signal?.addEventListener('abort', stop);
   try {
-    const { link, service } = await acceptFraming(connection).finally(cancelDeadline);
+    const { link, service, hadServiceName } =
+      await acceptFraming(connection).finally(cancelDeadline);
     const over = new AbortController();
     channel = new Channel(link, clock, 'Q', { ...options, commandLimit: site.limits.commandSize });
     channel.onClosed = () => over.abort(null);
@@ -50,7 +51,7 @@ export async function serveCall(
       options.onProgress,
     );
     const setting = {
-      hadServiceName: service !== undefined,
+      hadServiceName,
       sftDeadline,
       sftSeconds,
       control,

@@ -1,51 +1,81 @@
-/** What Q must remember between calls, when another program sends it files in the 1980 edition. */
+/**
+ * Another program that speaks the 1980 edition, as unix-niftp does. Having missed ER(OK) it resumes
+ * from its last mark. Having missed STOPACK it comes back with mark FFFF, and if refused would do
+ * the whole transfer again; so Q keeps a receipt for what must not happen twice.
+ */
+import { Facility } from '../../attributes/edition.js';
 import { isRepeatable } from '../../attributes/modes.js';
-import { ALL_THERE } from '../../attributes/table.js';
-import { has, type Terms } from '../../attributes/terms.js';
+import { ALL_THERE, Attribute } from '../../attributes/table.js';
 import { shortHash } from '../../common/bytes.js';
 import { bestEffort } from '../../common/errors.js';
-import { askedMark, type Closing, type Request } from '../request.js';
+import { askedMark, nameOf, type Request } from '../request.js';
+import * as foreign from './foreign.js';
+import type { Partner, TakenSoFar, TakeStart } from './partner.js';
 
-function isForeign1980({ answer, extension }: Request): boolean {
-  return answer.edition.year === 1980 && !extension;
-}
-
-/** Its File Size wraps, so only a failure shows that a file needs more marks than there are. */
-export async function recallOverflow(
-  request: Request,
-  file: unknown[],
-): Promise<
-  { hasOverflowed: boolean; note(ranOut: boolean, closing: Closing): Promise<void> } | undefined
-> {
-  if (!isForeign1980(request)) return undefined;
+export function other1980Partner(request: Request): Partner {
+  const { answer, identity, mode } = request;
   const { notes } = request.site;
-  const key = `overflow-${shortHash(request.identity.user, ...file)}`;
-  const hasOverflowed = (await notes.get(key)) !== undefined;
-  return {
-    hasOverflowed,
-    async note(ranOut, { error }) {
-      if (ranOut) await bestEffort(notes.put(key, {}));
-      else if (hasOverflowed && !error) await bestEffort(notes.remove(key));
-    },
-  };
-}
+  /** The keys of this transfer's notes. */
+  let receipt: string | undefined;
+  let overflow: { key: string; isNoted: boolean } | undefined;
 
-/** Having missed STOPACK it comes back with mark FFFF, and if refused would send all again. */
-export async function recallReceipt(
-  request: Request,
-  terms: Terms,
-  transferKey: string,
-): Promise<{ isDelivered: boolean; note(closing: Closing): Promise<void> } | undefined> {
-  if (!isForeign1980(request) || !has(terms, 'resume') || isRepeatable(request.mode))
-    return undefined;
-  const { notes } = request.site;
-  const key = `receipt-${transferKey}`;
-  const asked = askedMark(request);
-  if (asked === undefined) await bestEffort(notes.remove(key));
+  function startAfresh(): never {
+    throw foreign.nothingToResume([]);
+  }
+
+  async function hasReceipt(key: string): Promise<boolean> {
+    const mayResume = answer.values.number(Attribute.facilities) & Facility.resume;
+    if (!mayResume || isRepeatable(mode)) return false;
+    receipt = `receipt-${key}`;
+    const asked = askedMark(request);
+    if (asked === undefined) await bestEffort(notes.remove(receipt));
+    return asked === ALL_THERE && (await notes.get(receipt)) !== undefined;
+  }
+
+  async function keepReceipt(): Promise<void> {
+    if (receipt) await bestEffort(notes.put(receipt, {}));
+  }
+
+  async function startOfTake({ partial, key, isStored }: TakenSoFar): Promise<TakeStart> {
+    if (await hasReceipt(key)) return { mark: ALL_THERE, isDone: true };
+    const asked = askedMark(request);
+    if (asked === undefined) return { mark: 0, isDone: false };
+    if (isStored) return { mark: asked, isDone: true };
+    if (!partial.heading) startAfresh();
+    if (asked <= partial.lastMark) return { mark: asked, isDone: false };
+    // It takes a lower mark only in place of FFFF; otherwise it must be 0.
+    const lower = asked === ALL_THERE ? partial.lastMark : 0;
+    return { mark: foreign.lowerMark(request, lower), isDone: false };
+  }
+
   return {
-    isDelivered: asked === ALL_THERE && (await notes.get(key)) !== undefined,
-    async note({ confirmed, error }) {
-      if (confirmed && !error) await bestEffort(notes.put(key, {}));
+    terms: () => foreign.plainTerms(request),
+    reply: () => undefined,
+    tellJobName: (name) => answer.quote(Attribute.monitorMessage, `the job is named ${name}`),
+    maySendLongLines: false,
+    takesTextVerbatim: true,
+
+    keyOfTake: (place, facts) => foreign.takeKeyByIdentifier(request, place, facts),
+    mayResumeTake: (terms, key) => foreign.mayResumeUnlessRunning(request, terms, key),
+    startOfTake,
+    // Its File Size wraps, so only a failure shows that a file needs more marks than there are.
+    async hasRunOutOfMarks(file) {
+      const key = `overflow-${shortHash(identity.user, ...file)}`;
+      overflow = { key, isNoted: (await notes.get(key)) !== undefined };
+      return overflow.isNoted;
     },
+    startAfresh,
+
+    recallGive: (path, terms) => foreign.recallFromNote(request, path, terms),
+
+    taker: () => foreign.takerByIdentifier(request),
+    keepsClaims: false,
+    repeatsFinishedRemoval: () => hasReceipt(foreign.keyByIdentifier(request, nameOf(answer))),
+    async afterTake({ confirmed, error }, ranOutOfMarks) {
+      if (confirmed && !error) await keepReceipt();
+      if (overflow && ranOutOfMarks) await bestEffort(notes.put(overflow.key, {}));
+      else if (overflow?.isNoted && !error) await bestEffort(notes.remove(overflow.key));
+    },
+    afterRemoval: keepReceipt,
   };
 }

@@ -1,53 +1,54 @@
 /** Q receives a file. */
-import { isJob } from '../../attributes/modes.js';
+import { basename } from 'node:path';
+import { ABANDONED, STREAM } from '../../attributes/extension.js';
+import { isJob, isRepeatable } from '../../attributes/modes.js';
 import { ALL_THERE, Attribute } from '../../attributes/table.js';
-import { has, outgrowsMarks, ranOutOfMarks, shapeOf } from '../../attributes/terms.js';
-import {
-  agreedTerms,
-  answerExtension,
-  forgoMarks,
-  nameOf,
-  type Plan,
-  type Request,
-} from '../request.js';
+import { has, outgrowsMarks, ranOutOfMarks, shapeOf, type Terms } from '../../attributes/terms.js';
+import { discardingSink } from '../../store/discarding-sink.js';
+import { BRIEF } from '../../store/ownership.js';
+import { PartialFile } from '../../store/partial.js';
+import type { Partner } from '../partners/partner.js';
+import { forgoMarks, nameOf, type Plan, type Request } from '../request.js';
 import { describeFile } from '../selection.js';
-import { recallOverflow, recallReceipt } from '../partners/other-1980.js';
-import { chooseMark, claimPartial, discardingSink } from '../take-resumption.js';
 import { checkSpace, declaredSize } from './space.js';
 import { destinationOf, findTarget, type Target } from './target.js';
 
-export async function planTake(request: Request): Promise<Plan> {
-  const { answer, extension, mode, site, meter } = request;
+export async function planTake(request: Request, partner: Partner): Promise<Plan> {
+  const { answer, said, mode, site, meter } = request;
   const { edition } = answer;
   const given = nameOf(answer);
   const target = await findTarget(request, given);
-  // Only a stream has no size, and nobody knows how long its lines are.
-  const longLines = extension !== undefined && extension.size === undefined;
-  edition.settleCodes(answer, { sending: false, utf8: false });
-  edition.settleLayout(answer, { sending: false, utf8: false, longLines });
-  const overflow = await recallOverflow(request, [target.directory, given]);
-  if (overflow?.hasOverflowed || outgrowsMarks(edition, extension?.size)) forgoMarks(answer);
+  const need = { sending: false, utf8: false, longLines: partner.maySendLongLines };
+  edition.settleCodes(answer, need);
+  edition.settleLayout(answer, need);
+  const hasRunOut = await partner.hasRunOutOfMarks?.([target.directory, given]);
+  if (hasRunOut || outgrowsMarks(edition, said.size)) forgoMarks(answer);
 
-  const terms = agreedTerms(request);
-  const shape = shapeOf(terms, extension?.spacing);
-  const {
-    partial,
-    key,
-    formerKey = key,
-  } = await claimPartial(request, terms, target, [given, shape]);
+  const terms = partner.terms();
+  const shape = shapeOf(terms, said.spacing);
+  const { partial, key, fullKey } = await claimPartial(request, partner, terms, target, [
+    given,
+    shape,
+  ]);
   let keep = true;
   request.cleanups.add(async () => {
     const isKept = await partial.release(keep);
     const left = isKept && partial.installedSize === undefined;
-    site.space.set(formerKey, 0);
+    site.space.set(fullKey, 0);
     site.space.set(key, left ? Math.max(partial.held, meter.furthest) : 0);
   });
 
-  const receipt = await recallReceipt(request, terms, formerKey);
+  // A receipt for a replacement proves nothing once the file has been changed or removed.
+  const isStored =
+    partial.installedSize !== undefined &&
+    (!isRepeatable(mode) || (await partial.isStillAt(target.path ?? '')));
   const isOnSameTerms = has(terms, 'resume') && partial.heading?.shape === shape;
-  const { mark, isDone } = receipt?.isDelivered
-    ? { mark: ALL_THERE, isDone: true }
-    : await chooseMark(request, partial, target, isOnSameTerms);
+  const { mark, isDone } = await partner.startOfTake({
+    partial,
+    key: fullKey,
+    isStored,
+    isOnSameTerms,
+  });
   const earlierName = mark > 0 || isDone ? partial.heading?.name : undefined;
   const file = isJob(mode) ? (earlierName ?? site.spool.newName(given)) : (given ?? '');
   let sink = isDone && mark !== ALL_THERE ? discardingSink(mark) : undefined;
@@ -55,14 +56,20 @@ export async function planTake(request: Request): Promise<Plan> {
     const destination = await destinationOf(request, target, file);
     meter.furthest = mark > 0 ? partial.held : 0;
     const admit = await checkSpace(request, target, key, meter.furthest);
-    const heading = { source: extension?.source, shape, name: file };
+    const heading = { source: said.source, shape, name: file };
     sink = await partial.open({ heading, mark, destination, admit });
   }
-  reply(request, target, file, mark);
+
+  answer.state(Attribute.initialMark, mark);
+  describeFile(answer, file, declaredSize(request) ?? target.facts?.size ?? 0);
+  if (answer.offered(Attribute.fileSize)?.modify)
+    answer.settle(Attribute.fileSize, [answer.values.number(Attribute.fileSize)], () => true);
+  if (isJob(mode)) partner.tellJobName(file);
+  partner.reply({});
 
   return {
     terms,
-    work: sink && { sink, ...(!isDone && { size: extension?.size, sha256: extension?.sha256 }) },
+    work: sink && { sink, ...(!isDone && { size: said.size, sha256: said.sha256 }) },
     file,
     async conclude(closing) {
       const { error, confirmed, peerStatus } = closing;
@@ -71,22 +78,29 @@ export async function planTake(request: Request): Promise<Plan> {
       keep = error
         ? !ranOut && (error.retryable || error.code === 'STOPPED_EARLY' || isDone)
         : !confirmed;
-      await receipt?.note(closing);
-      await overflow?.note(ranOut, closing);
+      await partner.afterTake?.(closing, ranOut);
     },
   };
 }
 
-function reply(request: Request, target: Target, file: string, mark: number): void {
-  const { answer, extension, mode } = request;
-  answer.state(Attribute.initialMark, mark);
-  describeFile(answer, file, declaredSize(request) ?? target.facts?.size ?? 0);
-  if (answer.offered(Attribute.fileSize)?.modify)
-    answer.settle(Attribute.fileSize, [answer.values.number(Attribute.fileSize)], () => true);
-  const quotesName = isJob(mode) && answer.edition.monitorsFreely && (extension || !nameOf(answer));
-  if (quotesName) answer.quote(Attribute.filename);
-  // Another program may show its user nothing but messages.
-  if (isJob(mode) && !(quotesName && extension))
-    answer.quote(Attribute.monitorMessage, `the job is named ${file}`);
-  answerExtension(request, {});
+/** `key` names the partial file within its directory, and `fullKey` the transfer within the site. */
+async function claimPartial(
+  { site, said, caller, cleanups }: Request,
+  partner: Partner,
+  terms: Terms,
+  { path, directory }: Target,
+  facts: unknown[],
+): Promise<{ partial: PartialFile; key: string; fullKey: string }> {
+  const { host, activities, expiry } = site;
+  const fullKey = partner.keyOfTake(path ?? directory, facts);
+  if (!partner.mayResumeTake(terms, fullKey)) {
+    const key = host.random();
+    return { partial: await PartialFile.unresumable(host, directory), key, fullKey: key };
+  }
+  cleanups.add(await activities.enter(fullKey, caller));
+  // The whole path differs from one container to the next. Format 1 had it in the name.
+  const isBrief = said.source === STREAM || said.source === ABANDONED;
+  const key = (isBrief ? BRIEF : '') + partner.keyOfTake(basename(path ?? directory), facts);
+  const options = { fromLiving: true, expiry, formerKey: fullKey };
+  return { partial: await PartialFile.claim(host, directory, key, options), key, fullKey };
 }

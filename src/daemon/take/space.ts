@@ -7,14 +7,14 @@ import type { Request } from '../request.js';
 import type { Limits } from '../site.js';
 
 /** The least that the file will need, as far as P has said. */
-export function declaredSize({ answer, extension }: Request): number | undefined {
+export function declaredSize({ answer, said }: Request): number | undefined {
   const { operator, value, modify } = answer.offered(Attribute.fileSize) ?? {};
   const isDeclared = operator === 'EQ' || (operator === 'GE' && modify);
-  if (extension?.size !== undefined && (value === NO_LIMIT || !isDeclared)) return extension.size;
+  if (said.size !== undefined && (value === NO_LIMIT || !isDeclared)) return said.size;
   if (!isDeclared) return undefined;
   // The attribute is rounded up to kilobytes.
   const least = (Number(value) - 1) * 1024 + 1 - answer.edition.sizeExcess;
-  return Math.max(extension?.size ?? 0, least);
+  return Math.max(said.size ?? 0, least);
 }
 
 export function checkSize({ fileSize }: Limits, size: number): void {

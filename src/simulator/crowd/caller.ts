@@ -142,7 +142,7 @@ export class Caller {
     await sleep(host.clock, 2 * plan.line.delay);
     const link = daemons.answer(this.line, { address: this.name, control: this.controls.Q });
     deed.calls++;
-    return frameCall(link, false, plan.edition);
+    return frameCall(link, false, plan.edition === 1980);
   }
 }
 

@@ -24,6 +24,7 @@ export function judgeCrowd(plan: CrowdPlan, deeds: Deed[], runs: Run[]): string[
 }
 
 function isUnfinished({ mode, error }: Deed): boolean {
+  if (error?.code === 'NOT_FOUND' && mode.endsWith('make')) return true;
   if (!error || REFUSALS.includes(error.code)) return false;
   // These can be refused at their very end, and a break just then loses the reason.
   if (['make', 'replace', 'append'].includes(mode)) return error.code !== 'PEER_FAILED';

@@ -1,19 +1,25 @@
 /** A destructive read that ends early leaves the unacknowledged rest, and a note of its place. */
 import { dirname, relative } from 'node:path';
-import { shortHash } from '../../common/bytes.js';
-import { bestEffort } from '../../common/errors.js';
-import type { Cut, Source } from '../../content/source.js';
-import type { Survey } from '../../content/survey.js';
-import { BlockWriter } from '../../store/block-writer.js';
-import { portableVersionOf, versionOf } from '../../store/facts.js';
-import type { Entry } from '../../store/filestore.js';
-import { using, type FileFacts } from '../../store/host.js';
-import { holdName } from '../../store/name-lock.js';
-import { Holding, PRECIOUS } from '../../store/ownership.js';
-import { TEMPORARY } from '../../store/paths.js';
-import type { Taking } from '../../store/taking.js';
-import type { Site } from '../site.js';
-import { assertAsSent } from './removal.js';
+import { shortHash } from '../common/bytes.js';
+import { bestEffort } from '../common/errors.js';
+import type { Cut, Source } from '../content/source.js';
+import type { Survey } from '../content/survey.js';
+import { BlockWriter } from './block-writer.js';
+import { assertAsSent, portableVersionOf, versionOf } from './facts.js';
+import type { Entry } from './filestore.js';
+import { using, type FileFacts, type Host } from './host.js';
+import { holdName } from './name-lock.js';
+import { Holding, PRECIOUS } from './ownership.js';
+import { TEMPORARY } from './paths.js';
+import type { Taking } from './taking.js';
+import type { NoteBook } from './notes.js';
+
+/** Where the notes of remainders are kept. */
+interface Keeping {
+  host: Host;
+  notes: NoteBook;
+  stateDirectory: string;
+}
 
 /** What a file was when its destructive read began. */
 interface Whole {
@@ -38,13 +44,13 @@ interface RemainderNote {
 }
 
 /** The first is the same wherever a container has mounted the tree. The second is format 1's. */
-function keysFor({ stateDirectory }: Site, path: string): [string, string] {
+function keysFor({ stateDirectory }: Keeping, path: string): [string, string] {
   const key = (name: string): string => `${PRECIOUS}remainder-${shortHash(name)}`;
   return [key(relative(stateDirectory, path)), key(path)];
 }
 
 export async function lineageOf(
-  site: Site,
+  site: Keeping,
   path: string,
   facts: FileFacts,
 ): Promise<Lineage | undefined> {
@@ -65,7 +71,7 @@ export function wholeOf(source: string, fileSize: number, { size, digest, text }
 }
 
 /** Unless another file has had the name since, and been cut too. */
-export function forgetLineage(site: Site, path: string): Promise<void> {
+export function forgetLineage(site: Keeping, path: string): Promise<void> {
   return holdName(site.host, path, async () => {
     const facts = await site.host.disk.facts(path);
     if (facts && (await lineageOf(site, path, facts))) return;
@@ -78,7 +84,7 @@ export function forgetLineage(site: Site, path: string): Promise<void> {
  * is ready. A crash leaves one or the other.
  */
 export async function keepRemainder(
-  site: Site,
+  site: Keeping,
   taking: Taking,
   { path, facts: old }: Entry,
   content: Source,

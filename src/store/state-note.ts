@@ -1,11 +1,15 @@
-import { homedir } from 'node:os';
-import { dirname, isAbsolute, join } from 'node:path';
-import { bestEffort, toNiftpError } from '../../common/errors.js';
-import { makeDurably } from '../../store/directories.js';
-import { DEFAULT_EXPIRY, using } from '../../store/host.js';
-import { noteLine, readNote, writeNote } from '../../store/notes.js';
-import { claim, type Holding } from '../../store/ownership.js';
-import type { Call } from '../call.js';
+import { dirname } from 'node:path';
+import { bestEffort, toNiftpError } from '../common/errors.js';
+import { makeDurably } from './directories.js';
+import { DEFAULT_EXPIRY, using, type Host } from './host.js';
+import { noteLine, readNote, writeNote } from './notes.js';
+import { claim, type Holding } from './ownership.js';
+
+export interface StatePlace {
+  host: Host;
+  stateDirectory: string;
+  warnOnce(text: string): void;
+}
 
 /**
  * A note in P's state directory, which belongs to one run of a command at a time. If it cannot be
@@ -15,15 +19,15 @@ export class StateNote {
   /** An earlier run of the command left it. */
   inherited = false;
 
-  #place: Holding | undefined;
+  #holding: Holding | undefined;
   #isOnDisk = false;
   #length = 0;
   #writing = Promise.resolve();
 
-  constructor(private readonly call: Call) {}
+  constructor(private readonly place: StatePlace) {}
 
   get isClaimed(): boolean {
-    return this.#place !== undefined;
+    return this.#holding !== undefined;
   }
 
   /** A later command would find it. */
@@ -33,8 +37,7 @@ export class StateNote {
 
   /** Gives the entries of an earlier run, unless that is still running and so is another put. */
   async claim(key: string): Promise<unknown[]> {
-    const { host, options } = this.call;
-    const directory = options.stateDirectory ?? defaultStateDirectory();
+    const { host, stateDirectory: directory } = this.place;
     const claimed = await bestEffort(
       makeDurably(host, directory).then(() =>
         claim(host, directory, key, { fromLiving: false, expiry: DEFAULT_EXPIRY }),
@@ -44,7 +47,7 @@ export class StateNote {
       this.#warn('it cannot be read');
       return [];
     }
-    this.#place = claimed.holding;
+    this.#holding = claimed.holding;
     // Set before the reading, so that a note in a later format is left as it is.
     this.inherited = this.#isOnDisk = claimed.inherited;
     const entries = claimed.inherited ? await readNote(host, claimed.holding.path) : [];
@@ -54,7 +57,7 @@ export class StateNote {
 
   /** `entries` is called when the write's turn has come. */
   replace(entries: () => [object, ...object[]]): Promise<void> {
-    const { host } = this.call;
+    const { host } = this.place;
     return this.#inTurn(async (path) => {
       const now = entries();
       this.#length = await writeNote(host, path, now);
@@ -67,7 +70,7 @@ export class StateNote {
     const line = noteLine(entry);
     return this.#inTurn(async (path) => {
       if (this.#length === 0) return;
-      await using(this.call.host.disk.open(path, 'update'), async (file) => {
+      await using(this.place.host.disk.open(path, 'update'), async (file) => {
         await file.write(line, this.#length);
         await file.flush();
       });
@@ -77,45 +80,37 @@ export class StateNote {
 
   /** From now on, the same command starts anew. */
   async remove(): Promise<void> {
-    const place = await this.#letGo();
-    if (place && this.#isOnDisk) {
-      await bestEffort(this.call.host.disk.remove(place.path));
-      await bestEffort(this.call.host.disk.flushDirectory(dirname(place.path)));
+    const holding = await this.#letGo();
+    if (holding && this.#isOnDisk) {
+      await bestEffort(this.place.host.disk.remove(holding.path));
+      await bestEffort(this.place.host.disk.flushDirectory(dirname(holding.path)));
     }
-    await place?.release();
+    await holding?.release();
   }
 
   async leave(): Promise<void> {
-    const place = await this.#letGo();
-    await (this.#isOnDisk ? place?.leave() : place?.release());
+    const holding = await this.#letGo();
+    await (this.#isOnDisk ? holding?.leave() : holding?.release());
   }
 
   #inTurn(write: (path: string) => Promise<void>): Promise<void> {
-    const place = this.#place;
-    if (!place) return this.#writing;
+    const holding = this.#holding;
+    if (!holding) return this.#writing;
     return (this.#writing = this.#writing
-      .then(() => write(place.path))
+      .then(() => write(holding.path))
       .catch((error: unknown) => this.#warn(toNiftpError(error).message)));
   }
 
   async #letGo(): Promise<Holding | undefined> {
-    const place = this.#place;
-    this.#place = undefined;
+    const holding = this.#holding;
+    this.#holding = undefined;
     await this.#writing;
-    return place;
+    return holding;
   }
 
   #warn(reason: string): void {
-    this.call.warnOnce(
+    this.place.warnOnce(
       `a later command cannot resume this, as the state directory is of no use (${reason})`,
     );
   }
-}
-
-function defaultStateDirectory(): string {
-  const { XDG_STATE_HOME = '' } = process.env;
-  return join(
-    isAbsolute(XDG_STATE_HOME) ? XDG_STATE_HOME : join(homedir(), '.local', 'state'),
-    'niftp',
-  );
 }

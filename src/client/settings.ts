@@ -1,0 +1,62 @@
+import { homedir } from 'node:os';
+import { isAbsolute, join } from 'node:path';
+import { Facility, type ContentWish, type Edition } from '../attributes/edition.js';
+import { EDITIONS } from '../attributes/editions.js';
+import { LARGEST_WINDOW } from '../attributes/table.js';
+import { DEFAULT_CODE_PAGE, type CodePage } from '../content/form.js';
+import { checkOptions } from './check-options.js';
+import { codeOf, wantsText, type AnyOptions } from './options.js';
+
+/** A command's options, checked, with every default and implication worked out. */
+export interface Settings extends Omit<AnyOptions, 'edition' | 'facilities' | keyof ContentWish> {
+  edition: Edition;
+  timeout: number;
+  retries: number;
+  /** Retries were asked for, so even a wrong address or a full disk gets them. */
+  insists: boolean;
+  content: Omit<ContentWish, 'longLines'>;
+  isText: boolean;
+  codePage: CodePage;
+  window: number;
+  facilities: number;
+  verify: boolean;
+  stateDirectory: string;
+}
+
+export function settingsFrom(options: AnyOptions): Settings {
+  checkOptions(options);
+  const edition = EDITIONS[options.edition ?? 1977];
+  const { parity = 'any', layout, recordSize, wordSize = 8, aligned = false } = options;
+  const code = codeOf(options);
+  // Asking for a parity is asking for real IA5.
+  const isPlainText = code === 'ia5' && parity === 'any';
+  const utf8 = isPlainText && edition.hasPrivateCode && options.specialOptions === undefined;
+  return {
+    ...options,
+    edition,
+    timeout: options.timeout ?? 60,
+    retries: options.retries ?? 3,
+    insists: options.retries !== undefined,
+    content: { code, parity, layout, recordSize, mapping: { bits: wordSize, aligned }, utf8 },
+    isText: wantsText(options),
+    codePage: options.codePage ?? DEFAULT_CODE_PAGE,
+    window: options.window ?? LARGEST_WINDOW,
+    facilities: facilitiesOf(edition, options),
+    verify: options.verify ?? false,
+    stateDirectory: options.stateDirectory ?? usualStateDirectory(),
+  };
+}
+
+function facilitiesOf(edition: Edition, { facilities, onGo }: AnyOptions): number {
+  let bits =
+    facilities?.reduce((all, name) => all | Facility[name], 0) ??
+    edition.facilities & ~Facility.goParameters;
+  if (bits & Facility.compression) bits |= edition.binaryCompression;
+  return (bits | (onGo ? Facility.goParameters : 0)) & edition.facilities;
+}
+
+function usualStateDirectory(): string {
+  const { XDG_STATE_HOME = '' } = process.env;
+  const top = isAbsolute(XDG_STATE_HOME) ? XDG_STATE_HOME : join(homedir(), '.local', 'state');
+  return join(top, 'niftp');
+}

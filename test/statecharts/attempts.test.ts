@@ -1,0 +1,25 @@
+import { expect, test } from 'vitest';
+import { attempts, type AttemptsEvent } from '../../statecharts/attempts.js';
+import { Chart } from '../../statecharts/chart.js';
+
+const SENT = 'connected, agreed';
+
+test.each([
+  [`${SENT}, complete`, 'done', 'go on'],
+  ['failed, waited', 'call', 'go on'],
+  ['failed, waited, failed', 'failed', 'go on'],
+  ['failed, waited, progress, failed', 'backOff', 'go on'],
+  ['connected, cannot resume', 'startAfresh', 'afresh'],
+  ['connected, cannot resume, failed, waited', 'call', 'afresh'],
+  [`${SENT}, ER lost, can ask, waited`, 'askAgain', 'in doubt'],
+  [`${SENT}, ER lost, can ask, waited, ${SENT}`, 'transfer', 'go on'],
+  [`${SENT}, ER lost, can ask, waited, failed`, 'failed', 'in doubt'],
+  [`${SENT}, ER lost, may repeat, waited`, 'call', 'go on'],
+  [`${SENT}, ER lost, cannot ask`, 'outcomeUnknown', 'go on'],
+  [`${SENT}, STOP lost, failed, waited`, 'askAgain', 'arrived'],
+])('with one retry, %s leads to %s', (events, state, intent) => {
+  const chart = new Chart(attempts, { intent: 'go on', retries: 1, failures: 0 });
+  for (const type of events.split(', '))
+    chart.raise({ type: type as AttemptsEvent['type'], mayPass: true });
+  expect([chart.state, chart.context.intent]).toEqual([state, intent]);
+});
