@@ -41,19 +41,25 @@ export interface ChartPosition<Machine extends AnyStateMachine> {
   context: ContextFrom<Machine>;
 }
 
-/** What an event leads to. */
+/** What an event led to when XState last worked it out. */
 interface Cell {
   next: string;
   isFinal: boolean;
   actions: readonly Performed<string>[];
+  /** Present if the cell has a guard or counts, so that it holds only for the same input. */
+  only?: { event: object; before: object; after: object };
 }
 
 /**
- * By state and event, the cells with no guard and no counting. XState works each out once, as an
- * event costs it microseconds. That is sound while no machine has `always` transitions; a test holds
- * charts against real actors.
+ * By state and event, since an event costs XState tens of microseconds. That is sound while no
+ * machine has `always` transitions; a test holds charts against real actors.
  */
-const plainCells = new Map<AnyStateMachine, Record<string, Record<string, Cell>>>();
+const knownCells = new Map<AnyStateMachine, Record<string, Record<string, Cell>>>();
+
+function isSame(one: object, other: object): boolean {
+  const [ours, theirs] = [one, other] as Record<string, unknown>[];
+  return [...Object.keys(one), ...Object.keys(other)].every((key) => ours?.[key] === theirs?.[key]);
+}
 
 function isUnguarded(machine: AnyStateMachine, state: string, event: string): boolean {
   const ways: unknown[] = [machine.config.states?.[state]?.on?.[event] ?? []].flat();
@@ -71,8 +77,8 @@ export class Chart<Machine extends AnyStateMachine, Action extends string> {
   /** Starts in the table's first state unless `state` names another. */
   constructor(machine: Machine, context: ContextFrom<Machine>, state?: StateValueFrom<Machine>) {
     this.#machine = machine;
-    this.#cells = plainCells.get(machine) ?? {};
-    plainCells.set(machine, this.#cells);
+    this.#cells = knownCells.get(machine) ?? {};
+    knownCells.set(machine, this.#cells);
     this.#state = (state ?? machine.config.initial) as string;
     this.#context = context;
     this.#done = machine.config.states?.[this.#state]?.type === 'final';
@@ -93,7 +99,11 @@ export class Chart<Machine extends AnyStateMachine, Action extends string> {
   raise(event: EventFrom<Machine>): readonly Performed<Action>[] {
     if (this.#done) return [];
     const raised = event as { type: string };
-    const cell = this.#cells[this.#state]?.[raised.type] ?? this.#workOut(raised);
+    const known = this.#cells[this.#state]?.[raised.type];
+    const { only } = known ?? {};
+    const holds = !only || (isSame(only.event, raised) && isSame(only.before, this.#context));
+    const cell = known && holds ? known : this.#workOut(raised);
+    if (cell.only) this.#context = cell.only.after as ContextFrom<Machine>;
     this.#state = cell.next;
     this.#done = cell.isFinal;
     return cell.actions as Performed<Action>[];
@@ -111,10 +121,9 @@ export class Chart<Machine extends AnyStateMachine, Action extends string> {
       .map(({ type, info }) => ({ type, cause: info.event.type }));
     if (actions[0]?.type === IMPOSSIBLE)
       throw new Error(`The event ${actions[0].cause} cannot occur in state ${state}`);
-    const cell = { next: to.value as string, isFinal: to.status === 'done', actions };
-    if (to.context !== from.context) this.#context = to.context as ContextFrom<Machine>;
-    else if (isUnguarded(machine, state, event.type))
-      (this.#cells[state] ??= {})[event.type] = cell;
-    return cell;
+    const cell: Cell = { next: to.value as string, isFinal: to.status === 'done', actions };
+    if (to.context !== from.context || !isUnguarded(machine, state, event.type))
+      cell.only = { event, before: this.#context, after: to.context as object };
+    return ((this.#cells[state] ??= {})[event.type] = cell);
   }
 }

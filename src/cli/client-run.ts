@@ -82,13 +82,6 @@ class Reporter {
   }
 }
 
-/** By now, in milliseconds, the heap has found the size that the work needs. */
-const SETTLING_TIME = 1000;
-
-async function settle(): Promise<void> {
-  (await import('./engine.js')).holdHeapSteady();
-}
-
 /** Turns flags into library options, runs `work`, and reports its failure. */
 export async function runClient<Flags extends ClientFlags>(
   url: string,
@@ -123,7 +116,6 @@ export async function runClient<Flags extends ClientFlags>(
           ? undefined
           : (from, bytes) => writeFileSync(file, captureLine(from, bytes)),
     };
-    setTimeout(() => void settle(), SETTLING_TIME).unref();
     await work({ ...flags, ...options }, reporter);
   } catch (error) {
     reporter.failed(error);

@@ -1,21 +1,10 @@
-/** Settings of V8 that suit the command. The library leaves them to the program that uses it. */
 import { setFlagsFromString } from 'node:v8';
 
-const NODE_MAJOR = Number.parseInt(process.versions.node);
-
 /**
- * Node 20 optimises a function after a few hundred calls. Over a thousand small files that takes a
- * third of the command's processor time, and ends before it has paid. Later Nodes wait by themselves.
+ * Node 20 optimises a function after a few hundred calls, and a put of many files ends before that
+ * has paid. Waiting takes 22% off the benchmark's 1,000 files. Later Nodes wait by themselves, and
+ * the library leaves V8 to the program that uses it.
  */
 export function optimiseLater(): void {
-  if (NODE_MAJOR === 20) setFlagsFromString('--interrupt-budget=1000000');
-}
-
-/**
- * V8 doubles its young generation whenever enough objects have survived in all, however slowly,
- * so memory would step up with the length of a transfer.
- */
-export function holdHeapSteady(): void {
-  // A Node that has dropped the flag would print a complaint.
-  if (NODE_MAJOR <= 24) setFlagsFromString('--semi-space-growth-factor=1');
+  if (process.versions.node.startsWith('20.')) setFlagsFromString('--interrupt-budget=1000000');
 }

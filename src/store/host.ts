@@ -68,8 +68,8 @@ export interface Disk {
   /** Gives `heir` the owners, permissions and attributes of the file at `path`. */
   inherit(heir: string, path: string, old: FileFacts): Promise<void>;
   mayWrite(path: string): Promise<boolean>;
-  /** Makes the lock file if need be. Undefined while another holds it. */
-  tryLock(path: string): Promise<Lock | undefined>;
+  /** Makes the lock file if need be. Undefined while another holds it. Brief locks may share a file. */
+  tryLock(path: string, isBrief?: boolean): Promise<Lock | undefined>;
   /** A lock file that nobody holds is cleared away. */
   isLocked(path: string): Promise<boolean>;
 }

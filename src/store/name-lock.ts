@@ -45,7 +45,7 @@ async function whileLocked<T>(host: Host, path: string, work: () => Promise<T>):
 async function waitForLock(host: Host, path: string): Promise<Lock> {
   const { disk, clock } = host;
   for (let wait = 1; ; wait = Math.min(wait * 2, LONGEST_WAIT)) {
-    const lock = await disk.tryLock(path);
+    const lock = await disk.tryLock(path, true);
     if (lock?.shortfall) host.warn(lock.shortfall);
     if (lock) return lock;
     await sleep(clock, wait * (0.5 + parseInt(host.random().slice(0, 2), 16) / 256));

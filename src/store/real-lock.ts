@@ -3,6 +3,7 @@
  * whichever host. Where the kernel cannot, the file holds a process number instead.
  */
 import fs, { constants } from 'node:fs';
+import { dirname } from 'node:path';
 import { systemCode } from '../common/errors.js';
 import { promptly } from './blocking.js';
 import type { Lock } from './host.js';
@@ -65,21 +66,51 @@ function isStillAt(path: Path, descriptor: number): boolean {
   return named?.ino === fs.fstatSync(descriptor, { bigint: true }).ino;
 }
 
-export async function tryLock(name: string): Promise<Lock | undefined> {
+/** One locked file, and the names by which this process holds it. */
+interface Bundle {
+  descriptor: number;
+  names: Set<string>;
+}
+
+/** By directory. A new name for a file that is locked already costs a fraction of a new file. */
+const bundles = new Map<string, Bundle>();
+
+function hold(bundle: Bundle, name: string): Lock['release'] {
+  bundle.names.add(name);
+  return () =>
+    promptly(() => {
+      try {
+        clearAway(systemPath(name));
+      } finally {
+        bundle.names.delete(name);
+        if (bundle.names.size === 0) fs.closeSync(bundle.descriptor);
+        if (bundle.names.size === 0 && bundles.get(dirname(name)) === bundle)
+          bundles.delete(dirname(name));
+      }
+    });
+}
+
+function joinBundle(name: string): Lock | undefined {
+  const bundle = bundles.get(dirname(name));
+  const [held] = bundle?.names ?? [];
+  if (!bundle || held === undefined) return undefined;
+  try {
+    fs.linkSync(systemPath(held), systemPath(name));
+  } catch {
+    return undefined;
+  }
+  return { wasAbandoned: false, descriptor: bundle.descriptor, release: hold(bundle, name) };
+}
+
+export async function tryLock(name: string, isBrief = false): Promise<Lock | undefined> {
   const native = await loadNative();
+  const joined = isBrief && joinBundle(name);
+  if (joined) return joined;
   const path = systemPath(name);
   const made = create(path);
   const descriptor = made ?? openToWait(path);
   if (descriptor === undefined) return undefined;
   const wasAbandoned = made === undefined;
-  const release = (): Promise<void> =>
-    promptly(() => {
-      try {
-        clearAway(path);
-      } finally {
-        fs.closeSync(descriptor);
-      }
-    });
   let isOurs = false;
   try {
     const granted = kernelGrants(native, descriptor, false);
@@ -89,7 +120,9 @@ export async function tryLock(name: string): Promise<Lock | undefined> {
     if (!granted) fs.writeSync(descriptor, ownProcessId());
     isOurs = true;
     const shortfall = granted ? undefined : native ? WITHOUT_LOCKS : WITHOUT_NATIVE;
-    return { wasAbandoned, descriptor, shortfall, release };
+    const bundle = { descriptor, names: new Set<string>() };
+    if (isBrief && granted && !wasAbandoned) bundles.set(dirname(name), bundle);
+    return { wasAbandoned, descriptor, shortfall, release: hold(bundle, name) };
   } finally {
     if (!isOurs) fs.closeSync(descriptor);
   }

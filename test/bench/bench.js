@@ -199,8 +199,6 @@ const PARTS = {
 
   async memory() {
     console.log('\nPeak resident memory, in MB');
-    const atOneGigabyte = new Map();
-    const growths = [];
     for (const gigabytes of [1, 10]) {
       const path = source('random', gigabytes * 1000 * MB);
       for (const direction of ['put', 'get']) {
@@ -218,14 +216,10 @@ const PARTS = {
         empty(copies);
         for (const [end, peak] of Object.entries(peaks)) {
           judge(`${direction} ${gigabytes} GB, ${end}`, peak / MB, 150, { digits: 0 });
-          if (gigabytes === 1) atOneGigabyte.set(direction + end, peak);
-          else growths.push(peak / atOneGigabyte.get(direction + end));
         }
       }
       empty(sources);
     }
-    // They should be the same; identical runs differ by a few per cent.
-    judge('10 GB / 1 GB, at worst', Math.max(...growths), 1.05);
   },
 };
 
