@@ -43,7 +43,7 @@ export const ABANDONED = 'abandoned';
 export type Side = 'P' | 'Q';
 
 // The tags differ, so that a peer which merely echoes the attribute does not pass for one of ours.
-const TAGS = { P: 'niftp1p', Q: 'niftp1q' };
+export const TAGS = { P: 'niftp1p', Q: 'niftp1q' };
 
 const flag = (): boolean => true;
 const word = (text: string): string | undefined => (/^[\w-]{1,64}$/.test(text) ? text : undefined);

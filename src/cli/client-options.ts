@@ -24,6 +24,9 @@ const callOptions = (): Option[] => [
   ),
   option('--timeout <seconds>', 'give up on a silent peer (default: 60)', wholeNumber),
   option('--via <command>', "talk over a command's input and output, such as ssh"),
+  option('--serial <device[:baud]>', 'talk over a serial port'),
+  option('--noisy', 'the line damages bytes, so repair it as they go'),
+  option('-z, --compress', 'compress what crosses the line'),
   option('--trace', 'show each command and change of state'),
   option('--json', 'print the result as JSON'),
   option('-q, --quiet', 'print nothing but warnings and errors'),
@@ -39,6 +42,7 @@ const rareCallOptions = (): RareGroups => ({
     option('--operator-message <text>', 'a message for the operator at the other end'),
     option('--monitor-message <text>', 'a message for its log'),
     option('--special <text>', "Special Options for another program, in place of niftp's own"),
+    option('--bare', 'do without checks, channels and repair, as with another program'),
     option('--capture <file>', 'record the dialogue, for niftp decode'),
   ],
 });

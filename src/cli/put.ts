@@ -27,7 +27,7 @@ export function addPut(program: Command): void {
     option('--reserve <bytes>', 'space for the other end to find, if more than the file', size),
     option(
       '--parallel <calls>',
-      'calls side by side (default: to replace, one for each 32 files, up to 32)',
+      'connections side by side (default: many files share one)',
       wholeNumber,
     ),
   ]).action(run);

@@ -29,7 +29,7 @@ export function addServe(program: Command): void {
     .addOption(
       option(
         '--listen <address>',
-        'HOST:PORT, tls:HOST:PORT or unix:PATH; may be repeated (default: 127.0.0.1:4747)',
+        'HOST:PORT, tls:HOST:PORT, unix:PATH or serial:DEVICE[:BAUD]; may be repeated (default: 127.0.0.1:4747)',
         each(String),
       ),
     )

@@ -4,6 +4,7 @@ import { Attribute, numberIn } from '../attributes/table.js';
 import { messagesIn, reportedError } from '../attributes/verdict.js';
 import { shortHash } from '../common/bytes.js';
 import { interrupted, type NiftpError } from '../common/errors.js';
+import type { Dialler } from '../line/dialler.js';
 import { Channel } from '../session/channel.js';
 import type { Link } from '../session/interfaces.js';
 import { initiate, type Conclusion, type Initiative } from '../session/p.js';
@@ -21,6 +22,8 @@ export interface Route {
   id: string;
   user: string | undefined;
   dial(): Promise<Link>;
+  /** Where several calls can share a connection. */
+  dialler?: Dialler;
 }
 
 interface Dialogue extends Initiative {
@@ -44,11 +47,13 @@ export class Call implements CallSoFar {
   readonly hasPort: boolean;
   /** The program at the other end, as its last reply showed it. */
   partner: Partner;
+  /** Hears of each RPOS, before any data moves. */
+  onAccepted: (() => void) | undefined;
   hasConnected = false;
   hasHeardReply = false;
   hasHeardRpos = false;
   #channel: Channel | undefined;
-  readonly #told = new Set<string>();
+  #told = new Set<string>();
 
   constructor(
     readonly route: Route,
@@ -59,9 +64,17 @@ export class Call implements CallSoFar {
     this.edition = settings.edition;
     this.timeoutSeconds = settings.timeout;
     this.stateDirectory = settings.stateDirectory;
-    this.hasPort = settings.via === undefined;
+    this.hasPort = settings.via === undefined && settings.serial === undefined;
     this.partner = recognise(this.edition);
     settings.signal?.addEventListener('abort', this.#interrupt);
+  }
+
+  /** Another call of the same command. */
+  sibling(changes: Partial<Settings> = {}, dial = (): Promise<Link> => this.route.dial()): Call {
+    const call = new Call({ ...this.route, dial }, { ...this.settings, ...changes });
+    call.partner = this.partner;
+    call.#told = this.#told;
+    return call;
   }
 
   /** Names a command's resumption state, which only the same command may find. */
@@ -112,6 +125,7 @@ export class Call implements CallSoFar {
     const accept: Dialogue['accept'] = (reply) => {
       this.hasHeardRpos = true;
       this.partner = recognise(this.edition, reply);
+      this.onAccepted?.();
       // A host may greet us with each file.
       for (const { kind, text } of messagesIn(reply)) this.#notifyOnce(kind, text);
       return dialogue.accept(reply);

@@ -51,6 +51,10 @@ export function checkOptions(options: AnyOptions): void {
   if (unknown) throw usage(`${unknown} is not a facility; they are ${FACILITY_NAMES.join(', ')}`);
   if (options.encoding) decoderFor(options.encoding);
   checkContent(options);
+  if (options.bare && (options.noisy || options.compress))
+    throw usage('--noisy and -z need the line layer, so they cannot go with --bare');
+  if (options.via !== undefined && options.serial !== undefined)
+    throw usage('a call goes by --via or by --serial, but not both');
   if (options.remove && options.destructive)
     throw usage('a read can be --remove or --destructive, but not both');
   if (options.verify && options.specialOptions !== undefined) {

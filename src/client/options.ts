@@ -24,6 +24,14 @@ export interface CallOptions {
   limitRate?: number;
   /** A shell command whose standard input and output lead to Q. */
   via?: string;
+  /** A serial port that leads to Q, as `DEVICE` or `DEVICE:BAUD`. */
+  serial?: string;
+  /** The line damages bytes, so repair it from the first one. Q must be niftp. */
+  noisy?: boolean;
+  /** Do without the line layer: no checks, channels, repair or compression. */
+  bare?: boolean;
+  /** Compress with zlib, if Q is niftp. */
+  compress?: boolean;
   /** Certificates to trust for `niftps://`, as PEM. */
   ca?: string | Buffer;
   password?: string;

@@ -7,6 +7,9 @@ import { DEFAULT_CODE_PAGE, type CodePage } from '../content/form.js';
 import { checkOptions } from './check-options.js';
 import { codeOf, wantsText, type AnyOptions } from './options.js';
 
+/** Under ten seconds' worth at 1,200 baud. */
+const SLOW_SPACING = 1024;
+
 /** A command's options, checked, with every default and implication worked out. */
 export interface Settings extends Omit<AnyOptions, 'edition' | 'facilities' | keyof ContentWish> {
   edition: Edition;
@@ -31,6 +34,7 @@ export function settingsFrom(options: AnyOptions): Settings {
   // Asking for a parity is asking for real IA5.
   const isPlainText = code === 'ia5' && parity === 'any';
   const utf8 = isPlainText && edition.hasPrivateCode && options.specialOptions === undefined;
+  const isSlow = options.noisy || options.serial !== undefined;
   return {
     ...options,
     edition,
@@ -40,6 +44,7 @@ export function settingsFrom(options: AnyOptions): Settings {
     content: { code, parity, layout, recordSize, mapping: { bits: wordSize, aligned }, utf8 },
     isText: wantsText(options),
     codePage: options.codePage ?? DEFAULT_CODE_PAGE,
+    markSpacing: options.markSpacing ?? (isSlow && !edition.markSpacing ? SLOW_SPACING : undefined),
     window: options.window ?? LARGEST_WINDOW,
     facilities: facilitiesOf(edition, options),
     verify: options.verify ?? false,
@@ -47,10 +52,12 @@ export function settingsFrom(options: AnyOptions): Settings {
   };
 }
 
-function facilitiesOf(edition: Edition, { facilities, onGo }: AnyOptions): number {
+function facilitiesOf(edition: Edition, { facilities, onGo, compress }: AnyOptions): number {
+  // zlib does better with runs left as they are.
+  const runs = Facility.compression | edition.binaryCompression;
   let bits =
     facilities?.reduce((all, name) => all | Facility[name], 0) ??
-    edition.facilities & ~Facility.goParameters;
+    edition.facilities & ~Facility.goParameters & ~(compress ? runs : 0);
   if (bits & Facility.compression) bits |= edition.binaryCompression;
   return (bits | (onGo ? Facility.goParameters : 0)) & edition.facilities;
 }

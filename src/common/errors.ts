@@ -41,8 +41,13 @@ export const ERROR_CODES = Object.keys(KINDS) as ErrorCode[];
 export const ERROR_REASONS = [
   /** The file was fetched and is safe; only its removal at the other end failed. */
   'has-arrived',
+  /** An append could be neither finished nor taken back, and will be finished later. */
+  'is-owed',
   'is-directory',
   'file-password',
+  'damage',
+  /** Text came in place of the protocol, as from a login script. */
+  'stray-output',
   /** These two are read from the words of a host that has one code for every refusal. */
   'login',
   'no-such-file',

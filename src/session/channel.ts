@@ -52,6 +52,7 @@ export class Channel {
   #reading = false;
   #wasReset = false;
   #closing = false;
+  #busyAt = -Infinity;
   #steps = 0;
   #wake: (() => void) | undefined;
   #alarm: { at: number; cancel: () => void } | undefined;
@@ -145,10 +146,12 @@ export class Channel {
     return undefined;
   }
 
-  /** The next message, or undefined if none has come by `deadline`. */
-  async next(deadline: number): Promise<Message | undefined> {
+  /** The next message, or undefined if none has come in time. A busy line is given longer. */
+  async next(earliest: number): Promise<Message | undefined> {
+    const patience = earliest - this.clock.now();
     for (;;) {
       if (this.hasHadItsTurn()) await this.yieldTurn();
+      const deadline = Math.max(earliest, this.#busyAt + patience);
       if (this.clock.now() >= deadline && !this.closed) return undefined;
       const message = this.poll();
       if (message) return message;
@@ -252,6 +255,8 @@ export class Channel {
           this.#lose(new NiftpError('CONNECTION_LOST', 'the other end closed the connection'));
         } else if (chunk === 'reset') {
           this.#wasReset = true;
+        } else if (chunk.length === 0) {
+          this.#busyAt = this.lastProgress;
         } else {
           this.witness.bytes(this.#peer, chunk);
           this.#decoder.push(chunk);

@@ -11,7 +11,8 @@ export interface Clock {
 /** A transport service connection (§1.4). */
 export interface Link {
   /**
-   * The next bytes, which last until the next read; undefined at the close. From a reset until the
+   * The next bytes, which last until the next read; undefined at the close. No bytes at all
+   * mean that the line is busy, and its other end alive. From a reset until the
    * next read, whatever is written is dropped, so that both ends start again from the same point.
    */
   read(): Promise<Uint8Array | 'reset' | undefined>;

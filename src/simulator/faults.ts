@@ -61,6 +61,9 @@ export class Saboteur {
       case 'change':
         this.announce('the source is rewritten');
         return world.writeSource();
+      case 'noise':
+        this.announce('the line spoils a byte');
+        return void world.noise.owed++;
       case 'crash':
         return this.#crash(end ?? 'Q', duration);
     }

@@ -1,4 +1,6 @@
 /** The shipped daemon and client, started as virtual processes. */
+import type { EditionYear } from '../attributes/edition.js';
+import { EDITIONS } from '../attributes/editions.js';
 import { isGive, isRepeatable, type Mode } from '../attributes/modes.js';
 import { Call, type Route } from '../client/call.js';
 import { GetTransfer } from '../client/get/transfer.js';
@@ -10,7 +12,10 @@ import { settingsFrom } from '../client/settings.js';
 import { DEFAULT_CODE_PAGE } from '../content/form.js';
 import { PasswordGate } from '../daemon/access/gate.js';
 import { createSite, DEFAULT_LIMITS, type Site } from '../daemon/site.js';
+import { Dialler, type DiallerSetting } from '../line/dialler.js';
+import type { Link } from '../session/interfaces.js';
 import type { Host } from '../store/host.js';
+import { frameCall, SERVICE } from '../transport/framing.js';
 
 /** A site that lets anyone write. */
 export function openSite(host: Host, root: string, setting: Partial<Site>): Site {
@@ -34,6 +39,24 @@ export function openSite(host: Host, root: string, setting: Partial<Site>): Site
     report: () => undefined,
     ...setting,
   });
+}
+
+/** Gives the way in which a command dials, as the real one does. */
+export function dialler(
+  host: Host,
+  connect: () => Promise<Link>,
+  { edition, ...line }: { edition: EditionYear } & Pick<DiallerSetting, 'layer' | 'compresses'>,
+): () => Promise<Link> {
+  const { hasServiceName } = EDITIONS[edition];
+  const one = new Dialler({
+    ...line,
+    clock: host.clock,
+    random: () => host.random(),
+    connect,
+    frame: (link) => frameCall(link, false, hasServiceName),
+    service: hasServiceName ? SERVICE : undefined,
+  });
+  return () => one.dial();
 }
 
 export interface Order {

@@ -24,6 +24,7 @@ export const FAULT_KINDS = [
   'full-disk',
   'silence',
   'change',
+  'noise',
 ] as const;
 const READ_MODES = ['read', 'read-and-remove', 'destructive-read'] as const;
 
@@ -91,7 +92,13 @@ const scenarioFile = z
       record_size: z.int().min(1).max(0xffff).optional(),
     }),
     line: z
-      .strictObject({ speed: z.number().min(50).default(9600), delay: seconds.default(0.05) })
+      .strictObject({
+        speed: z.number().min(50).default(9600),
+        delay: seconds.default(0.05),
+        error_rate: z.number().min(0).max(0.05).default(0),
+        layer: z.enum(['bare', 'checked', 'noisy']).optional(),
+        compress: z.boolean().default(false),
+      })
       .prefault({}),
     disk: z.strictObject({ flush: seconds.default(0.02) }).prefault({}),
     faults: z.array(fault).default([]),
@@ -108,6 +115,8 @@ const scenarioFile = z
     if (file.stream && direction === 'get') complain(['file', 'stream'], 'needs direction = "put"');
     if (given.edition === 1980 && given.mark_spacing)
       complain(['mark_spacing'], 'is fixed at 2,048 in the 1980 edition');
+    if (given.line.compress && given.line.layer === 'bare')
+      complain(['line', 'compress'], 'cannot go with layer = "bare"');
     if (given.verify && !given.extensions) complain(['verify'], 'needs extensions = true');
   });
 
@@ -142,6 +151,12 @@ export async function readScenario(path: string): Promise<Scenario> {
   return { ...scenario, content };
 }
 
+/** A story of the specification's own is told without the line layer, unless it needs it. */
+export function layerOf({ line, faults }: Scenario): 'bare' | 'checked' | 'noisy' {
+  const hasNoise = line.error_rate > 0 || faults.some(({ kind }) => kind === 'noise');
+  return line.layer ?? (hasNoise || line.compress ? 'checked' : 'bare');
+}
+
 /** What the user of a scenario would have typed. */
 export function transferOptions(scenario: Scenario): TransferOptions {
   const { edition, facilities, window, timeout, retries, verify, file } = scenario;
@@ -153,6 +168,7 @@ export function transferOptions(scenario: Scenario): TransferOptions {
     timeout,
     retries,
     verify,
+    compress: scenario.line.compress,
     markSpacing: scenario.mark_spacing,
     specialOptions: scenario.extensions ? undefined : '',
     text: isText && !file.code,

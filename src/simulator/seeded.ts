@@ -33,6 +33,7 @@ export function seededScenario(seed: number): Scenario {
   const line = {
     speed: random.pick([9600, 48_000, 1_000_000]),
     delay: random.pick([0, 0.005, 0.2]),
+    ...(extensions && lineLayer(random)),
   };
   const disk = { flush: random.pick([0.001, 0.02, 0.5]) };
   const scenario = makeScenario({
@@ -55,6 +56,12 @@ export function seededScenario(seed: number): Scenario {
   const roundTrip = 2 * line.delay + disk.flush;
   const horizon = (size * 10) / line.speed + roundTrip * (6 + marks / (scenario.window ?? 255));
   return { ...scenario, faults: drawFaults(random, scenario, horizon) };
+}
+
+function lineLayer(random: Random): Partial<Scenario['line']> {
+  const layer = random.pick(['bare', 'checked', 'checked', 'checked', 'noisy'] as const);
+  if (layer === 'bare') return { layer };
+  return { layer, error_rate: random.pick([0, 0, 1e-4, 1e-3]), compress: random.chance(0.2) };
 }
 
 function file1977(random: Random, knowsSize: boolean): File {
@@ -104,6 +111,7 @@ function drawFaults(random: Random, scenario: Scenario, horizon: number): Fault[
     const rate = random.pick([0, 0, 0.2, 0.6]);
     // A changed source is a new transfer, which only a repeatable mode can pass off as the old one.
     if (kind === 'change' && (file.stream || !isRepeatable(mode) || !extensions)) continue;
+    if (kind === 'noise' && (scenario.line.layer ?? 'bare') === 'bare') continue;
     while (random.chance(rate) && faults.length < 10) {
       const end =
         kind === 'crash'

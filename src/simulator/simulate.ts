@@ -37,11 +37,14 @@ export interface Report {
   commands: number;
   calls: number;
   faults: number;
+  /** Bytes that the line flipped, dropped or added. */
+  spoilt: number;
   timeline: Moment[];
   samples: Sample[];
 }
 
 const MOST_STEPS = 5_000_000;
+const MOST_COMMANDS = 100;
 /** How long the user takes to give the command again. */
 const USER_DELAY = 1000;
 
@@ -103,6 +106,7 @@ class Simulation {
       commands: this.#commands,
       calls: world.calls,
       faults: this.#saboteur.struck,
+      spoilt: world.noise.count,
       timeline: this.#timeline,
       samples: this.#samples,
     };
@@ -113,7 +117,7 @@ class Simulation {
     const world = this.#world;
     const saboteur = this.#saboteur;
     for (;;) {
-      const faultsBefore = saboteur.struck;
+      const faultsBefore = saboteur.struck + world.noise.count;
       const wasCalm = saboteur.calmAt <= world.clock.now();
       const error = await this.#giveCommand();
       if (!error) return void world.referee.checkSuccess();
@@ -122,8 +126,12 @@ class Simulation {
         return undefined;
       // Between other programs, a full disk is a refusal that only a person can get past.
       const mayPass = error.retryable || error.code === 'TOO_BIG';
-      if (!mayPass || (wasCalm && saboteur.struck === faultsBefore)) return error;
-      this.#notice(`${error.message}; the user will give the command again`);
+      if (!mayPass || (wasCalm && saboteur.struck + world.noise.count === faultsBefore))
+        return error;
+      if (this.#commands >= MOST_COMMANDS) return error;
+      world.isNoisyAsked ||= error.reason === 'damage';
+      const how = error.reason === 'damage' ? ', with --noisy' : '';
+      this.#notice(`${error.message}; the user will give the command again${how}`);
       do await sleep(world.clock, Math.max(0, saboteur.calmAt - world.clock.now()) + USER_DELAY);
       while (saboteur.calmAt > world.clock.now());
     }

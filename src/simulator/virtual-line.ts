@@ -1,11 +1,13 @@
 import { NiftpError } from '../common/errors.js';
 import type { Clock, Link } from '../session/interfaces.js';
+import type { Noise } from './noise.js';
 
 interface LineSetting {
   /** Bits a second, each way. */
   speed: number;
   /** One way, in milliseconds. */
   delay: number;
+  noise?: Noise;
 }
 
 type Arrival = Uint8Array | 'reset' | 'end' | 'broken';
@@ -81,10 +83,12 @@ class End implements Link {
 
   write(bytes: Uint8Array): Promise<void> {
     if (this.#dropping || this.#isCut || !this.isOpen) return Promise.resolve();
-    const { clock } = this.line;
+    const { clock, setting } = this.line;
     const { peer } = this;
     for (let start = 0; start < bytes.length; start += this.batchSize) {
-      this.#send(Buffer.from(bytes.subarray(start, start + this.batchSize)));
+      const packet = Buffer.from(bytes.subarray(start, start + this.batchSize));
+      const arriving = setting.noise?.pass(packet) ?? packet;
+      if (arriving.length > 0) this.#send(arriving);
     }
     return new Promise((resolve) => {
       clock.after(this.#busyUntil - clock.now(), () => {

@@ -18,13 +18,13 @@ import type { Progress } from '../session/meter.js';
 import type { TraceEvent } from '../session/trace.js';
 import { sleep } from '../session/waiting.js';
 import { isOwnName } from '../store/paths.js';
-import { frameCall } from '../transport/framing.js';
 import { makeContent } from './content.js';
 import { Machine, type VirtualProcess } from './machine.js';
-import { openSite, runCommand } from './programs.js';
+import { Noise } from './noise.js';
+import { dialler, openSite, runCommand } from './programs.js';
 import type { Random } from './random.js';
 import { Referee } from './referee.js';
-import { transferOptions, type Scenario } from './scenario.js';
+import { layerOf, transferOptions, type Scenario } from './scenario.js';
 import { VirtualClock } from './virtual-clock.js';
 import { VirtualLine } from './virtual-line.js';
 
@@ -40,6 +40,7 @@ interface WorldWatcher {
 export class World {
   readonly clock = new VirtualClock();
   readonly line: VirtualLine;
+  readonly noise: Noise;
   readonly machines: Record<Side, Machine>;
   readonly controls: Record<Side, TransferControl>;
   readonly referee: Referee;
@@ -48,6 +49,8 @@ export class World {
   readonly receiver: Side;
   content!: Buffer;
   calls = 0;
+  /** The user has been advised to add --noisy, and has. */
+  isNoisyAsked = false;
 
   readonly #options: TransferOptions;
   #daemon: { site: Site; host: VirtualProcess } | undefined;
@@ -60,7 +63,8 @@ export class World {
     const { direction, line, disk, facilities, extensions } = scenario;
     const machine = (): Machine => new Machine(this.clock, random, disk.flush * 1000);
     const control = (): TransferControl => new TransferControl(scenario.acknowledgement_lag);
-    this.line = new VirtualLine(this.clock, { speed: line.speed, delay: line.delay * 1000 });
+    const noise = (this.noise = new Noise(random, line.error_rate));
+    this.line = new VirtualLine(this.clock, { speed: line.speed, delay: line.delay * 1000, noise });
     this.machines = { P: machine(), Q: machine() };
     this.controls = { P: control(), Q: control() };
     this.mode = scenario.mode ?? (direction === 'put' ? 'replace-or-make' : 'read');
@@ -122,7 +126,18 @@ export class World {
       onTrace: this.#tracer('P', host),
       onProgress: (progress) => host.isAlive && this.#progress('P', progress),
     };
-    const route = { host, id: 'Q', user: undefined, dial: () => this.#dial(host) };
+    const { edition, line } = this.scenario;
+    const layer = {
+      edition,
+      layer: this.isNoisyAsked ? ('noisy' as const) : layerOf(this.scenario),
+      compresses: line.compress,
+    };
+    const route = {
+      host,
+      id: 'Q',
+      user: undefined,
+      dial: dialler(host, () => this.#dial(host), layer),
+    };
     const stream = this.scenario.file.stream ? piecesOf(this.content) : undefined;
     return runCommand(route, options, { name: NAME, mode: this.mode, path: PATHS.P, stream });
   }
@@ -141,7 +156,7 @@ export class World {
       onProgress: (progress) =>
         daemon.host.isAlive && call === this.calls && this.#progress('Q', progress),
     });
-    return frameCall(caller, false, this.scenario.edition === 1980);
+    return caller;
   }
 
   #tracer(side: Side, process: VirtualProcess): (event: TraceEvent) => void {

@@ -70,6 +70,7 @@ function stillOwed(thrown: unknown): Error {
   return error.with({
     message: `${error.message}, so the append is not complete`,
     wayOut: 'the next transfer of that file will finish it',
+    reason: 'is-owed',
     retryable: true,
   });
 }

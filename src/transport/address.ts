@@ -70,6 +70,20 @@ export function parseListener(text: string): Endpoint {
   return { kind: isTls ? 'tls' : 'tcp', ...parseHostPort(place, '127.0.0.1') };
 }
 
+export interface SerialPort {
+  device: string;
+  /** Undefined leaves the port at the speed that it has. */
+  baud: number | undefined;
+}
+
+/** `DEVICE` or `DEVICE:BAUD`. */
+export function parseSerial(text: string): SerialPort {
+  const [, device = text, baud] = /^(.*):(\d+)$/s.exec(text) ?? [];
+  if (device === '' || Number(baud) === 0)
+    throw usage('a serial port is given as DEVICE or DEVICE:BAUD, as in /dev/ttyUSB0:9600');
+  return { device, baud: baud === undefined ? undefined : Number(baud) };
+}
+
 export function placeOf(endpoint: Endpoint): string {
   if (endpoint.kind === 'unix') return endpoint.path;
   return `${endpoint.host.includes(':') ? `[${endpoint.host}]` : endpoint.host}:${endpoint.port}`;

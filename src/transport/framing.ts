@@ -1,15 +1,17 @@
+import { FLAG } from '../line/repair/packets.js';
+import { replaying } from '../line/replay.js';
 import type { Link } from '../session/interfaces.js';
 import { CONNECT_START, firstBytes, YellowBookLink } from './yellow-book.js';
 
 /** What a 1980 caller sends before its first SFT. */
-const SERVICE_NAME: Uint8Array = Buffer.from('ftp\0');
+export const SERVICE = 'ftp';
 
 const LONGEST_SERVICE_NAME = 255;
 
 /** Opens a call in the framing that its URL and edition ask for. */
 export function frameCall(link: Link, yellowBook: boolean, namesService: boolean): Link {
   if (yellowBook) return new YellowBookLink(link, 'caller');
-  if (namesService) void link.write(SERVICE_NAME);
+  if (namesService) void link.write(Buffer.from(`${SERVICE}\0`));
   return link;
 }
 
@@ -34,6 +36,8 @@ interface Opening {
   service?: string | undefined;
   /** The service was named as a 1980 caller names it. */
   hadServiceName: boolean;
+  /** It is no call yet, but packets of repair. */
+  needsRepair?: boolean;
 }
 
 /** Reads the start of a call. */
@@ -42,29 +46,14 @@ export async function acceptFraming(link: Link): Promise<Opening> {
   let framing: Framing | undefined;
   while (!(framing = recogniseFraming(head))) head = Buffer.concat([head, await firstBytes(link)]);
   if (framing.kind === 'service') {
-    const rest = startingWith(head.subarray(framing.length), link);
+    const rest = replaying(link, head.subarray(framing.length));
     return { link: rest, service: framing.name, hadServiceName: true };
   }
-  const whole = startingWith(head, link);
-  if (framing.kind === 'bare') return { link: whole, hadServiceName: false };
+  const whole = replaying(link, head);
+  if (framing.kind === 'bare')
+    return { link: whole, hadServiceName: false, needsRepair: head[0] === FLAG };
   const yellowBook = new YellowBookLink(whole, 'called');
   // An address may also name a host, or begin with one.
   const service = /(?:^|\W)((?:ni)?ftp(?:\.\w+)?)$/i.exec(await yellowBook.accept())?.[1];
   return { link: yellowBook, service, hadServiceName: false };
-}
-
-function startingWith(head: Uint8Array, link: Link): Link {
-  let unread = head.length > 0 ? head : undefined;
-  return {
-    read() {
-      const first = unread;
-      unread = undefined;
-      return first ? Promise.resolve(first) : link.read();
-    },
-    write: (bytes) => link.write(bytes),
-    end: () => link.end(),
-    destroy: () => link.destroy(),
-    reset: link.reset,
-    batchSize: link.batchSize,
-  };
 }

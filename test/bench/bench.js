@@ -3,7 +3,15 @@
  * Linux only. Usage: npm run bench -- [--rounds N] [--no-lrzsz] [PART...]
  */
 import { execFileSync } from 'node:child_process';
-import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
+import {
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { cpus, tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
 import { performance } from 'node:perf_hooks';
@@ -15,8 +23,10 @@ import {
   niftp,
   peakMemory,
   peakMemoryOf,
+  relayed,
   run,
   startNiftpDaemon,
+  startRelay,
   startRsyncDaemon,
   zmodem,
 } from './programs.js';
@@ -44,23 +54,24 @@ const rsyncd = await startRsyncDaemon(root, join(root, 'rsyncd.conf'));
 const source = (shape, size) => makeFile(join(sources, `${shape}-${size}`), shape, size);
 
 // Each contender is the files that it must copy, and how it does so.
-const put = (paths, ...options) => [
+const putTo = (url, paths, ...options) => [
   paths,
-  () => run(niftp('put', ...options, ...paths, `${q.url}copies/`)),
+  () => run(niftp('put', ...options, ...paths, `${url}copies/`)),
 ];
+const put = (paths, ...options) => putTo(q.url, paths, ...options);
 const get = ([path]) => [
   [path],
   () => run(niftp('get', `${q.url}sources/${basename(path)}`, `${copies}/`)),
 ];
-const rsyncPut = (paths) => [
+const rsyncPut = (paths, url = rsyncd.url, ...options) => [
   paths,
-  () => run(['rsync', '--fsync', ...paths, `${rsyncd.url}copies/`]),
+  () => run(['rsync', '--fsync', ...options, ...paths, `${url}copies/`]),
 ];
 const rsyncGet = ([path]) => [
   [path],
   () => run(['rsync', '--fsync', `${rsyncd.url}sources/${basename(path)}`, `${copies}/`]),
 ];
-const lrzsz = (paths) => withZmodem && { lrzsz: [paths, () => zmodem(paths, copies)] };
+const lrzsz = (paths, line) => withZmodem && { lrzsz: [paths, () => zmodem(paths, copies, line)] };
 const dd = ([path]) => [
   [path],
   () =>
@@ -94,10 +105,10 @@ function processorTicks() {
 }
 
 /** The median seconds of each contender, after a round that does not count. */
-async function race(title, contenders, rounds = Number(values.rounds)) {
+async function race(title, contenders, rounds = Number(values.rounds), warmsUp = true) {
   const times = Object.fromEntries(Object.keys(contenders).map((name) => [name, []]));
   const before = processorTicks();
-  for (let round = 0; round <= rounds; round++) {
+  for (let round = warmsUp ? 0 : 1; round <= rounds; round++) {
     for (const [name, [paths, copy]] of Object.entries(contenders)) {
       empty(copies);
       const started = performance.now();
@@ -166,7 +177,73 @@ const PARTS = {
       rsync: rsyncPut(paths),
       ...lrzsz(paths),
     });
-    judge('niftp / rsync', times.niftp / times.rsync, 1.5);
+    judge('niftp / rsync', times.niftp / times.rsync, 1);
+  },
+
+  async far() {
+    const [near, rival] = await Promise.all(
+      [q, rsyncd].map(({ url }) => startRelay(url, { delay: 25 })),
+    );
+    const via = `${relayed(25)} ${niftp('serve', '--stdio', '--write', root).join(' ')}`;
+    // rsync gives its remote shell a host's name first.
+    const shell = join(root, 'shell');
+    writeFileSync(shell, `#!/bin/sh\nshift\nexec ${relayed(25)} "$@"\n`, { mode: 0o755 });
+    for (const count of [500, 5000]) {
+      const paths = makeFiles(join(sources, `far-${count}`), count, 4096);
+      const times = await race(`${count} files of 4 KB, 50 ms round trip`, {
+        'niftp, TCP': putTo(near.url, paths),
+        'rsync, TCP': rsyncPut(paths, rival.url),
+        'niftp, --via': put(paths, '--via', via),
+        'rsync, -e': rsyncPut(paths, `far:${root}/`, '-e', shell),
+      });
+      judge('by TCP', times['niftp, TCP'] / times['rsync, TCP'], 1.5);
+      judge('by a command', times['niftp, --via'] / times['rsync, -e'], 1.5);
+    }
+  },
+
+  async noisy() {
+    const [rate, size] = [46_080, 500_000];
+    const file = [source('random', size)];
+    for (const noise of [0, 1e-4, 1e-3]) {
+      const { url } = await startRelay(q.url, { rate, noise });
+      const contenders = {
+        niftp: putTo(url, file, '--noisy'),
+        ...(noise < 1e-3 && lrzsz(file, { rate, noise })),
+      };
+      const times = await race(
+        `500 KB at 460,800 baud, with ${noise} of the bytes spoilt`,
+        contenders,
+        1,
+        false,
+      );
+      for (const [name, seconds] of Object.entries(times))
+        console.log(`  ${name}: ${((100 * size) / rate / seconds).toFixed(0)}% of the line`);
+    }
+  },
+
+  async compressed() {
+    // Real text, since made-up lines have none of its repetitions.
+    const text = [
+      fileURLToPath(import.meta.resolve('../../node_modules/typescript/lib/lib.dom.d.ts')),
+    ];
+    const [ours, theirs] = await Promise.all([q, rsyncd].map(({ url }) => startRelay(url, {})));
+    const bytesOf = async (relay, [paths, copy]) => {
+      empty(copies);
+      const before = await relay.carried();
+      await copy();
+      checkCopies(paths);
+      return (await relay.carried()) - before;
+    };
+    const rsync = await bytesOf(theirs, rsyncPut(text, theirs.url, '-z'));
+    console.log(`\n${statSync(text[0]).size} bytes of text, which rsync -z carries in ${rsync}`);
+    judge('-z / rsync -z', (await bytesOf(ours, putTo(ours.url, text, '-z'))) / rsync, 1.1);
+    judge('with --text', (await bytesOf(ours, putTo(ours.url, text, '-z', '--text'))) / rsync, 1.1);
+    const random = [source('random', 500 * MB)];
+    const times = await race('500 MB that will not compress', {
+      '-z': put(random, '-z'),
+      plain: put(random),
+    });
+    judge('-z / plain', times['-z'] / times.plain, 1.1);
   },
 
   async editions() {

@@ -59,6 +59,21 @@ export async function startNiftpDaemon(directory) {
   return { child, url: /niftp:\S+/.exec(String(line))[0] };
 }
 
+const RELAY = fileURLToPath(import.meta.resolve('./relay.js'));
+
+/** Puts a line before a daemon. Gives the URL that leads through it, and a count of its bytes. */
+export async function startRelay(url, { delay = 0, rate = 0, noise = 0 }) {
+  const port = /:(\d+)\//.exec(url)[1];
+  const command = [process.execPath, RELAY, 'listen', port, delay, rate, noise].map(String);
+  const child = launch(command, { stdio: ['ignore', 'pipe', 'inherit'] });
+  const nextNumber = async () => Number(String((await once(child.stdout, 'data'))[0]));
+  const carried = () => (child.kill('SIGUSR2'), nextNumber());
+  return { url: url.replace(port, await nextNumber()), carried };
+}
+
+/** The start of a command line that runs the rest of itself at the far end of a line. */
+export const relayed = (delay) => `${process.execPath} ${RELAY} run ${delay} 0 0`;
+
 async function listenOnFreePort(options) {
   const server = createServer(options);
   await once(server.listen(0, '127.0.0.1'), 'listening');
@@ -87,9 +102,10 @@ export async function startRsyncDaemon(directory, configuration) {
 }
 
 /** ZMODEM over a TCP connection. It has no flush of its own, so `sync` follows. */
-export async function zmodem(paths, directory) {
+export async function zmodem(paths, directory, line) {
   const { server, port } = await listenOnFreePort({ pauseOnConnect: true, noDelay: true });
-  const near = connect({ port, host: '127.0.0.1', noDelay: true }).pause();
+  const through = line && /\d+/.exec((await startRelay(`:${port}/`, line)).url)[0];
+  const near = connect({ port: Number(through ?? port), host: '127.0.0.1', noDelay: true }).pause();
   const [[far]] = await Promise.all([once(server, 'connection'), once(near, 'connect')]);
   await Promise.all([
     run(['rz', '--quiet', '--binary'], { cwd: directory, stdio: [far, far, 'ignore'] }),

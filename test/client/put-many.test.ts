@@ -14,7 +14,8 @@ function sources() {
 }
 
 test.each([
-  ['by default', {}, 4],
+  ['by default', {}, 1],
+  ['without the line layer', { bare: true }, 4],
   ['with a rate limit', { limitRate: 1e9 }, 1],
   ['to be appended to', { mode: 'append-or-make' }, 1],
   ['as asked', { parallel: 2 }, 2],
@@ -27,9 +28,19 @@ test.each([
   expect(proxy.calls()).toBe(calls);
 });
 
+test.each([1, 6])(
+  'a daemon with room for %i calls offers no more channels than that',
+  async (connections) => {
+    const q = await startQ({}, { limits: { connections } });
+    await putMany(sources(), q.url, { retries: 0 });
+    await q.finished(NAMES.length);
+    expect(q.transfers().filter(({ outcome }) => outcome !== 'complete')).toEqual([]);
+  },
+);
+
 test('a daemon with room for one call still gets every file', async () => {
   const q = await startQ({}, { limits: { connections: 1 } });
-  const results = await putMany(sources(), q.url, { retries: 0 });
+  const results = await putMany(sources(), q.url, { retries: 0, bare: true });
   expect(results.map(({ name }) => name)).toEqual(NAMES);
   expect(NAMES.map((name) => String(q.read(name)))).toEqual(NAMES);
   await q.server.close();

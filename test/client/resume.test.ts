@@ -153,7 +153,7 @@ describe.each(DIRECTIONS)('a %s', (direction) => {
       chunk[chunk.indexOf(pattern)] ^= 1;
       return 'pass';
     });
-    expect(await failure(run({ verify: true }))).toMatchObject({
+    expect(await failure(run({ verify: true, bare: true }))).toMatchObject({
       code: 'VERIFY_FAILED',
       message: expect.stringContaining('SHA-256'),
     });

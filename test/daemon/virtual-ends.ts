@@ -67,15 +67,15 @@ export function virtualP(clock: VirtualClock, content: Uint8Array) {
     const order = { name: 'file', mode, path: '/home/file' };
     return runCommand(route, { ...options, stateDirectory: '/s' }, order);
   }
-  return { files, disk, transfer };
+  return { host, files, disk, transfer };
 }
 
 /** Runs the clock until `work` settles. Throws if it never would. */
-export async function finish<T>(clock: VirtualClock, work: Promise<T>) {
+export async function finish<T>(clock: VirtualClock, work: Promise<T>, mostSteps = 50_000) {
   let isOver = false;
   const end = () => (isOver = true);
   work.then(end, end);
-  if (!(await clock.run(() => isOver, 50_000))) throw new Error('it hangs');
+  if (!(await clock.run(() => isOver, mostSteps))) throw new Error('it hangs');
   return work;
 }
 

@@ -1,6 +1,7 @@
 import { afterEach, expect, test, vi } from 'vitest';
 import { LAYOUT_NAMES } from '../../src/attributes/edition.js';
 import { CODE_PAGES, PARITIES } from '../../src/content/form.js';
+import { FrameReader } from '../../src/line/frames.js';
 import { FAULT_KINDS } from '../../src/simulator/scenario.js';
 import { runSeed, seededScenario } from '../../src/simulator/seeded.js';
 import { traceLines } from '../../src/simulator/text-report.js';
@@ -70,6 +71,13 @@ test('the referee catches a success that is not on the disk', async () => {
   vi.spyOn(VirtualFile.prototype, 'beginFlush').mockImplementation(() => () => undefined);
   expect(await firstViolation()).toMatch(
     /not safely on disk|neither the old content|before its copy was safe|were acknowledged/,
+  );
+});
+
+test('taking out the check on frames makes them fail', async () => {
+  vi.spyOn(FrameReader.prototype, 'isIntact').mockReturnValue(true);
+  expect(await firstViolation()).toMatch(
+    /neither the old content|not safely on disk|did not finish/,
   );
 });
 

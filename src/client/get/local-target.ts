@@ -28,7 +28,7 @@ export interface LocalTarget {
   /** Present if the target itself may end the transfer. */
   readonly control?: TransferControl;
   /** A target that lasts notes the `id` at once, unless it has one from before. */
-  recall(key: string, id: string | undefined): Promise<Earlier>;
+  recall(key: string, id: string | undefined, hasArrived: boolean): Promise<Earlier>;
   /** The first bytes of what `recall` found, up to `OPENING_LENGTH`. */
   opening(): Promise<Uint8Array>;
   open(heading: Heading, mark: number): Promise<Sink>;
@@ -51,7 +51,7 @@ export class FileTarget implements LocalTarget {
     this.#directory = 'path' in place ? dirname(place.path) : place.directory;
   }
 
-  async recall(key: string, id: string | undefined): Promise<Earlier> {
+  async recall(key: string, id: string | undefined, hasArrived: boolean): Promise<Earlier> {
     // Another run of the same command keeps its own partial file.
     const options = { fromLiving: false, expiry: DEFAULT_EXPIRY };
     const partial = (this.#partial = await PartialFile.claim(
@@ -63,8 +63,9 @@ export class FileTarget implements LocalTarget {
     const { heading, installedSize, lastMark, held } = partial;
     if (id && !heading) await partial.begin({ id, shape: '' });
     if (installedSize === undefined || !heading) return { heading, mark: lastMark, held };
-    // Q must not be told to remove its copy if ours has gone or changed since.
-    const isThere = await partial.isStillAt(this.#pathFor(heading));
+    // Q must not be told to remove its copy if ours has gone or changed since an earlier command.
+    const path = this.#pathFor(heading);
+    const isThere = hasArrived || (await partial.isStillAt(path));
     return isThere
       ? { heading, mark: ALL_THERE, held: installedSize }
       : { heading, mark: 0, held: 0 };

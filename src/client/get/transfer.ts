@@ -23,6 +23,8 @@ export class GetTransfer extends Transfer {
   readonly #key: string;
   #id: string;
   #transferId = 0;
+  /** This command has stored the file, whatever its user has done with it since. */
+  #hasArrived = false;
   /** The facilities that have turned out not to work for this file. */
   #without = 0;
   /** The terms of the latest RPOS. */
@@ -65,7 +67,8 @@ export class GetTransfer extends Transfer {
     /** What the target is to keep, unless the file arrives. Q may hold a claim that only our id can take over. */
     let kept: { data: boolean; id: boolean } | undefined = { data: true, id: false };
     try {
-      const recalled = await target.recall(this.#key, mode === 'read' ? undefined : this.#id);
+      const id = mode === 'read' ? undefined : this.#id;
+      const recalled = await target.recall(this.#key, id, this.#hasArrived);
       kept.id = recalled.heading?.id !== undefined;
       this.#id = recalled.heading?.id ?? this.#id;
       // A plain read leaves Q nothing to do, so its receipt is only litter.
@@ -74,6 +77,7 @@ export class GetTransfer extends Transfer {
       this.name = earlier.heading?.name ?? this.order.name;
       if (await this.#hasChanged(earlier)) return { type: 'cannot resume' };
       const exchange = await this.#exchange(earlier, turn);
+      this.#hasArrived ||= exchange.outcome !== undefined && !exchange.outcome.error;
       const verdict =
         earlier.mark === ALL_THERE ? this.#weighReminder(exchange) : this.#weigh(exchange, earlier);
       if (verdict.type === 'complete') kept = undefined;
@@ -202,8 +206,8 @@ export class GetTransfer extends Transfer {
     }
     const isRefused = reply?.name === 'RNEG' && !error?.retryable && error?.reason !== 'login';
     if (isRefused && order.listing && !partner.listsDirectories) return failed(noListings());
-    const hasArrived = outcome && !outcome.error;
-    if (error && hasArrived && mode !== 'read') return this.#notRemoved(error, 'was not removed');
+    if (error && this.#hasArrived && mode !== 'read')
+      return this.#notRemoved(error, 'was not removed');
     if (error) return failed(error);
     if (confirmed || mode === 'read') return { type: 'complete' };
     if (this.#terms && partner.repeatsStop(this.#terms, mode)) return { type: 'STOP lost' };

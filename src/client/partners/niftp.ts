@@ -33,6 +33,7 @@ export function niftpPartner(said: Extension): Partner {
     statesExactName: true,
 
     // The same SFT asks. If the file was stored, its receipt makes Q answer mark FFFF.
+    keepsReceipts: true,
     afterLostEr: () => 'can ask',
     // After a put, a lost STOP leaves only a receipt, which expires.
     repeatsStop: (_terms, mode) => isGive(mode),

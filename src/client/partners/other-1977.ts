@@ -30,6 +30,7 @@ export const OTHER_1977: Partner = {
   needsFreshLook: ({ source }) => source === undefined,
   statesExactName: false,
 
+  keepsReceipts: false,
   // Nothing can ask, so only a transfer that does no harm when done twice is sent again.
   afterLostEr: (_terms, mode) => (isRepeatable(mode) ? 'may repeat' : 'cannot ask'),
   repeatsStop: () => false,
@@ -41,9 +42,10 @@ export const OTHER_1977: Partner = {
     // A 1980 host takes the start of our SFT for a service name, and then closes, waits or refuses.
     const isOutright = state === State.rejected || state === State.rejectedWithMessage;
     const isSilent = ['CONNECTION_LOST', 'TIMED_OUT', 'PROTOCOL_ERROR'].includes(code);
-    return isSilent || (hasHeardReply && isOutright)
-      ? `${TRY_1980}${hasPort ? TRY_TLS : ''}`
-      : undefined;
+    const advice = hasPort
+      ? TRY_1980 + TRY_TLS
+      : `check that a daemon is at that end, or ${TRY_1980}`;
+    return isSilent || (hasHeardReply && isOutright) ? advice : undefined;
   },
 };
 

@@ -40,6 +40,7 @@ export const OTHER_1980: Partner = {
   needsFreshLook: ({ source }) => source === undefined,
   statesExactName: false,
 
+  keepsReceipts: false,
   // Only if resumption was agreed does it have a note to answer from.
   afterLostEr(terms, mode) {
     if (has(terms, 'resume')) return 'can ask';

@@ -16,6 +16,10 @@ export interface PutFacts {
   id: string;
   /** Our file's fingerprint. */
   source?: string | undefined;
+  /** Like the fingerprint, but the same after `chmod` or `ln`. */
+  version?: string | undefined;
+  /** How the file was read as text; empty for the usual way. */
+  encoding?: string | undefined;
   /** For any other Q: the terms, and the last mark acknowledged (§2.5b). */
   shape?: string | undefined;
   transferId: number;
@@ -86,6 +90,8 @@ export interface Partner {
   readonly statesExactName: boolean;
 
   // How is the outcome learnt after a cut?
+  /** Asked again about a put, it knows whether it has stored it. */
+  readonly keepsReceipts: boolean;
   afterLostEr(terms: Terms, mode: Mode): Remedy;
   /** Whether a STOP that was not confirmed is to be said again, on a new call. */
   repeatsStop(terms: Terms, mode: Mode): boolean;

@@ -27,7 +27,11 @@ export async function putInput(
   input: Input,
   path: string,
   mode: Mode,
-  { batch, ...finish }: Finish & { batch?: BatchEntry | undefined },
+  {
+    batch,
+    stats,
+    ...finish
+  }: Finish & { batch?: BatchEntry | undefined; stats?: Stats | undefined },
 ): Promise<TransferResult> {
   const { verify, signal } = call.settings;
   const isNamed = typeof input === 'string';
@@ -37,7 +41,7 @@ export async function putInput(
       throw new NiftpError('USAGE', 'it has no name of its own; end the URL with one');
     }
     const name = namesNoFile(path) ? (isNamed ? path + basename(input) : undefined) : path;
-    const stream = await asStream(call, input);
+    const stream = await asStream(call, input, stats);
     // The digest goes ahead of the data, so a stream has to be read to its end first.
     if (stream && verify) {
       copy = join(tmpdir(), ownedName(call.host, TEMPORARY));
@@ -55,12 +59,16 @@ export async function putInput(
 }
 
 /** A pipe, a device or a file of /proc can only be read once, like any stream. */
-async function asStream({ host }: Call, input: Input): Promise<Exclude<Input, string> | undefined> {
+async function asStream(
+  { host }: Call,
+  input: Input,
+  known: Stats | undefined,
+): Promise<Exclude<Input, string> | undefined> {
   if (typeof input !== 'string') {
     if (Symbol.asyncIterator in input) return input;
     throw new NiftpError('USAGE', 'it is neither a path nor a stream; Readable.from makes one');
   }
-  const stats = localFacts(input);
+  const stats = known ?? localFacts(input);
   if (stats.isDirectory())
     throw new NiftpError(
       'WRONG_TYPE',

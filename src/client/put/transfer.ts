@@ -2,9 +2,10 @@ import { ABANDONED } from '../../attributes/extension.js';
 import { isJob, isRepeatable } from '../../attributes/modes.js';
 import { ALL_THERE, Attribute, textIn } from '../../attributes/table.js';
 import { markSpacing, outgrowsMarks, spacingUnder, type Terms } from '../../attributes/terms.js';
-import { bestEffort, NiftpError } from '../../common/errors.js';
+import { bestEffort, NiftpError, toNiftpError } from '../../common/errors.js';
 import { Packer } from '../../content/packer.js';
 import type { Acceptance } from '../../session/p.js';
+import type { Parameter } from '../../wire/level0.js';
 import { agree, checkRoom, type Agreement } from '../agreement.js';
 import type { Turn, Verdict } from '../attempts.js';
 import type { Call, Exchange } from '../call.js';
@@ -41,7 +42,10 @@ export class PutTransfer extends Transfer {
   async attempt(turn: Turn): Promise<Verdict> {
     const { isText: text, encoding, content, edition, verify: digest, signal } = this.call.settings;
     const lineLimit = content.recordSize ?? edition.longestRecord;
-    const reading = await this.order.source.open({ text, encoding, lineLimit, digest, signal });
+    const opening = this.order.source.open({ text, encoding, lineLimit, digest, signal });
+    const reading = await opening.catch((error: unknown) => {
+      throw this.#isInDoubt(turn) ? lostTrack(toNiftpError(error).message) : error;
+    });
     const attempt = this.#attemptWith(reading, turn).finally(() => reading.close());
     // The file is there, and a STOP that cannot be repeated does not change that.
     return turn.intent === 'arrived'
@@ -77,8 +81,13 @@ export class PutTransfer extends Transfer {
     const { call, meter, mode } = this;
     const note = this.#note;
     const isResumable = await this.#recall(reading);
-    const hasChanged = turn.intent !== 'arrived' && (await this.#hasChanged(reading, isResumable));
     meter.total = reading.found.size;
+    const hasChanged = isResumable && turn.intent !== 'arrived' && note.isOfAnother(reading);
+    if (hasChanged && (await this.#wasStoredAsItWas(reading, turn))) return this.#alreadyThere();
+    if (hasChanged) {
+      call.notify('warning', `${this.order.name ?? 'the file'} has changed, so it starts afresh`);
+      await note.startAfresh(reading);
+    }
     const wasInBatch = this.#wasDeliveredInBatch(reading);
     const { facts } = note;
     // Q itself can say whether a file that was made is still there.
@@ -115,7 +124,8 @@ export class PutTransfer extends Transfer {
       },
     });
     if (mark > 0 && intent !== 'arrived' && this.refusesResumption(exchange)) {
-      await this.#forgetProgress(reading);
+      if (this.#isInDoubt(turn)) throw lostTrack();
+      await note.startAfresh(reading);
       return { type: 'cannot resume' };
     }
     if (wasInBatch && exchange.error?.code === 'FILE_EXISTS') return this.#alreadyThere();
@@ -147,37 +157,44 @@ export class PutTransfer extends Transfer {
     const { fileSize = Infinity } = reading;
     const hasMarks = fileSize > markSpacing(call.edition, reading.fileSize, wish);
     if (!hasMarks && isRepeatable(mode)) return false;
-    this.#note.facts.source ??= reading.fingerprint();
+    this.#note.describe(reading);
     const repeat = batch?.repeat ? [batch.repeat] : [];
     if (path) await this.#note.load(call.keyFor(mode, name, kinship, device, path, ...repeat));
     return true;
   }
 
-  async #hasChanged(reading: Reading, isResumable: boolean): Promise<boolean> {
-    const { source } = this.#note.facts;
-    if (!isResumable || source === undefined || source === reading.fingerprint()) return false;
-    this.call.notify(
-      'warning',
-      `${this.order.name ?? 'the file'} has changed, so it starts afresh`,
-    );
-    await this.#forgetProgress(reading);
-    return true;
+  #isInDoubt({ intent }: Turn): boolean {
+    return intent === 'in doubt' && !isRepeatable(this.mode);
   }
 
-  /** A new Transfer Identifier keeps a foreign Q from joining this attempt to the old ones. */
-  #forgetProgress(reading: Reading): Promise<void> {
-    const [source, transferId] = [reading.fingerprint(), this.call.newTransferId()];
-    return this.#note.save({ source, transferId, mark: 0, started: false, deliveredAs: undefined });
+  /** Asks about the file as it was, where sending it anew could store the same thing twice. */
+  async #wasStoredAsItWas(reading: Reading, turn: Turn): Promise<boolean> {
+    const { call, mode } = this;
+    const { facts } = this.#note;
+    const isSameContent = facts.version !== undefined && facts.version === reading.version?.();
+    if (!this.#isInDoubt(turn) && (isRepeatable(mode) || !isSameContent)) return false;
+    if (facts.deliveredAs !== undefined) return true;
+    const soFar = { mode, intent: 'in doubt', facts, hasBegun: true } as const;
+    const { mark } = call.partner.startOfPut(soFar);
+    const asItWas = { found: reading.found, fingerprint: () => facts.source ?? '' };
+    const offer = putOffer(call, this.order, asItWas, { ...facts, mark, isResumable: true });
+    const accept = (reply: Parameter[]): Promise<undefined> => {
+      const { terms, shape } = agree(call, offer, reply);
+      if (call.partner.readMark(soFar, mark, terms, shape) !== 'has it all')
+        throw this.wrongMark(terms.initialMark, 1);
+      if (isJob(mode)) this.name = textIn(reply, Attribute.filename) ?? this.name;
+      return Promise.resolve(undefined);
+    };
+    const { error } = await call.exchange({ offer, accept });
+    if (error && error.code !== 'CANNOT_RESUME') throw error;
+    return !error;
   }
 
   /** Throws if Q's mark is neither the end nor a place to go on from. */
   #isAllThere(soFar: PutSoFar, offered: number, { terms, shape }: Agreement): boolean {
     const meaning = this.call.partner.readMark(soFar, offered, terms, shape);
     if (soFar.intent === 'arrived' && meaning === 'has it all') return true;
-    if (soFar.intent === 'arrived' || meaning === 'lost track') {
-      const message = 'the other end has lost track of it, but may have stored it';
-      throw new NiftpError('OUTCOME_UNKNOWN', message);
-    }
+    if (soFar.intent === 'arrived' || meaning === 'lost track') throw lostTrack();
     if (meaning === 'unsound') throw this.wrongMark(terms.initialMark, offered);
     if (meaning === 'has it all') this.noteAlreadyThere();
     return meaning === 'has it all';
@@ -193,6 +210,11 @@ export class PutTransfer extends Transfer {
     // A stream may turn out longer than the partner can count, and then its marks just stop.
     const packer = new Packer(await reading.content(terms), terms.form, spacing, partner.lastMark);
     if (packer.nominalPosition(mark) > (size ?? Infinity)) throw this.wrongMark(mark, offered);
+    const isRerun = this.#note.inherited && !this.#terms && !isRepeatable(this.mode);
+    if (isRerun && mark === 0 && !partner.keepsReceipts)
+      this.call.warnOnce(
+        'an earlier run may have stored this already, and the other end cannot say',
+      );
     this.#terms = terms;
     this.noteResumption(packer.nominalPosition(mark));
     if (!partner.needsMarksNoted(terms)) return { terms, go, work: { packer } };
@@ -214,7 +236,12 @@ export class PutTransfer extends Transfer {
     }
     // A STOPACK can take back an ER(OK).
     if (outcome && !outcome.error) void this.#note.save({ deliveredAs: undefined });
-    if (terms && outcome.allSent && outcome.exit !== 'ERe' && error.retryable)
+    // ER(E) settles it, unless Q goes on to finish an append; and only its account says whether.
+    const isDenied =
+      outcome?.exit === 'ERe' &&
+      error.reason !== 'is-owed' &&
+      (confirmed || !partner.keepsReceipts);
+    if (terms && outcome.allSent && !isDenied && error.retryable)
       return { type: 'ER lost', error, remedy: partner.afterLostEr(terms, this.mode) };
     // Bare, these two would read as faults of the local file.
     if (reply?.name !== 'RNEG' || !['NOT_FOUND', 'WRONG_TYPE'].includes(error.code)) throw error;
@@ -223,4 +250,8 @@ export class PutTransfer extends Transfer {
       wayOut: error.reason === 'is-directory' ? 'end the URL with a slash' : undefined,
     });
   }
+}
+
+function lostTrack(cause = 'the other end has lost track of it'): NiftpError {
+  return new NiftpError('OUTCOME_UNKNOWN', `${cause}, but it may have been stored`);
 }

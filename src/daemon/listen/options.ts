@@ -6,7 +6,7 @@ import type { Handler } from '../jobs/handler.js';
 import type { DaemonEvent, Limits } from '../site.js';
 
 export interface ServeOptions {
-  /** `HOST:PORT`, `tls:HOST:PORT` or `unix:PATH`. By default, port 4747 on loopback. */
+  /** `HOST:PORT`, `tls:HOST:PORT`, `unix:PATH` or `serial:DEVICE[:BAUD]`. By default, port 4747 on loopback. */
   listen?: string[];
   /** Serve this one connection instead of listening, and close after it. */
   connection?: { input: Readable; output: Writable; caller?: string };

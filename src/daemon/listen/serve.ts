@@ -6,16 +6,23 @@ import { sleep } from '../../session/waiting.js';
 import { readPem } from '../../settings/named-file.js';
 import { expire } from '../../store/ownership.js';
 import { realHost } from '../../store/real-host.js';
-import { DEFAULT_PORT, parseListener, type Endpoint } from '../../transport/address.js';
+import {
+  DEFAULT_PORT,
+  parseListener,
+  parseSerial,
+  type Endpoint,
+  type SerialPort,
+} from '../../transport/address.js';
 import { realClock } from '../../transport/clock.js';
 import { listen, type Listener } from '../../transport/listen.js';
 import { RateLimitedLink } from '../../transport/rate-limit.js';
 import { StreamLink } from '../../transport/stream-link.js';
-import { serveCall } from './call.js';
+import { serveCall, serveLine } from './call.js';
 import type { PasswordGate } from '../access/gate.js';
 import { JobRunner } from '../jobs/runner.js';
 import { loadUsers, openSite } from './open-site.js';
 import type { ServeOptions } from './options.js';
+import { Places } from './places.js';
 import type { Site } from '../site.js';
 
 export interface Server {
@@ -32,6 +39,17 @@ export interface Server {
 const SWEEP_INTERVAL = 6 * 60 * 60 * 1000;
 /** Callers beyond the limit who are told so. Any more are simply dropped. */
 const MOST_BEING_REFUSED = 512;
+
+const REOPEN_DELAY = 1000;
+
+const SERIAL = 'serial:';
+const isSerial = (text: string): boolean => text.startsWith(SERIAL);
+
+/** A raw terminal sends no signals, so this is how the person at one stops the daemon. */
+function threeInterrupts(): (typed: Buffer) => boolean {
+  let count = 0;
+  return (typed) => (count = typed.every((byte) => byte === 3) ? count + typed.length : 0) >= 3;
+}
 
 /** Serves a directory as process Q. Resolves once it is listening. */
 export async function serve(directory: string, options: ServeOptions = {}): Promise<Server> {
@@ -53,9 +71,9 @@ class Daemon implements Server {
 
   readonly #stopping = new AbortController();
   readonly #listeners: Listener[] = [];
-  readonly #calls = new Set<Promise<void>>();
+  readonly #calls = new Set<Promise<unknown>>();
   readonly #jobs: JobRunner;
-  #served = 0;
+  readonly #places: Places;
   #sweeping: Promise<void> | undefined;
 
   constructor(
@@ -66,6 +84,7 @@ class Daemon implements Server {
   ) {
     const { signal } = this.#stopping;
     setMaxListeners(0, signal);
+    this.#places = new Places(site.limits.connections);
     this.#jobs = new JobRunner(site, options.jobs, options.devices ?? {});
     site.onSpooled = this.#jobs.poke;
     site.unfinishedJobs = this.#jobs.unfinished;
@@ -85,9 +104,14 @@ class Daemon implements Server {
       throw new NiftpError('INTERRUPTED', 'the server was stopped before it began');
     this.#jobs.poke();
     if (connection) {
+      const { input, output, caller = 'stdio' } = connection;
+      const isTerminal = 'isTTY' in input && 'fd' in input && input.isTTY === true;
+      // In its usual mode a terminal echoes, edits lines, and takes some bytes for signals.
+      if (isTerminal) (await import('../../transport/serial.js')).makeRaw(Number(input.fd));
       const call = this.#take(
-        new StreamLink(connection.input, connection.output),
-        connection.caller ?? 'stdio',
+        new StreamLink(input, output),
+        caller,
+        isTerminal ? 'terminal' : 'pipe',
       );
       void call.then(() => this.#jobs.idle).then(() => this.close());
       return;
@@ -103,6 +127,13 @@ class Daemon implements Server {
       this.#listeners.push(listener);
       this.urls.push(listener.url);
     }
+    for (const text of this.options.listen?.filter(isSerial) ?? []) {
+      const port = parseSerial(text.slice(SERIAL.length));
+      const { openSerial } = await import('../../transport/serial.js');
+      const open = (): Link => openSerial(port, 'CANNOT_LISTEN');
+      void this.#serveSerial(port, open, open());
+      this.urls.push(text);
+    }
     this.#sweeping = this.#sweepUntilStopped(isCounted);
   }
 
@@ -117,30 +148,49 @@ class Daemon implements Server {
 
   #endpoints(): Endpoint[] {
     const { listen: texts, tls } = this.options;
-    const endpoints = (texts?.length ? texts : [String(DEFAULT_PORT)]).map(parseListener);
+    const endpoints = (texts?.length ? texts : [String(DEFAULT_PORT)])
+      .filter((text) => !isSerial(text))
+      .map(parseListener);
     if (!tls || endpoints.some(({ kind }) => kind === 'tls')) return endpoints;
     return endpoints.map((endpoint) =>
       endpoint.kind === 'unix' ? endpoint : { ...endpoint, kind: 'tls' },
     );
   }
 
-  #take(connection: Link, address: string): Promise<void> {
+  /** With `line`, it is no connection but a line on which calls come and go. */
+  #take(connection: Link, address: string, line?: 'pipe' | 'terminal'): Promise<unknown> {
     const { site } = this;
     const { limitRate, onTrace } = this.options;
     const { signal } = this.#stopping;
+    const places = this.#places;
     if (signal.aborted) connection.destroy();
-    const isOneTooMany = this.#served >= site.limits.connections;
-    if (!isOneTooMany) this.#served++;
+    const isOneTooMany = !places.take();
     const link = limitRate
       ? new RateLimitedLink(connection, limitRate, site.host.clock)
       : connection;
     const trace = onTrace && ((event: TraceEvent) => onTrace(event, address));
-    const call = serveCall(site, link, { address, isOneTooMany, signal, trace }).then(() => {
-      if (!isOneTooMany) this.#served--;
+    const options = { address, isOneTooMany, places, signal, trace };
+    const isFarewell =
+      this.options.connection && line === 'terminal' ? threeInterrupts() : undefined;
+    const serving = line
+      ? serveLine(site, link, line, { ...options, isFarewell })
+      : serveCall(site, link, options);
+    const call: Promise<unknown> = serving.then(() => {
+      if (!isOneTooMany) places.give();
       this.#calls.delete(call);
     });
     this.#calls.add(call);
     return call;
+  }
+
+  /** A port that goes away, as when its adapter is unplugged, is opened again when it comes back. */
+  async #serveSerial(port: SerialPort, open: () => Link, first: Link): Promise<void> {
+    const { signal } = this.#stopping;
+    for (let link: Link | undefined = first; !signal.aborted;) {
+      if (link) await this.#take(link, port.device, 'terminal');
+      await sleep(this.site.host.clock, REOPEN_DELAY, signal);
+      link = signal.aborted ? undefined : await bestEffort(Promise.resolve().then(open));
+    }
   }
 
   async #sweepUntilStopped(hasSwept: boolean): Promise<void> {

@@ -5,7 +5,10 @@ import type { Random } from '../random.js';
 import { FAULT_KINDS } from '../scenario.js';
 
 /** `crash` cuts a machine's power; `kill` ends one daemon, and leaves its disk running. */
-export const CROWD_FAULTS = [...FAULT_KINDS.filter((kind) => kind !== 'change'), 'kill'] as const;
+export const CROWD_FAULTS = [
+  ...FAULT_KINDS.filter((kind) => kind !== 'change' && kind !== 'noise'),
+  'kill',
+] as const;
 
 export interface CrowdFault {
   kind: (typeof CROWD_FAULTS)[number];

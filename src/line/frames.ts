@@ -1,0 +1,118 @@
+/** The line layer's frames. docs/line.md gives the format. */
+import { crc32 } from 'node:zlib';
+import { asBuffer, EMPTY } from '../common/bytes.js';
+import { NiftpError } from '../common/errors.js';
+
+export const Kind = {
+  hello: 1,
+  data: 2,
+  compressed: 3,
+  open: 4,
+  credit: 5,
+  end: 6,
+  abort: 7,
+  /** It only pushes out the frame before it, which would wait for ever if it had lost a byte. */
+  filler: 8,
+} as const;
+
+export interface Frame {
+  kind: number;
+  channel: number;
+  payload: Buffer;
+}
+
+const HEADER = 6;
+const TRAILER = 4;
+export const FRAME_OVERHEAD = HEADER + TRAILER;
+export const LONGEST_PAYLOAD = 0xffff;
+
+export function damage(): NiftpError {
+  return new NiftpError('CONNECTION_LOST', 'the line damaged some bytes', { reason: 'damage' });
+}
+
+export function brokenRule(what: string): NiftpError {
+  return new NiftpError('PROTOCOL_ERROR', `the other end's line layer sent ${what}`);
+}
+
+/** So that a damaged length is noticed at once, and not after waiting for that many bytes. */
+function headerCheck(bytes: Buffer, at: number): number {
+  let check = 0xa5;
+  for (let index = at; index < at + HEADER - 1; index++)
+    check = (((check << 1) | (check >> 7)) & 0xff) ^ (bytes[index] as number);
+  return check;
+}
+
+/** Each frame's CRC goes on from the one before, so a frame that is lost or repeated shows too. */
+export class FrameWriter {
+  constructor(private crc: number) {}
+
+  /** Gives the offset after the frame. */
+  write(into: Buffer, at: number, kind: number, channel: number, payload: Uint8Array): number {
+    const end = at + HEADER + payload.length;
+    into[at] = kind;
+    into.writeUInt16BE(channel, at + 1);
+    into.writeUInt16BE(payload.length, at + 3);
+    into[at + HEADER - 1] = headerCheck(into, at);
+    into.set(payload, at + HEADER);
+    this.crc = crc32(into.subarray(at, end), this.crc);
+    return into.writeUInt32BE(this.crc, end);
+  }
+}
+
+export class FrameReader {
+  #input = EMPTY;
+  #at = 0;
+  /** A frame that spans two inputs is gathered here. */
+  #carry = EMPTY;
+  #carried = 0;
+
+  constructor(private crc: number) {}
+
+  /** Only once `next` has given nothing. The bytes must last until it does so again. */
+  push(bytes: Uint8Array): void {
+    this.#input = asBuffer(bytes);
+    this.#at = 0;
+  }
+
+  /** A frame that lasts until the next call, or undefined if more input is needed. */
+  next(): Frame | undefined {
+    const [input, at] = [this.#input, this.#at];
+    if (this.#carried === 0 && input.length - at >= HEADER) {
+      const length = lengthOfFrame(input, at);
+      if (at + length <= input.length) return this.#open(input.subarray(at, (this.#at += length)));
+    }
+    if (!this.#gather(HEADER)) return undefined;
+    const length = lengthOfFrame(this.#carry, 0);
+    if (!this.#gather(length)) return undefined;
+    this.#carried = 0;
+    return this.#open(this.#carry.subarray(0, length));
+  }
+
+  /** Says whether that much of the frame is now in hand. */
+  #gather(length: number): boolean {
+    const count = Math.max(0, Math.min(length - this.#carried, this.#input.length - this.#at));
+    if (count > 0 && this.#carry.length < length)
+      this.#carry = Buffer.concat([this.#carry.subarray(0, this.#carried)], length);
+    if (count > 0) this.#input.copy(this.#carry, this.#carried, this.#at, (this.#at += count));
+    return (this.#carried += count) >= length;
+  }
+
+  isIntact(bytes: Buffer, crc: number): boolean {
+    return (this.crc = crc32(bytes, this.crc)) === crc;
+  }
+
+  #open(frame: Buffer): Frame {
+    const end = frame.length - TRAILER;
+    if (!this.isIntact(frame.subarray(0, end), frame.readUInt32BE(end))) throw damage();
+    return {
+      kind: frame[0] ?? 0,
+      channel: frame.readUInt16BE(1),
+      payload: frame.subarray(HEADER, end),
+    };
+  }
+}
+
+function lengthOfFrame(bytes: Buffer, at: number): number {
+  if (bytes[at + HEADER - 1] !== headerCheck(bytes, at)) throw damage();
+  return bytes.readUInt16BE(at + 3) + FRAME_OVERHEAD;
+}

@@ -1,0 +1,93 @@
+/** The word in a call's first SFT that offers the line layer, and checks that SFT. */
+import { crc32 } from 'node:zlib';
+import { TAGS } from '../attributes/extension.js';
+import { encodeRecord } from '../wire/encoder.js';
+import { LONGEST_STRING } from '../wire/level0.js';
+
+export interface Wishes {
+  channels?: boolean;
+  compression?: boolean;
+  /** P asks only for a beacon, and will then begin again with repair. */
+  repair?: boolean;
+}
+
+const LETTERS = { channels: 'c', repair: 'r', compression: 'z' } as const;
+const WISHES = Object.keys(LETTERS) as (keyof Wishes)[];
+const DIGITS = 8;
+
+/** The record at the start of some bytes. It is `odd` if no niftp could have sent it. */
+export function firstRecord(bytes: Buffer): { record: Buffer; length: number } | 'odd' | undefined {
+  const parts: Buffer[] = [];
+  for (let at = 0; at < bytes.length;) {
+    const header = bytes[at++] as number;
+    if (header === 0 || header & 0x40) return 'odd';
+    parts.push(bytes.subarray(at, (at += header & 0x3f)));
+    if (header & 0x80 && at <= bytes.length) return { record: Buffer.concat(parts), length: at };
+  }
+  return undefined;
+}
+
+/** Where niftp's Special Options begin, if they end the record. */
+function startOfOptions(record: Buffer): number | undefined {
+  const start = record.lastIndexOf(TAGS.P);
+  return start > 0 && record[start - 1] === record.length - start ? start : undefined;
+}
+
+function checkOf(service: string | undefined, bytes: Buffer): number {
+  return crc32(bytes, crc32(service ?? ''));
+}
+
+/** Undefined if the SFT has no place for the word. */
+export function withOffer(
+  sft: Buffer,
+  wishes: Wishes,
+  service: string | undefined,
+): { bytes: Uint8Array; seed: number } | undefined {
+  const first = firstRecord(sft);
+  const start = typeof first === 'object' ? startOfOptions(first.record) : undefined;
+  if (typeof first !== 'object' || start === undefined) return undefined;
+  const letters = WISHES.flatMap((wish) => (wishes[wish] ? LETTERS[wish] : [])).join('');
+  const record = Buffer.concat([
+    first.record,
+    Buffer.from(` line=${letters}.${'0'.repeat(DIGITS)}`),
+  ]);
+  if (record.length - start > LONGEST_STRING) return undefined;
+  record[start - 1] = record.length - start;
+  const seed = checkOf(service, record.subarray(0, -DIGITS));
+  record.write(seed.toString(16).padStart(DIGITS, '0'), record.length - DIGITS);
+  return { bytes: encodeRecord(record), seed };
+}
+
+/** Whether these bytes could be from a niftp P's first SFT. */
+export function hintsAtOffer(bytes: Buffer): boolean {
+  return bytes.includes(TAGS.P) || bytes.includes(' line=');
+}
+
+/**
+ * Gives the SFT without the word. Damage must not pass for the absence of an offer, so any two of the
+ * tag, the word's name and its digits count as one.
+ */
+export function readOffer(
+  record: Buffer,
+  service: string | undefined,
+): { sft: Uint8Array; wishes: Wishes; seed: number } | 'damaged' | undefined {
+  const text = record.toString('latin1');
+  const [word, letters = '', digits = ''] = / line=([a-z]*)\.([\da-f]{8})$/.exec(text) ?? [];
+  const start = startOfOptions(record);
+  const seed = checkOf(service, record.subarray(0, -DIGITS));
+  if (word && start !== undefined && parseInt(digits, 16) === seed) {
+    const plain = Buffer.from(record.subarray(0, -word.length));
+    plain[start - 1] = plain.length - start;
+    const wishes = Object.fromEntries(
+      WISHES.map((wish) => [wish, letters.includes(LETTERS[wish])]),
+    );
+    return { sft: encodeRecord(plain), wishes, seed };
+  }
+  const tagAt = text.lastIndexOf(TAGS.P);
+  const signs = [
+    tagAt >= 0,
+    text.includes(' line=', Math.max(tagAt, text.length - 24)),
+    /\.[\da-f]{6,9}$/.test(text),
+  ];
+  return signs.filter(Boolean).length >= 2 ? 'damaged' : undefined;
+}
