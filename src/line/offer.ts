@@ -14,6 +14,7 @@ export interface Wishes {
 const LETTERS = { channels: 'c', repair: 'r', compression: 'z' } as const;
 const WISHES = Object.keys(LETTERS) as (keyof Wishes)[];
 const DIGITS = 8;
+const LONGEST_WORD = 20;
 
 /** The record at the start of some bytes. It is `odd` if no niftp could have sent it. */
 export function firstRecord(bytes: Buffer): { record: Buffer; length: number } | 'odd' | undefined {
@@ -63,10 +64,7 @@ export function hintsAtOffer(bytes: Buffer): boolean {
   return bytes.includes(TAGS.P) || bytes.includes(' line=');
 }
 
-/**
- * Gives the SFT without the word. Damage must not pass for the absence of an offer, so any two of the
- * tag, the word's name and its digits count as one.
- */
+/** Gives the SFT without the word. */
 export function readOffer(
   record: Buffer,
   service: string | undefined,
@@ -83,11 +81,30 @@ export function readOffer(
     );
     return { sft: encodeRecord(plain), wishes, seed };
   }
-  const tagAt = text.lastIndexOf(TAGS.P);
-  const signs = [
-    tagAt >= 0,
-    text.includes(' line=', Math.max(tagAt, text.length - 24)),
-    /\.[\da-f]{6,9}$/.test(text),
-  ];
-  return signs.filter(Boolean).length >= 2 ? 'damaged' : undefined;
+  return isDamagedOffer(text) ? 'damaged' : undefined;
+}
+
+/** Damage must not pass for the absence of an offer, so a near likeness of one counts. */
+function isDamagedOffer(sft: string): boolean {
+  const ending = sft.slice(-LONGEST_WORD);
+  const tag = editsToFind(Array.from(TAGS.P), sft);
+  const name = editsToFind(Array.from(' line='), ending);
+  const check = editsToFind(['.', ...Array<string>(DIGITS).fill('0123456789abcdef')], ending);
+  if ([tag, name, check].filter((edits) => edits === 0).length >= 2) return true;
+  // A release without the layer has the tag, and its " size=12345678" is three edits from the word.
+  return tag + name + check <= (tag === 0 ? 2 : 5);
+}
+
+/** The fewest changes by which some part of the text would fit. Each place lists what it allows. */
+function editsToFind(pattern: string[], text: string): number {
+  let row = Array<number>(text.length + 1).fill(0);
+  for (const [done, allowed] of pattern.entries()) {
+    const above = row;
+    row = [done + 1];
+    for (let at = 0; at < text.length; at++) {
+      const changed = (above[at] ?? 0) + (allowed.includes(text.charAt(at)) ? 0 : 1);
+      row.push(Math.min(changed, (above[at + 1] ?? 0) + 1, (row[at] ?? 0) + 1));
+    }
+  }
+  return row.reduce((least, edits) => Math.min(least, edits));
 }

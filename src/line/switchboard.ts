@@ -47,7 +47,7 @@ export class Switchboard {
   readonly #finished = new Promise<void>((resolve) => (this.#finish = resolve));
   #isFinished = false;
   /** One refusal at a time, so that a caller who never reads costs nothing. */
-  #refusing: Promise<void> | undefined;
+  #isRefusing = false;
 
   constructor(
     private readonly line: Link,
@@ -128,13 +128,15 @@ export class Switchboard {
     }
     const current = this.#current instanceof RepairedLink ? this.#current : undefined;
     const isPoll = call !== undefined && (kind === PacketKind.open || kind === PacketKind.poll);
-    if (isPoll && call !== current?.call) this.#refusing ??= this.#tellGone(call);
+    if (isPoll && call !== current?.call) void this.#tellGone(call);
     else current?.receive(packet);
   }
 
   async #tellGone(call: number): Promise<void> {
+    if (this.#isRefusing) return;
+    this.#isRefusing = true;
     await this.line.write(gonePacket(call, 0));
-    this.#refusing = undefined;
+    this.#isRefusing = false;
   }
 
   #begin<Call extends RepairedLink | PlainCall>(call: Call): Call | undefined {

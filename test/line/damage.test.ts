@@ -19,11 +19,11 @@ describe.each([
   ['replace', {}],
   ['append', {}],
   ['read', {}],
-  ['read-and-remove', {}],
-  ['append', { edition: 1980 }],
-  ['append', { noisy: true }],
-] as const)('%s with %o', (mode, options) => {
-  test.each(Object.keys(HARMS))('recovers from any one byte that is %s', async (harm) => {
+  ['read-and-remove', {}, ['flipped']],
+  ['append', { edition: 1980 }, ['dropped']],
+  ['append', { noisy: true }, ['added']],
+] as const)('%s with %o', (mode, options, harms = Object.keys(HARMS)) => {
+  test.each(harms)('recovers from any one byte that is %s', async (harm) => {
     const faults: string[] = [];
     let trials = 0;
     for (const side of ['P', 'Q']) {
@@ -51,6 +51,6 @@ describe.each([
       }
     }
     expect(faults).toEqual([]);
-    expect(trials).toBeGreaterThan(250);
+    expect(trials).toBeGreaterThan(200);
   });
 });

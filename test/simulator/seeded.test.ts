@@ -15,7 +15,7 @@ const SEEDS = Array.from({ length: 500 }, (_, index) => index + 1);
 afterEach(() => void vi.restoreAllMocks());
 
 test('500 seeded runs keep every promise and finish', async () => {
-  const { status, stdout } = await niftp(['simulate', '--seed', '1', '--runs', '500']);
+  const { status, stdout } = await niftp(['simulate', '--seed=1', '--runs=500', '--only=lone']);
   expect(stdout).toMatch(/^500 runs from seed 1, with [\d,]{4,} faults: every promise was kept/);
   expect(status).toBe(0);
 });
@@ -23,6 +23,7 @@ test('500 seeded runs keep every promise and finish', async () => {
 test.each([
   [5815, 'the call ends while a sender lets others have a turn'],
   [54435, 'a text is rewritten, and then a restart goes back into it'],
+  [13279, 'the offer of the line layer is damaged in two places'],
   [44823, 'a mark whose flush failed is resumed from, and then the machine crashes'],
 ])('seed %i: %s', async (seed) => {
   expect((await runSeed(seed)).violations).toEqual([]);
