@@ -14,7 +14,7 @@ import { RecordDecoder, type Decoded } from '../wire/decoder.js';
 import type { Level0Command } from '../wire/level0.js';
 import { eventName, type Level1Command } from '../wire/level1.js';
 
-interface DissectedLine {
+export interface DissectedLine {
   /** In the bytes that its sender sent on this call. */
   offset: number | undefined;
   event: TraceEvent;
@@ -50,11 +50,27 @@ class Stream {
   }
 }
 
-export function dissect(entries: CaptureEntry[], assumptions: Assumptions = {}): DissectedLine[] {
+/** Bytes dissected at a time, which bounds the lines in hand. */
+const PIECE = 4096;
+const LONGEST_COMMAND = 0x10000;
+
+/** Gives the lines a few at a time, so that a capture of any length needs little memory. */
+export async function* dissect(
+  entries: AsyncIterable<CaptureEntry> | Iterable<CaptureEntry>,
+  assumptions: Assumptions = {},
+): AsyncGenerator<DissectedLine[]> {
   const dissector = new Dissector(assumptions);
-  for (const entry of entries) dissector.add(entry);
+  for await (const { from, bytes } of entries) {
+    for (let at = 0; at < bytes.length; at += PIECE) {
+      dissector.add({
+        from,
+        bytes: typeof bytes === 'string' ? bytes : bytes.subarray(at, at + PIECE),
+      });
+      if (dissector.lines.length > 0) yield dissector.lines.splice(0);
+    }
+  }
   dissector.endCall();
-  return dissector.lines;
+  yield dissector.lines;
 }
 
 class Dissector {
@@ -160,9 +176,12 @@ class Dissector {
       return;
     }
     const command = (stream.command ??= { offset, parts: [] });
-    command.parts.push(Buffer.from(bytes));
+    const isTooLong = stream.offset - command.offset > 2 * LONGEST_COMMAND;
+    if (!isTooLong) command.parts.push(Buffer.from(bytes));
     if (ends.length === 0) return;
     stream.command = undefined;
+    if (isTooLong)
+      return this.#malformed(stream, command.offset, 'a record too long for a command');
     try {
       this.#level0(stream, command.offset, stream.level0.read(Buffer.concat(command.parts)));
     } catch (error) {

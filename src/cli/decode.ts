@@ -1,12 +1,13 @@
-import { readFile } from 'node:fs/promises';
-import { buffer } from 'node:stream/consumers';
+import { createReadStream } from 'node:fs';
 import type { Command } from 'commander';
+import type { DissectedLine } from '../analysis/dissect.js';
 import type { EditionYear } from '../attributes/edition.js';
 import { NiftpError, toNiftpError } from '../common/errors.js';
+import { printable } from '../common/format.js';
 import { readCapture } from '../session/capture.js';
 import { traceLine } from '../session/trace.js';
 import { editionOption, option, wholeNumber } from './arguments.js';
-import { Exit, jsonLine, say } from './exit.js';
+import { Exit, jsonLine, print } from './exit.js';
 
 interface Flags {
   edition?: EditionYear;
@@ -30,18 +31,19 @@ export function addDecode(program: Command): void {
 
 async function run(path: string, flags: Flags): Promise<void> {
   const { dissect } = await import('../analysis/dissect.js');
+  const format = ({ offset, isMalformed, event }: DissectedLine): string =>
+    flags.json
+      ? jsonLine({ offset, malformed: isMalformed, ...event })
+      : `${String(offset ?? '').padStart(8)}  ${printable(traceLine(event))}\n`;
   try {
-    const entries = readCapture(await (path === '-' ? buffer(process.stdin) : readFile(path)));
-    if (entries.every(({ bytes }) => bytes.length === 0))
-      throw new NiftpError('BAD_CONTENT', 'it is empty');
-    for (const line of dissect(entries, flags)) {
-      if (line.isMalformed) process.exitCode = Exit.failed;
-      if (flags.json)
-        process.stdout.write(
-          jsonLine({ offset: line.offset, malformed: line.isMalformed, ...line.event }),
-        );
-      else say(`${String(line.offset ?? '').padStart(8)}  ${traceLine(line.event)}`);
+    let isEmpty = true;
+    const entries = readCapture(path === '-' ? process.stdin : createReadStream(path));
+    for await (const lines of dissect(entries, flags)) {
+      isEmpty &&= lines.length === 0;
+      if (lines.some(({ isMalformed }) => isMalformed)) process.exitCode = Exit.failed;
+      if (!(await print(lines.map(format).join('')))) return;
     }
+    if (isEmpty) throw new NiftpError('BAD_CONTENT', 'it is empty');
   } catch (thrown) {
     const error = toNiftpError(thrown);
     throw error.with({ message: `cannot decode ${path}: ${error.message}`, state: undefined });

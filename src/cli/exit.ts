@@ -13,6 +13,11 @@ export function say(line: string): void {
   process.stdout.write(`${printable(line)}\n`);
 }
 
+/** For long output: waits until it has been taken, and says whether anyone is still reading. */
+export function print(text: string): Promise<boolean> {
+  return new Promise((resolve) => process.stdout.write(text, (error) => resolve(!error)));
+}
+
 export function warn(text: string): void {
   process.stderr.write(`niftp: ${printable(text)}\n`);
 }

@@ -8,6 +8,7 @@ import { addGet } from './get.js';
 import { addJob } from './job.js';
 import { hasLostBytes, lostBytes } from './lost-bytes.js';
 import { addLs } from './ls.js';
+import { addPartials } from './partials.js';
 import { addPasswd } from './passwd.js';
 import { addProbe } from './probe.js';
 import { addPut } from './put.js';
@@ -50,6 +51,7 @@ for (const add of [
   addJob,
   addProbe,
   addPasswd,
+  addPartials,
   addDecode,
   addSimulate,
 ])

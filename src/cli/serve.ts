@@ -8,6 +8,8 @@ import { say } from './exit.js';
 
 interface Flags {
   listen?: string[];
+  proxyProtocol?: boolean;
+  metrics?: string;
   write?: boolean;
   users?: string;
   config?: string;
@@ -42,6 +44,8 @@ export function addServe(program: Command): void {
     .option('--cert <file>', 'a certificate chain for TLS')
     .option('--key <file>', 'its private key')
     .addOption(option('--limit-rate <rate>', 'bytes a second for each caller, such as 500k', rate))
+    .option('--metrics <host:port>', 'serve Prometheus metrics and a health check there')
+    .option('--proxy-protocol', "take each caller's address from HAProxy's header")
     .option('--log <file>', 'append the log to a file, not to standard error')
     .option('--trace', 'show each command and change of state')
     .option('-q, --quiet', 'log only what goes wrong')
@@ -49,7 +53,7 @@ export function addServe(program: Command): void {
 }
 
 async function run(directory: string, flags: Flags): Promise<void> {
-  const { listen, write, users, limitRate, cert, key, stdio } = flags;
+  const { listen, write, users, limitRate, cert, key, stdio, metrics, proxyProtocol } = flags;
   if (!cert !== !key) throw new NiftpError('USAGE', '--cert and --key go together');
   const [{ serve }, { openLog }] = await Promise.all([
     import('../daemon/listen/serve.js'),
@@ -69,6 +73,8 @@ async function run(directory: string, flags: Flags): Promise<void> {
     write,
     users,
     limitRate,
+    metrics,
+    proxyProtocol,
     tls: cert && key ? { cert, key } : undefined,
   };
   const server = await serve(directory, {
@@ -86,22 +92,31 @@ async function run(directory: string, flags: Flags): Promise<void> {
       : undefined,
   });
   const stop = (): void => void server.close();
+  const complain = (error: unknown): void =>
+    log.event({
+      type: 'problem',
+      text: `kept what was in use before: ${toNiftpError(error).message}`,
+    });
+  const reloaded = [
+    (users ?? config.users) && 'the users',
+    (cert ?? config.tls) && 'the certificate',
+  ];
   const reload = (): void => {
-    server.reload().then(
-      () =>
-        log.note(
-          (users ?? config.users) ? 'reloaded the users' : 'there is no users file to reload',
-        ),
-      (error: unknown) =>
-        log.event({ type: 'problem', text: `kept the old users: ${toNiftpError(error).message}` }),
-    );
+    Promise.resolve().then(log.reopen).catch(complain);
+    const what = reloaded.filter(Boolean).join(' and ');
+    server
+      .reload()
+      .then(
+        () => log.note(what ? `reloaded ${what}` : 'there is no users file to reload'),
+        complain,
+      );
   };
   // On a serial line or under ssh, a hang-up is just that.
   process
     .once('SIGTERM', stop)
     .once('SIGINT', stop)
     .on('SIGHUP', stdio ? stop : reload);
-  for (const url of server.urls) say(`listening on ${url}`);
+  for (const url of [...server.urls, server.metricsUrl]) if (url) say(`listening on ${url}`);
   await server.closed;
   log.note('stopped');
   // Standard output cannot be closed, so only an exit tells the caller that the call is over.

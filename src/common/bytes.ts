@@ -4,6 +4,8 @@ export const EMPTY: Buffer = Buffer.alloc(0);
 
 /** The unit in which files are read and written. */
 export const BLOCK_SIZE = 512 * 1024;
+/** For small files, and for transfers that the budget has no room for. */
+export const SMALL_BLOCK_SIZE = 16 * 1024;
 
 export function asBuffer(bytes: Uint8Array): Buffer {
   return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
@@ -24,6 +26,8 @@ export class Scratch {
   }
 }
 
+const MOST_POOLED = 16 * 1024 * 1024;
+
 /** Large buffers are reused: allocating each afresh doubles the time of a transfer. */
 export class BufferPool {
   readonly #free: Buffer[] = [];
@@ -32,13 +36,15 @@ export class BufferPool {
 
   /** A whole buffer, unless far less is `needed`. */
   take(needed = this.size): Buffer {
-    if (needed < this.size / 32) return Buffer.allocUnsafe(needed);
+    if (needed < this.size / 8) return Buffer.allocUnsafe(needed);
     return this.#free.pop() ?? Buffer.allocUnsafeSlow(this.size);
   }
 
   give(buffer: Buffer): void {
-    if (buffer.length === this.size && this.#free.length < 32) this.#free.push(buffer);
+    if (buffer.length === this.size && this.#free.length * this.size < MOST_POOLED)
+      this.#free.push(buffer);
   }
 }
 
 export const blocks = new BufferPool(BLOCK_SIZE);
+export const smallBlocks = new BufferPool(SMALL_BLOCK_SIZE);

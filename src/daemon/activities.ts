@@ -8,6 +8,8 @@ export interface Caller {
   hangUp(error: NiftpError): void;
   /** Aborted when the call is over, so that long preparations can stop. */
   signal: AbortSignal;
+  /** From now on a hang-up is noticed at once. Says whether it has spoken without awaiting its answer. */
+  watch?(): boolean;
   /** Why all its transfers are refused. */
   refusal?: NiftpError | undefined;
 }

@@ -4,6 +4,7 @@ import type { Extension } from '../attributes/extension.js';
 import { modeNumbered, MODES, type Mode } from '../attributes/modes.js';
 import { Attribute, LARGEST_WINDOW, NO_LIMIT } from '../attributes/table.js';
 import type { Terms } from '../attributes/terms.js';
+import type { Share } from '../common/budget.js';
 import type { Cleanups } from '../common/cleanups.js';
 import { NiftpError } from '../common/errors.js';
 import type { Closing } from '../session/closing.js';
@@ -25,6 +26,7 @@ export interface Request {
   /** What P said beyond the protocol's attributes. */
   said: Extension;
   meter: Meter;
+  share: Share;
   /** What to undo if the request is refused after all, or when its transfer is over. */
   cleanups: Cleanups;
 }

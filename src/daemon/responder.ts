@@ -12,7 +12,7 @@ import { Filestore } from '../store/filestore.js';
 import type { Parameter } from '../wire/level0.js';
 import { planGive } from './give/plan.js';
 import { recognise } from './partners/recognise.js';
-import { nameOf, settleBasics, type Plan } from './request.js';
+import { nameOf, settleBasics, type Plan, type Request } from './request.js';
 import type { Caller } from './activities.js';
 import type { Identity, Site, TransferRecord } from './site.js';
 import { planTake } from './take/plan.js';
@@ -36,9 +36,11 @@ export class SiteResponder implements Responder {
     const meter = new Meter(this.onProgress);
     const cleanups = new Cleanups();
     const record = this.#recorder(answer, meter);
+    const share = this.site.budget.share();
+    cleanups.add(() => share.end());
     this.hear(sft);
     try {
-      const plan = await this.#plan(answer, meter, cleanups);
+      const plan = await this.#plan({ answer, meter, cleanups, share });
       const finish = async (ending: Ending): Promise<NiftpError | undefined> => {
         const closing = closingOf(edition, plan.work, ending);
         const lateError = await plan.conclude?.(closing).then(() => undefined, toNiftpError);
@@ -50,7 +52,7 @@ export class SiteResponder implements Responder {
         return error;
       };
       const { terms, work, recode } = plan;
-      return { grant: { reply: answer.reply(), terms, work, recode, meter, finish } };
+      return { grant: { reply: answer.reply(), terms, work, recode, meter, share, finish } };
     } catch (thrown) {
       await cleanups.run();
       const error = toNiftpError(thrown);
@@ -61,10 +63,9 @@ export class SiteResponder implements Responder {
   }
 
   async #plan(
-    answer: Answer,
-    meter: Meter,
-    cleanups: Cleanups,
+    asked: Pick<Request, 'answer' | 'meter' | 'cleanups' | 'share'>,
   ): Promise<Plan & { isJob: boolean }> {
+    const { answer } = asked;
     const { site, caller } = this;
     if (caller.refusal) throw caller.refusal;
     const mode = settleBasics(answer, site.limits);
@@ -72,14 +73,12 @@ export class SiteResponder implements Responder {
     const identity = await this.#admit(answer, mode);
     const filestore = new Filestore(site.host, identity.directory, site.ownFiles);
     const { request, partner } = recognise({
+      ...asked,
       site,
       caller,
       identity,
       filestore,
-      answer,
       mode,
-      meter,
-      cleanups,
     });
     const plan = await (isGive(mode) ? planGive : planTake)(request, partner);
     return { ...plan, isJob: isJob(mode) };

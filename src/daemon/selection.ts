@@ -34,10 +34,12 @@ function attributesOf(answer: Answer, name: string, size: number): [number, stri
   ];
 }
 
-export function isSelected(answer: Answer, name: string, size: number): boolean {
-  return attributesOf(answer, name, size).every(
+/** With no `size`, it goes by the name alone. */
+export function isSelected(answer: Answer, name: string, size?: number): boolean {
+  return attributesOf(answer, name, size ?? 0).every(
     ([attribute, value]) =>
       !isSelector(answer, attribute) ||
+      (attribute === Attribute.fileSize && size === undefined) ||
       answer.allows(attribute, value) ||
       // A kinship such as "tar.gz" is more than the last extension.
       (attribute === Attribute.kinship && name.endsWith(`.${answer.given(attribute) ?? '/'}`)),
@@ -69,26 +71,30 @@ export async function findNamed(request: Request, name: string): Promise<Place> 
 }
 
 /** The files in the named directory that the selectors allow, by name, leaving out hidden ones. */
-export async function selectableFiles({ answer, filestore, site }: Request): Promise<Entry[]> {
+export async function* selectableFiles({
+  answer,
+  filestore,
+  site,
+}: Request): AsyncGenerator<Entry> {
   const directory = nameOf(answer) ?? '';
   const locked = site.gate.lockedFiles();
-  const entries: Entry[] = [];
-  for (const entry of await filestore.list(directory)) {
+  const mayFit = (name: string): boolean => !name.startsWith('.') && isSelected(answer, name);
+  for await (const entry of filestore.list(directory, mayFit)) {
     const { name, facts } = entry;
-    const fits =
-      facts.kind === 'file' && !name.startsWith('.') && isSelected(answer, name, facts.size);
-    if (fits && !(await locked.find(entry)))
-      entries.push({ ...entry, name: posix.join(directory, name) });
+    if (
+      facts.kind === 'file' &&
+      isSelected(answer, name, facts.size) &&
+      !(await locked.find(entry))
+    )
+      yield { ...entry, name: posix.join(directory, name) };
   }
-  return entries;
 }
 
 /** The named file, or the first that the selectors allow. */
 export async function selectFile(request: Request): Promise<Entry> {
   if (isChosenByQ(request)) {
-    const [first] = await selectableFiles(request);
-    if (!first) throw noMatch();
-    return first;
+    for await (const first of selectableFiles(request)) return first;
+    throw noMatch();
   }
   const name = nameOf(request.answer) ?? '';
   const { path, facts, link } = await findNamed(request, name);

@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import type { EditionYear } from '../attributes/edition.js';
 import type { Mode } from '../attributes/modes.js';
 import type { PeerMessage } from '../attributes/verdict.js';
+import { Budget } from '../common/budget.js';
 import type { NiftpError } from '../common/errors.js';
 import type { CodePage } from '../content/form.js';
 import { DEFAULT_COMMAND_LIMIT } from '../session/channel.js';
@@ -13,9 +14,11 @@ import type { Place } from '../store/paths.js';
 import { Readers } from '../store/reading.js';
 import { Spool } from '../store/spool.js';
 import { Activities, type Caller } from './activities.js';
+import { GivenNotes } from './give/given-notes.js';
 
 export interface Limits {
   connections: number;
+  connectionsPerAddress: number;
   /** The longest Level 0 command, in bytes. */
   commandSize: number;
   /** The time allowed for an SFT to arrive. */
@@ -31,6 +34,7 @@ export interface Limits {
 
 export const DEFAULT_LIMITS: Limits = {
   connections: 1024,
+  connectionsPerAddress: Infinity,
   commandSize: DEFAULT_COMMAND_LIMIT,
   sftSeconds: 30,
   timeoutSeconds: 3600,
@@ -118,6 +122,8 @@ interface SiteSetting {
 export interface Site extends SiteSetting {
   spool: Spool;
   notes: NoteBook;
+  givenNotes: GivenNotes;
+  budget: Budget;
   readers: Readers;
   space: PartialSpace;
   activities: Activities;
@@ -125,12 +131,18 @@ export interface Site extends SiteSetting {
   expiry: number;
 }
 
+/** About 70 MB of buffers. */
+const LARGE_SHARES = 24;
+
 export function createSite(setting: SiteSetting): Site {
   const { host, stateDirectory, limits } = setting;
+  const notes = new NoteBook(host, join(stateDirectory, 'notes'));
   return {
     ...setting,
     spool: new Spool(host, stateDirectory),
-    notes: new NoteBook(host, join(stateDirectory, 'notes')),
+    notes,
+    givenNotes: new GivenNotes(host, notes),
+    budget: new Budget(LARGE_SHARES),
     readers: new Readers(host, join(stateDirectory, 'readers'), !setting.isReadOnly),
     space: new PartialSpace(limits.partialSpace),
     activities: new Activities(host.clock),

@@ -2,6 +2,7 @@
 import { asBuffer, EMPTY } from '../common/bytes.js';
 import { NiftpError, toNiftpError } from '../common/errors.js';
 import type { Link } from '../session/interfaces.js';
+import { sleep } from '../session/waiting.js';
 import { brokenRule, Kind, type Frame } from './frames.js';
 import { Inbox } from './inbox.js';
 import { SIGN_OF_LIFE } from './sole-channel.js';
@@ -16,6 +17,8 @@ const MOST_CREDIT = 2 * 1024 * 1024;
 /** What all the channels of a trunk may have beyond their first credit. */
 const SPARE_CREDIT = 8 * 1024 * 1024;
 const BATCH = 128 * 1024;
+/** Frames handed on before their answers may leave, so that the two ends work at the same time. */
+const FRAMES_IN_TURN = 32;
 
 export class Channels {
   spareCredit = SPARE_CREDIT;
@@ -63,7 +66,10 @@ export class Channels {
   async #pump(): Promise<void> {
     const { trunk } = this;
     for (let lastSign = trunk.clock.now(); !this.isClosed;) {
-      for (let frame; !this.isClosed && (frame = trunk.next());) this.#receive(frame);
+      for (let frame, count = 1; !this.isClosed && (frame = trunk.next()); count++) {
+        this.#receive(frame);
+        if (count % FRAMES_IN_TURN === 0) await sleep(trunk.clock, 0);
+      }
       const news = await trunk.fill();
       if (news === 'closed') return;
       if (news === 'reset') throw new NiftpError('CONNECTION_LOST', 'the connection was reset');

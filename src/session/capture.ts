@@ -1,8 +1,9 @@
 /** Captures: a line of JSON for each run of bytes, `{"from": "P", "hex": "..."}`, or for an event. */
 import type { Side } from '../attributes/extension.js';
-import { asBuffer } from '../common/bytes.js';
+import { asBuffer, EMPTY } from '../common/bytes.js';
 import { NiftpError } from '../common/errors.js';
-import { decodeText } from '../content/text-reader.js';
+import { chunksOf, streamSource, type Source } from '../content/source.js';
+import { TextSource } from '../content/text-source.js';
 
 export interface CaptureEntry {
   /** A raw capture does not say. */
@@ -18,13 +19,39 @@ export function captureLine(from: Side, bytes: CaptureEntry['bytes']): string {
   return `${JSON.stringify(entry)}\n`;
 }
 
+/** Enough to tell JSON from raw bytes. */
+const TELLING_LENGTH = 64;
+
 /** Reads lines of JSON, however they were saved; anything else is the raw bytes of one direction. */
-export function readCapture(file: Buffer): CaptureEntry[] {
-  const start = file.toString('latin1', 0, 64).replace(/[\0\s\xef\xbb\xbf\xfe\xff]/g, '');
-  if (!start.startsWith('{"')) return [{ from: undefined, bytes: file }];
-  return decodeText(file)
-    .split('\n')
-    .flatMap((line, index) => (line.trim() === '' ? [] : [readEntry(line, index + 1)]));
+export async function* readCapture(
+  stream: AsyncIterable<Uint8Array>,
+): AsyncGenerator<CaptureEntry> {
+  const rest = streamSource(stream);
+  let head = EMPTY;
+  for (let chunk; head.length < TELLING_LENGTH && (chunk = await rest.read(0)).length > 0;)
+    head = Buffer.concat([head, chunk]);
+  const whole: Source = {
+    size: undefined,
+    read: (position) => (position === 0 ? Promise.resolve(head) : rest.read(position)),
+  };
+  const start = head
+    .toString('latin1', 0, TELLING_LENGTH)
+    .replace(/[\0\s\xef\xbb\xbf\xfe\xff]/g, '');
+  if (!start.startsWith('{"')) {
+    for await (const bytes of chunksOf(whole)) yield { from: undefined, bytes };
+    return;
+  }
+  let [number, unended] = [0, ''];
+  for await (const chunk of chunksOf(new TextSource(whole, { lineLimit: Infinity }, undefined))) {
+    const lines = asBuffer(chunk).toString('latin1').split('\n');
+    lines[0] = unended + lines[0];
+    unended = lines.pop() ?? '';
+    for (const line of lines) {
+      number++;
+      const text = /[^\0-\x7f]/.test(line) ? Buffer.from(line, 'latin1').toString() : line;
+      if (text.trim() !== '') yield readEntry(text, number);
+    }
+  }
 }
 
 function readEntry(line: string, number: number): CaptureEntry {

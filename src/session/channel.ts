@@ -1,4 +1,5 @@
 import type { Side } from '../attributes/extension.js';
+import { FULL_SHARE } from '../common/budget.js';
 import { BLOCK_SIZE } from '../common/bytes.js';
 import { NiftpError, toNiftpError } from '../common/errors.js';
 import { RecordDecoder, type Decoded, type DecoderFormat } from '../wire/decoder.js';
@@ -41,6 +42,7 @@ export class Channel {
   /** Why the channel is no longer usable. */
   closed: NiftpError | undefined;
   onClosed: (() => void) | undefined;
+  share = FULL_SHARE;
 
   readonly #link: Link;
   readonly #peer: Side;
@@ -77,7 +79,7 @@ export class Channel {
   }
 
   get batchSize(): number {
-    return Math.min(this.#link.batchSize ?? Infinity, BLOCK_SIZE);
+    return Math.min(this.#link.batchSize ?? Infinity, this.share.blockSize);
   }
 
   get writable(): boolean {
@@ -189,6 +191,11 @@ export class Channel {
     return sleep(this.clock, 0);
   }
 
+  /** Reads on although no message is wanted, so that a close is noticed. */
+  listenForClose(): void {
+    if (!this.#decoder.hasUnread && !this.#wasReset && !this.closed) this.#read(true);
+  }
+
   /** Asks the transport for a reset, if it has such a thing. */
   requestReset(): void {
     // A GO that is still gathered must go first, since a reset at Level 0 ends the call.
@@ -244,7 +251,7 @@ export class Channel {
     }
   }
 
-  #read(): void {
+  #read(untilNews = false): void {
     if (this.#reading) return;
     this.#reading = true;
     this.#link.read().then(
@@ -257,6 +264,7 @@ export class Channel {
           this.#wasReset = true;
         } else if (chunk.length === 0) {
           this.#busyAt = this.lastProgress;
+          if (untilNews) this.#read(true);
         } else {
           this.witness.bytes(this.#peer, chunk);
           this.#decoder.push(chunk);

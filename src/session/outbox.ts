@@ -1,12 +1,11 @@
-import { BLOCK_SIZE, BufferPool } from '../common/bytes.js';
+import { BLOCK_SIZE, BufferPool, SMALL_BLOCK_SIZE } from '../common/bytes.js';
 import { frame, roomFor } from '../wire/frame.js';
 import type { Batch, RecordFormat } from '../wire/records.js';
 import type { Link } from './interfaces.js';
 
 const buffers = new BufferPool(BLOCK_SIZE + BLOCK_SIZE / 8);
-
-/** Writes this small are copied out, so that a quiet connection holds no large buffer. */
-const SMALL_WRITE = 8 * 1024;
+/** What is gathered in one of these is copied out, so that a slow link holds no more than its bytes. */
+const smallBuffers = new BufferPool(3 * SMALL_BLOCK_SIZE);
 
 /** Gathers what a channel sends into few, large writes. */
 export class Outbox {
@@ -45,10 +44,10 @@ export class Outbox {
     if (!buffer) return;
     const length = this.#length;
     const hadData = this.#hasData;
-    const isSmall = length <= SMALL_WRITE;
+    const isSmall = buffer.length === smallBuffers.size;
     const bytes = isSmall ? Buffer.from(buffer.subarray(0, length)) : buffer.subarray(0, length);
     this.#forget();
-    if (isSmall) buffers.give(buffer);
+    if (isSmall) smallBuffers.give(buffer);
     if (!hadData) this.waitingCommands++;
     void this.link.write(bytes).then(() => {
       if (!isSmall) buffers.give(buffer);
@@ -59,14 +58,20 @@ export class Outbox {
   }
 
   discard(): void {
-    if (this.#buffer) buffers.give(this.#buffer);
+    for (const pool of [buffers, smallBuffers]) if (this.#buffer) pool.give(this.#buffer);
     this.backlog -= this.#length;
     this.#forget();
   }
 
   #bufferWith(room: number): Buffer {
-    if (this.#buffer && this.#length + room > this.#buffer.length) this.flush();
-    return (this.#buffer ??= room > buffers.size ? Buffer.allocUnsafeSlow(room) : buffers.take());
+    if (this.#length + room > Math.max(buffers.size, this.#buffer?.length ?? 0)) this.flush();
+    const [old, needed] = [this.#buffer, this.#length + room];
+    if (old && needed <= old.length) return old;
+    const pool = needed <= smallBuffers.size ? smallBuffers : buffers;
+    const buffer = needed > pool.size ? Buffer.allocUnsafeSlow(needed) : pool.take();
+    old?.copy(buffer, 0, 0, this.#length);
+    if (old) smallBuffers.give(old);
+    return (this.#buffer = buffer);
   }
 
   #forget(): void {

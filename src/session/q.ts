@@ -6,6 +6,7 @@ import { readExtension, writeExtension, type Side } from '../attributes/extensio
 import { Attribute, equal, numberIn, USUAL_TIMEOUT } from '../attributes/table.js';
 import { termsAfterGo, type Terms } from '../attributes/terms.js';
 import { errorParameters, messageParameter } from '../attributes/verdict.js';
+import { FULL_SHARE, type Share } from '../common/budget.js';
 import { NiftpError, toNiftpError } from '../common/errors.js';
 import { codingArgument, sendingCoding } from '../content/form.js';
 import type { Parameter } from '../wire/level0.js';
@@ -32,6 +33,7 @@ export interface Grant {
   reply: Parameter[];
   terms: Terms;
   meter: Meter;
+  share?: Share;
   /** Absent when the data is all there already. */
   work: Work | undefined;
   /** Gives other work, if GO takes away the code that Q chose for sending. */
@@ -202,7 +204,9 @@ class ProcessQ {
     return { outcome, stop: message.command.parameters };
   }
 
-  async #transfer({ terms, meter, recode }: Grant, work: Work, go: Parameter[]): Promise<Outcome> {
+  async #transfer(grant: Grant, work: Work, go: Parameter[]): Promise<Outcome> {
+    const { terms, meter, recode, share = FULL_SHARE } = grant;
+    this.channel.share = share;
     this.#raise('GO');
     this.responder.hear(go);
     const { channel } = this;

@@ -24,3 +24,20 @@ export async function within<T>(
   });
   return Promise.race([work, late]).finally(cancel);
 }
+
+const STEPS_IN_TURN = 100;
+
+/** Gives a function to await at each step of long work, which now and then lets others have a turn. */
+export function pacer(clock: Clock): () => Promise<void> | undefined {
+  let steps = 0;
+  return () => (++steps % STEPS_IN_TURN === 0 ? sleep(clock, 0) : undefined);
+}
+
+/** The result of `work`, or undefined as soon as the signal is aborted. The work goes on. */
+export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T | undefined> {
+  let giveUp = (): void => undefined;
+  const aborted = new Promise<undefined>((resolve) => (giveUp = () => resolve(undefined)));
+  if (signal.aborted) giveUp();
+  signal.addEventListener('abort', giveUp);
+  return Promise.race([work, aborted]).finally(() => signal.removeEventListener('abort', giveUp));
+}

@@ -1,4 +1,5 @@
-import { blocks } from '../common/bytes.js';
+import { FULL_SHARE } from '../common/budget.js';
+import { blocks, SMALL_BLOCK_SIZE, smallBlocks } from '../common/bytes.js';
 import { bestEffort } from '../common/errors.js';
 import type { Source } from '../session/interfaces.js';
 import { chunksOf } from '../content/source.js';
@@ -19,12 +20,13 @@ export class BlockWriter {
     private readonly file: DiskFile,
     /** Where the next byte goes. */
     public position: number,
+    private readonly share = FULL_SHARE,
   ) {}
 
   write(bytes: Uint8Array): void {
     if (this.#failure) throw this.#failure.error;
     for (let done = 0; done < bytes.length;) {
-      const block = (this.#block ??= blocks.take());
+      const block = (this.#block ??= this.#newBlock());
       const part = bytes.subarray(done, done + block.length - this.#length);
       block.set(part, this.#length);
       this.#length += part.length;
@@ -63,6 +65,12 @@ export class BlockWriter {
     await this.drain();
   }
 
+  /** Most files end within their first small block. */
+  #newBlock(): Buffer {
+    const isSmall = this.position < SMALL_BLOCK_SIZE || this.share.blockSize === SMALL_BLOCK_SIZE;
+    return (isSmall ? smallBlocks : blocks).take();
+  }
+
   #dispatch(): void {
     const block = this.#block;
     if (!block) return;
@@ -76,7 +84,7 @@ export class BlockWriter {
       } catch (error) {
         this.#failure = { error };
       }
-      blocks.give(block);
+      for (const pool of [blocks, smallBlocks]) pool.give(block);
       void this.#waiting.shift();
     });
     this.#waiting.push(this.#last);

@@ -1,6 +1,7 @@
 import { basename } from 'node:path';
 import { crc32 } from 'node:zlib';
 import { ALL_THERE } from '../attributes/table.js';
+import type { Share } from '../common/budget.js';
 import { bestEffort, NiftpError, systemCode } from '../common/errors.js';
 import { measure } from '../content/survey.js';
 import type { Checkpoint, Sink } from '../session/interfaces.js';
@@ -19,6 +20,7 @@ interface FileSinkSetting {
   /** How long the file already is. */
   length: number;
   destination: Destination;
+  share?: Share | undefined;
   /** Work on the note that must come before any flush. */
   ready?: Promise<void> | undefined;
   /** Throws if the file may not grow to this size. */
@@ -56,7 +58,7 @@ export class FileSink implements Sink {
     this.#length = setting.length;
     this.#flushing = setting.ready ?? Promise.resolve();
     void bestEffort(this.#flushing);
-    this.#writer = new BlockWriter(setting.file, setting.start.position);
+    this.#writer = new BlockWriter(setting.file, setting.start.position, setting.share);
   }
 
   get size(): number {

@@ -1,3 +1,4 @@
+import { FULL_SHARE } from '../common/budget.js';
 import { blocks, EMPTY } from '../common/bytes.js';
 import { bestEffort, NiftpError } from '../common/errors.js';
 import { sourceChanged, type Source } from '../content/source.js';
@@ -14,6 +15,7 @@ interface GrowthWatch {
 export class FileSource implements Source {
   readonly size: number;
   watch: GrowthWatch | undefined;
+  share = FULL_SHARE;
   readonly #buffers: Buffer[] = [];
   #turn = 0;
   #reached = 0;
@@ -94,7 +96,9 @@ export class FileSource implements Source {
 
   async #readBlock(position: number): Promise<Uint8Array> {
     if (this.#closed) throw new NiftpError('INTERRUPTED', 'the transfer is over');
-    const buffer = (this.#buffers[this.#turn] ??= blocks.take(this.size));
+    const needed = Math.min(this.size, this.share.blockSize);
+    let buffer = this.#buffers[this.#turn];
+    if (!buffer || buffer.length < needed) buffer = this.#buffers[this.#turn] = blocks.take(needed);
     this.#turn ^= 1;
     return buffer.subarray(
       0,

@@ -1,8 +1,9 @@
 import { basename, dirname, join, sep } from 'node:path';
 import { bestEffort, NiftpError } from '../common/errors.js';
+import { pacer } from '../session/waiting.js';
 import { FileSet } from './file-set.js';
 import type { FileFacts, Host } from './host.js';
-import { isChanging, settleListed, settleName } from './name-lock.js';
+import { isChanging, settledNames, settleName } from './name-lock.js';
 import { follow, isOwnName, isWithin, type Place } from './paths.js';
 
 export interface Entry {
@@ -44,21 +45,35 @@ export class Filestore {
     return this.#find(name);
   }
 
-  /** The files and directories that a caller could reach in a directory, by name. */
-  async list(directory: string): Promise<Entry[]> {
-    const { host } = this;
-    const { path, facts } = await this.#find(directory);
+  /** The real path of a directory. */
+  async directory(name: string): Promise<string> {
+    const { path, facts } = await this.#find(name);
     if (!facts) throw new NiftpError('NOT_FOUND', 'there is no such directory');
     if (facts.kind !== 'directory') throw new NiftpError('WRONG_TYPE', 'it is not a directory');
-    let names = await host.disk.list(path);
-    if (await settleListed(host, path, names)) names = await host.disk.list(path);
-    const entries: Entry[] = [];
-    for (const name of names.sort()) {
-      const place = await bestEffort(this.#find(join(directory, name)));
+    return path;
+  }
+
+  /** The files and directories that a caller could reach in a directory, by name. */
+  async *list(directory: string, isWanted?: (name: string) => boolean): AsyncGenerator<Entry> {
+    const { host } = this;
+    const real = await this.directory(directory);
+    const pace = pacer(host.clock);
+    for (const name of await settledNames(host, real)) {
+      await pace();
+      if (isWanted?.(name) === false) continue;
+      const path = join(real, name);
+      const facts = await bestEffort(host.disk.facts(path));
+      if (await this.hides({ path, facts })) continue;
+      const isLink = facts?.kind === 'link';
+      const place = isLink ? await bestEffort(this.#find(join(directory, name))) : { path, facts };
       if (place?.facts && place.facts.kind !== 'other')
-        entries.push({ ...place, name, facts: place.facts });
+        yield { ...place, name, facts: place.facts };
     }
-    return entries;
+  }
+
+  /** For an entry of a directory that callers may reach: whether it is the daemon's own. */
+  async hides(place: Place): Promise<boolean> {
+    return isOwnName(basename(place.path)) || (await this.#forbidden.find(place)) !== undefined;
   }
 
   async #find(name: string): Promise<Place> {

@@ -122,9 +122,14 @@ export class Journal {
     return new Journal(await host.disk.open(path, 'update'), length);
   }
 
-  async add(marks: SavedMark[], installation?: Installation): Promise<void> {
+  async add(
+    marks: SavedMark[],
+    installation?: Installation,
+    admit?: (size: number) => void,
+  ): Promise<void> {
     const entries = [...marksEntry(marks), ...(installation ? [installation] : [])];
     const bytes = Buffer.concat(entries.map(noteLine));
+    admit?.(this.length + bytes.length);
     if (installation) this.#installationAt = this.length;
     await this.file.write(bytes, this.length);
     await this.file.flush();

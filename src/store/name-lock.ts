@@ -110,7 +110,17 @@ export async function settleListed(
   directory: string,
   names: string[],
 ): Promise<boolean> {
-  const changing = new Set(names.flatMap((name) => nameBehindDoor(name) ?? []));
+  const changing = new Set(
+    names.filter((name) => name[0] === '.').flatMap((name) => nameBehindDoor(name) ?? []),
+  );
   for (const name of changing) await bestEffort(settleName(host, join(directory, name)));
   return changing.size > 0;
+}
+
+/** The names in a directory, in order, once none is half made. */
+export async function settledNames(host: Host, directory: string): Promise<string[]> {
+  const names = await host.disk.list(directory);
+  return (
+    (await settleListed(host, directory, names)) ? await host.disk.list(directory) : names
+  ).sort();
 }

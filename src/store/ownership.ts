@@ -4,9 +4,9 @@
  * without a path to it. An owner is alive while it holds its lock file in the same directory.
  */
 import { basename, dirname, join } from 'node:path';
-import { bestEffort, succeeds, unless } from '../common/errors.js';
-import { inDirectory, namesIn } from './directories.js';
-import { ageOf, DAY, type Host, type Lock } from './host.js';
+import { bestEffort, succeeds } from '../common/errors.js';
+import { inDirectory } from './directories.js';
+import type { Host, Lock } from './host.js';
 
 /** State that holds the only copy of some data has a key that starts so, and never expires. */
 export const PRECIOUS = 'keep-';
@@ -18,6 +18,9 @@ export const ALIVE = '.niftp-alive.';
 
 /** The file in a partial's directory that is written at every flush. */
 export const NOTE = 'note';
+export const DATA = 'data';
+/** Starts the key of a claim on a file that is being taken away. */
+export const TAKING = 'taking-';
 
 /** Partial files lie beside their target, so that the last step is a rename. */
 export function partialArea(host: Host, directory: string): string {
@@ -36,6 +39,21 @@ export function ownedName(host: Host, key: string, owner = host.processId, token
 export async function isInUse(host: Host, path: string): Promise<boolean> {
   const [, owner = NOBODY, token] = OWNER.exec(basename(path)) ?? [];
   return token ? host.disk.isLocked(join(dirname(path), ALIVE + token)) : host.isRunning(owner);
+}
+
+/** Like `isInUse`, for many names in one directory: each owner is asked only once. */
+export function inUseTest(host: Host): (path: string) => Promise<boolean> {
+  const answers = new Map<string, Promise<boolean>>();
+  return (path) => {
+    const owner = OWNER.exec(basename(path))?.slice(1).join() ?? NOBODY;
+    const answer = answers.get(owner) ?? isInUse(host, path);
+    answers.set(owner, answer);
+    return answer;
+  };
+}
+
+export function keyOf(path: string): string {
+  return basename(path).split('.')[0] ?? '';
 }
 
 /** A process's lock file in one directory, which all its holdings there share. */
@@ -110,78 +128,4 @@ export class Holding {
     await this.release();
     return hasMoved ? left : this.path;
   }
-}
-
-export interface ClaimOptions {
-  /** Take it even from a running process, whose connection is presumably dead. */
-  fromLiving: boolean;
-  expiry: number;
-  /** The key under which format 1 kept the same state. */
-  formerKey?: string | undefined;
-}
-
-/** Gives a holding for a key's state, and says whether earlier state now lies there. */
-export async function claim(
-  host: Host,
-  directory: string,
-  key: string,
-  options: ClaimOptions,
-): Promise<{ holding: Holding; inherited: boolean }> {
-  const holding = await Holding.takeIn(host, directory, key);
-  try {
-    // The state may be renamed between the look and the claim, as its owner lets go of it.
-    for (let name; (name = await findState(host, directory, key, options));) {
-      if (await holding.takeOver(name)) return { holding, inherited: true };
-    }
-    return { holding, inherited: false };
-  } catch (error) {
-    await holding.release();
-    throw error;
-  }
-}
-
-/** A call that was given up for dead can still start state of its own, so the latest note wins. */
-async function findState(
-  host: Host,
-  directory: string,
-  key: string,
-  { fromLiving, expiry, formerKey = key }: ClaimOptions,
-): Promise<string | undefined> {
-  let best: { name: string; written: bigint } | undefined;
-  for (const name of await expire(host, directory, expiry)) {
-    const path = join(directory, name);
-    if (![key, formerKey].some((one) => name.startsWith(`${one}.`))) continue;
-    if (!fromLiving && (await isInUse(host, path))) continue;
-    const note = await unless(host.disk.facts(join(path, NOTE)), 'ENOTDIR');
-    // One that has just been renamed may be the best, and trying it brings a fresh look.
-    if (!note && !(await host.disk.facts(path))) return name;
-    const written = note?.modified ?? -1n;
-    if (!best || written > best.written) best = { name, written };
-  }
-  return best?.name;
-}
-
-/** Removes what has lain unused for too long, and lists the rest. */
-export async function expire(host: Host, directory: string, expiry: number): Promise<string[]> {
-  const kept: string[] = [];
-  for (const name of await namesIn(host, directory)) {
-    const path = join(directory, name);
-    if (name.startsWith(ALIVE)) {
-      await bestEffort(host.disk.isLocked(path));
-      continue;
-    }
-    const limit = name.startsWith(BRIEF) ? Math.min(expiry, DAY) : expiry;
-    const isOld = !name.startsWith(PRECIOUS) && (await idleTime(host, path)) > limit;
-    if (isOld && !(await isInUse(host, path))) await bestEffort(host.disk.remove(path));
-    else kept.push(name);
-  }
-  return kept;
-}
-
-async function idleTime(host: Host, path: string): Promise<number> {
-  const facts = await bestEffort(host.disk.facts(path));
-  const note =
-    facts?.kind === 'directory' ? await bestEffort(host.disk.facts(join(path, NOTE))) : undefined;
-  const latest = note ?? facts;
-  return latest ? ageOf(host, latest) : 0;
 }

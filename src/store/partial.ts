@@ -1,4 +1,5 @@
 import { basename, dirname, join } from 'node:path';
+import type { Share } from '../common/budget.js';
 import { bestEffort, NiftpError, systemCode } from '../common/errors.js';
 import { BEGINNING, type Sink } from '../session/interfaces.js';
 import type { Destination } from './door.js';
@@ -14,10 +15,10 @@ import {
   type SavedMark,
 } from './journal.js';
 import { holdName } from './name-lock.js';
-import { claim, Holding, NOTE, partialArea, type ClaimOptions } from './ownership.js';
+import { DATA, Holding, NOTE, partialArea } from './ownership.js';
 import { TEMPORARY } from './paths.js';
+import { claim, spaceOf, type ClaimOptions } from './state-area.js';
 
-const DATA = 'data';
 /** Format 1 made an append by joining old and new in this file, and then renaming it. */
 const JOINED = 'data-joined';
 
@@ -30,12 +31,19 @@ function explainDenial(cause: unknown): never {
   );
 }
 
+/** Each throws if the data, or the note, may not grow to this size. */
+export interface Room {
+  admit: (size: number) => void;
+  admitNote: (size: number) => void;
+}
+
 interface Opening {
   heading: Heading;
   /** The mark to go on from; 0 throws away what there is. */
   mark: number;
   destination: Destination;
-  admit?: (size: number) => void;
+  room?: Room;
+  share?: Share;
 }
 
 /**
@@ -60,6 +68,7 @@ export class PartialFile {
   #installedVersion: string | undefined;
   #sink: FileSink | undefined;
   #journal: Journal | undefined;
+  #room: Room | undefined;
 
   private constructor(
     private readonly host: Host,
@@ -105,6 +114,11 @@ export class PartialFile {
     return this.isResumable ? join(this.#path, DATA) : this.#path;
   }
 
+  /** The room that it takes up, once released. */
+  spaceLeft(): Promise<number> {
+    return spaceOf(this.host, this.#path);
+  }
+
   /** The first of the safe bytes. */
   async opening(most: number): Promise<Uint8Array> {
     const bytes = Buffer.alloc(Math.min(most, this.#marks.at(-1)?.position ?? 0));
@@ -133,9 +147,10 @@ export class PartialFile {
     this.#journal = undefined;
   }
 
-  async open({ heading, mark, destination, admit }: Opening): Promise<Sink> {
+  async open({ heading, mark, destination, room, share }: Opening): Promise<Sink> {
     const { host } = this;
     if (mark === 0 && !this.#isBare) await (heading.id ? this.begin(heading) : this.#remove());
+    this.#room = room;
     this.#marks.length = mark;
     this.#hasMarks = mark > 0;
     this.heading = heading;
@@ -149,7 +164,8 @@ export class PartialFile {
       start: this.#marks.at(-1) ?? BEGINNING,
       length: mark > 0 ? this.held : 0,
       destination,
-      admit,
+      admit: room?.admit,
+      share,
       ready: mark > 0 ? this.#renewNote(heading) : undefined,
       record: this.isResumable
         ? (marks, installation) => this.#record(heading, marks, installation)
@@ -242,7 +258,7 @@ export class PartialFile {
       );
     }
     this.#announced ??= installation;
-    await this.#journal.add(marks, installation);
+    await this.#journal.add(marks, installation, this.#room?.admitNote);
     this.#hasMarks ||= marks.length > 0;
   }
 

@@ -8,6 +8,8 @@ export function isOwnName(name: string): boolean {
   return /^\.niftp($|[-.])/.test(foldedName(name));
 }
 
+/** A daemon's state directory, unless it is given another. */
+export const STATE = '.niftp';
 export const TEMPORARY = '.niftp-tmp';
 
 /** A name, resolved. There may be no file there yet. */

@@ -1,8 +1,10 @@
 import { basename, join } from 'node:path';
+import { unless } from '../common/errors.js';
+import { pacer } from '../session/waiting.js';
 import { makeDurably, namesIn } from './directories.js';
 import type { Entry } from './filestore.js';
 import type { Host } from './host.js';
-import { settleListed } from './name-lock.js';
+import { settledNames } from './name-lock.js';
 import { isOwnName } from './paths.js';
 
 /** Jobs to run, files for a device's handler, and output to collect, also by device. */
@@ -17,6 +19,8 @@ export const DEFAULT_DEVICE = 'LP';
 /** Queues of files on disk: a directory for each user and queue, and a file for each job. */
 export class Spool {
   readonly root: string;
+  /** For each queue, the names last seen there, oldest first. */
+  readonly #known = new Map<string, Set<string>>();
 
   constructor(
     private readonly host: Host,
@@ -49,19 +53,47 @@ export class Spool {
       );
   }
 
-  /** Oldest first. */
-  async waiting(user: string | undefined, queue: Queue): Promise<Entry[]> {
+  /**
+   * Oldest first. The queue is listed again only when no job that is known will do, so that a job
+   * costs the same however many wait behind it.
+   */
+  async *waiting(user: string | undefined, queue: Queue, wanted?: string): AsyncGenerator<Entry> {
     const directory = this.directory(user, queue);
-    const jobs: Entry[] = [];
-    let names = await namesIn(this.host, directory);
-    if (await settleListed(this.host, directory, names))
-      names = await namesIn(this.host, directory);
-    for (const name of names.sort()) {
-      const path = join(directory, name);
-      const facts = isOwnName(name) ? undefined : await this.host.disk.facts(path);
-      if (facts?.kind === 'file') jobs.push({ name, path, facts });
+    const known = this.#known.get(directory) ?? new Set<string>();
+    this.#known.set(directory, known);
+    const isWanted = wanted === undefined ? () => true : answersTo(wanted);
+    const [tried, pace] = [new Set<string>(), pacer(this.host.clock)];
+    const exact = wanted !== undefined && isJobName(wanted) ? [wanted] : [];
+    for (const names of [exact, known, undefined]) {
+      for (const name of names ?? (await this.#learn(directory, known))) {
+        if (!isWanted(name) || tried.has(name)) continue;
+        const job = await this.#find(directory, name);
+        await pace();
+        if (!job) known.delete(name);
+        else if (tried.add(name)) yield job;
+      }
     }
-    return jobs.sort((a, b) => Number(a.facts.modified - b.facts.modified));
+  }
+
+  async #find(directory: string, name: string): Promise<Entry | undefined> {
+    const path = join(directory, name);
+    const facts = await this.host.disk.facts(path);
+    return facts?.kind === 'file' ? { name, path, facts } : undefined;
+  }
+
+  async #learn(directory: string, known: Set<string>): Promise<Set<string>> {
+    const pace = pacer(this.host.clock);
+    const names = new Set(await unless(settledNames(this.host, directory), 'ENOENT', 'ENOTDIR'));
+    for (const name of known) if (!names.delete(name)) known.delete(name);
+    const fresh: Entry[] = [];
+    for (const name of names) {
+      const job = isOwnName(name) ? undefined : await this.#find(directory, name);
+      if (job) fresh.push(job);
+      await pace();
+    }
+    fresh.sort((a, b) => Number(a.facts.modified - b.facts.modified));
+    for (const { name } of fresh) known.add(name);
+    return known;
   }
 
   /** The name that P gave, made safe and made unique. */
@@ -78,6 +110,11 @@ function jobStem(given: string): string {
 }
 
 /** A job answers to its full name, and to the name that it was submitted under. */
-export function isCalled(job: string, wanted: string): boolean {
-  return job === wanted || job.slice(0, job.lastIndexOf('-')) === jobStem(wanted);
+export function answersTo(wanted: string): (job: string) => boolean {
+  const stem = jobStem(wanted);
+  return (job) => job === wanted || (job.lastIndexOf('-') === stem.length && job.startsWith(stem));
+}
+
+export function isJobName(name: string): boolean {
+  return /^\w[\w.-]{0,99}$/.test(name);
 }

@@ -3,7 +3,8 @@ import { bestEffort, toNiftpError } from '../common/errors.js';
 import { makeDurably } from './directories.js';
 import { DEFAULT_EXPIRY, using, type Host } from './host.js';
 import { noteLine, readNote, writeNote } from './notes.js';
-import { claim, type Holding } from './ownership.js';
+import type { Holding } from './ownership.js';
+import { claim } from './state-area.js';
 
 export interface StatePlace {
   host: Host;

@@ -10,7 +10,8 @@ import { namesIn } from './directories.js';
 import { changeFile, type Change } from './door.js';
 import { using, type FileFacts, type Host } from './host.js';
 import { CANNOT_WRITE, holdName } from './name-lock.js';
-import { expire, Holding, isInUse, partialArea } from './ownership.js';
+import { Holding, isInUse, keyOf, partialArea, TAKING } from './ownership.js';
+import { expire } from './state-area.js';
 
 export interface Taker {
   /** The same in every attempt at one transfer. */
@@ -25,9 +26,7 @@ export interface Taker {
 
 type Check = (now: FileFacts | undefined) => void | Promise<void>;
 
-const claimsOn = (path: string): string => `taking-${shortHash(basename(path))}-`;
-
-const keyOf = (claim: string): string => basename(claim).split('.')[0] ?? '';
+const claimsOn = (path: string): string => `${TAKING}${shortHash(basename(path))}-`;
 
 /** Then a claim's key. The removed file rests there until its claim has gone, so both go as one. */
 export const TAKEN = '.niftp-taken.';
@@ -168,9 +167,8 @@ export class Taking {
     const { host, path } = this;
     const start = claimsOn(path);
     this.#claims = [];
-    for (const name of await expire(host, this.#area, expiry)) {
-      if (name.startsWith(start) && !(await finishTaking(host, dirname(path), keyOf(name))))
-        this.#claims.push(name);
+    for (const name of await expire(host, this.#area, expiry, (one) => one.startsWith(start))) {
+      if (!(await finishTaking(host, dirname(path), keyOf(name)))) this.#claims.push(name);
     }
     return this.#claims.find(
       (name) => name.startsWith(`${start}${id}-`) || (goesByAlias && name.includes(`-${alias}.`)),

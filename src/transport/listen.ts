@@ -1,121 +1,137 @@
-import { once } from 'node:events';
-import { access, lstat, unlink } from 'node:fs/promises';
-import { connect, createServer, type AddressInfo, type Server, type Socket } from 'node:net';
-import { dirname } from 'node:path';
-import { bestEffort, NiftpError, systemCode } from '../common/errors.js';
+import { createServer, type Socket } from 'node:net';
+import type { Server as TlsServer } from 'node:tls';
+import { EMPTY } from '../common/bytes.js';
+import { bestEffort, NiftpError, usage } from '../common/errors.js';
+import { replaying } from '../line/replay.js';
 import type { Link } from '../session/interfaces.js';
 import { placeOf, urlOf, type Endpoint } from './address.js';
+import { bind } from './bind.js';
+import { readProxyHeader, type ProxyHeader } from './proxy-header.js';
 import { adoptSocket } from './socket-link.js';
 import { StreamLink } from './stream-link.js';
 
 export interface Listener {
   url: string;
+  /** Later calls are shown this certificate. */
+  renew(tls: TlsFiles): void;
   close(): void;
 }
 
+/** A certificate chain and its key, as PEM. */
+export interface TlsFiles {
+  cert: Buffer;
+  key: Buffer;
+}
+
 interface ListenOptions {
-  /** A certificate chain and its key, as PEM. */
-  tls: { cert: Buffer; key: Buffer } | undefined;
+  tls: TlsFiles | undefined;
+  /** Each call begins with a balancer's header, which gives the caller's address. */
+  isProxied?: boolean;
+  onBadHeader?(caller: string): void;
   /** Callers beyond this many are dropped unheard. */
   mostSockets: number;
   handshakeSeconds: number;
   onCall(link: Link, caller: string): void;
 }
 
-const REASONS: Record<string, string> = {
-  EADDRINUSE: 'it is already in use; choose another with --listen',
-  EACCES: 'permission is denied; a port under 1024 needs root',
-  EADDRNOTAVAIL: 'this machine has no such address',
-  ENOTFOUND: 'the host name is unknown',
-  EAI_AGAIN: 'the host name could not be looked up',
-  ENOENT: 'its directory does not exist',
-};
-
-const SOCKET_REASONS: Record<string, string> = {
-  ...REASONS,
-  EACCES: 'permission is denied',
-  ENAMETOOLONG: 'the path is too long for a socket',
-};
-
-/** The system would silently cut a longer path short. */
-const LONGEST_SOCKET_PATH = process.platform === 'linux' ? 107 : 103;
-
 export async function listen(endpoint: Endpoint, options: ListenOptions): Promise<Listener> {
-  const server = await makeServer(endpoint, options);
-  server.maxConnections = options.mostSockets;
-  try {
-    if (endpoint.kind === 'unix') await prepareSocket(endpoint.path);
-    const place =
-      endpoint.kind === 'unix'
-        ? { path: endpoint.path }
-        : { host: endpoint.host, port: endpoint.port };
-    await once(server.listen({ ...place, backlog: options.mostSockets }), 'listening');
-  } catch (cause) {
-    const code = systemCode(cause) ?? '';
-    const reason =
-      (endpoint.kind === 'unix' ? SOCKET_REASONS : REASONS)[code] ?? `the system said ${code}`;
-    throw new NiftpError('CANNOT_LISTEN', `cannot listen on ${placeOf(endpoint)}: ${reason}`, {
-      cause,
-    });
-  }
-  // A failed accept, for want of file descriptors say, concerns that one caller only.
-  server.on('error', () => undefined);
-  const { port } = server.address() as AddressInfo;
+  const secure = endpoint.kind === 'tls' ? await makeTlsServer(endpoint, options) : undefined;
+  const server = createServer(
+    { allowHalfOpen: true, pauseOnConnect: true, noDelay: true },
+    (socket) => {
+      void takeCall(socket, secure, options);
+    },
+  );
   return {
-    url: urlOf(endpoint.kind === 'unix' ? endpoint : { ...endpoint, port }),
+    url: urlOf(await bind(server, endpoint, options.mostSockets)),
+    renew: (tls) => asPair(() => secure?.server.setSecureContext(tls)),
     close: () => void server.close(),
   };
 }
 
-async function makeServer(endpoint: Endpoint, options: ListenOptions): Promise<Server> {
-  const onSocket = (socket: Socket): void => {
-    socket.setNoDelay(true);
-    const caller = socket.remoteAddress ?? 'local';
-    options.onCall(
-      endpoint.kind === 'tls' ? new StreamLink(socket, socket) : adoptSocket(socket),
-      caller,
-    );
-  };
-  if (endpoint.kind !== 'tls')
-    return createServer({ allowHalfOpen: true, pauseOnConnect: true }, onSocket);
-  if (!options.tls) {
-    throw new NiftpError(
-      'USAGE',
-      `listening with TLS on ${placeOf(endpoint)} needs --cert and --key`,
-    );
-  }
-  const tls = await import('node:tls');
-  try {
-    const settings = {
-      ...options.tls,
-      allowHalfOpen: true,
-      handshakeTimeout: options.handshakeSeconds * 1000,
-    };
-    return tls
-      .createServer(settings, onSocket)
-      .on('connection', (socket: Socket) => socket.unref())
-      .on('tlsClientError', (_, socket) => socket.destroy());
-  } catch (cause) {
-    throw new NiftpError(
-      'USAGE',
-      'the TLS certificate and key are not a matching pair of PEM files',
-      { cause },
-    );
-  }
+interface Secure {
+  server: TlsServer;
+  /** The caller of each connection whose handshake is under way. */
+  callers: Map<string, string>;
 }
 
-async function prepareSocket(path: string): Promise<void> {
-  if (Buffer.byteLength(path) > LONGEST_SOCKET_PATH)
-    throw Object.assign(new Error('too long'), { code: 'ENAMETOOLONG' });
-  // Binding would report a missing directory as a want of permission.
-  await access(dirname(path));
-  // A daemon that was killed leaves its socket behind.
-  if (!(await bestEffort(lstat(path)))?.isSocket()) return;
-  const probe = connect(path);
-  try {
-    await once(probe, 'connect');
-  } catch (error) {
-    if (systemCode(error) === 'ECONNREFUSED') await unlink(path);
+const connectionOf = ({ remoteAddress, remotePort, localAddress }: Socket): string =>
+  [remoteAddress, remotePort, localAddress].join(' ');
+
+async function takeCall(
+  socket: Socket,
+  secure: Secure | undefined,
+  options: ListenOptions,
+): Promise<void> {
+  let caller = socket.remoteAddress ?? 'local';
+  let link: Link | undefined = secure ? undefined : adoptSocket(socket);
+  if (options.isProxied) {
+    const hangUp = (): void => void (link ?? socket).destroy();
+    const deadline = setTimeout(hangUp, options.handshakeSeconds * 1000).unref();
+    const opening = await bestEffort(readOpening(link ? link.read.bind(link) : readerOf(socket)));
+    clearTimeout(deadline);
+    if (opening === 'invalid') options.onBadHeader?.(caller);
+    if (typeof opening !== 'object') return hangUp();
+    caller = opening.address ?? caller;
+    if (link) link = replaying(link, opening.rest);
+    else if (opening.rest.length > 0) socket.unshift(opening.rest);
   }
-  probe.destroy();
+  if (link) return options.onCall(link, caller);
+  const connection = connectionOf(socket);
+  secure?.callers.set(connection, caller);
+  socket.unref().once('close', () => secure?.callers.delete(connection));
+  secure?.server.emit('connection', socket);
+}
+
+/** Undefined for a call that ends without a word. */
+async function readOpening(
+  read: Link['read'],
+): Promise<(ProxyHeader & { rest: Buffer }) | 'invalid' | undefined> {
+  for (let head = EMPTY, chunk; (chunk = await read()) instanceof Uint8Array;) {
+    const header = readProxyHeader((head = Buffer.concat([head, chunk])));
+    if (header)
+      return header === 'invalid' ? header : { ...header, rest: head.subarray(header.length) };
+  }
+  return undefined;
+}
+
+/** Reads without setting the socket flowing, so that TLS can take it over afterwards. */
+function readerOf(socket: Socket): Link['read'] {
+  socket.on('error', () => undefined);
+  return async () => {
+    let chunk;
+    while (!(chunk = socket.read() as Buffer | null) && socket.readable) {
+      await new Promise<void>((resolve) => {
+        const wake = (): void => resolve(void socket.off('readable', wake).off('close', wake));
+        socket.on('readable', wake).on('close', wake);
+      });
+    }
+    return chunk ?? undefined;
+  };
+}
+
+async function makeTlsServer(endpoint: Endpoint, options: ListenOptions): Promise<Secure> {
+  if (!options.tls)
+    throw usage(`listening with TLS on ${placeOf(endpoint)} needs --cert and --key`);
+  const tls = await import('node:tls');
+  const callers = new Map<string, string>();
+  const handshakeTimeout = options.handshakeSeconds * 1000;
+  const server = asPair(() =>
+    tls.createServer({ ...options.tls, allowHalfOpen: true, handshakeTimeout }),
+  );
+  server.on('tlsClientError', (_, socket) => socket.destroy());
+  server.on('secureConnection', (socket) => {
+    const caller = callers.get(connectionOf(socket)) ?? socket.remoteAddress ?? 'local';
+    options.onCall(new StreamLink(socket, socket), caller);
+  });
+  return { server, callers };
+}
+
+export function asPair<T>(useCertificate: () => T): T {
+  try {
+    return useCertificate();
+  } catch (cause) {
+    const message = 'the TLS certificate and key are not a matching pair of PEM files';
+    throw new NiftpError('USAGE', message, { cause });
+  }
 }

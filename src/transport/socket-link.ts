@@ -6,6 +6,7 @@ import { connect, Socket, type NetConnectOpts, type OnReadOpts } from 'node:net'
 import { blocks } from '../common/bytes.js';
 import { SMALL_CHUNK, StreamLink } from './stream-link.js';
 
+const FIRST_SIZE = 1024;
 const USUAL_SIZE = 64 * 1024;
 
 /** How many more sockets may have a large buffer, so that many callers cost little memory. */
@@ -13,13 +14,16 @@ let largeAllowance = 8;
 
 /** A socket's buffer, which is large only while reads keep filling it. */
 class ReadBuffer {
-  readonly #usual = Buffer.allocUnsafeSlow(USUAL_SIZE);
+  /** It starts small, since many calls never say more than a command. */
+  #usual = Buffer.allocUnsafeSlow(FIRST_SIZE);
   #large: Buffer | undefined;
 
   /** The buffer for the next read, given the length of the last. */
   after(length: number): Buffer {
     const spare = length < SMALL_CHUNK ? this.giveUp() : undefined;
     if (spare) blocks.give(spare);
+    if (length === FIRST_SIZE && this.#usual.length === FIRST_SIZE)
+      this.#usual = Buffer.allocUnsafeSlow(USUAL_SIZE);
     if (length === USUAL_SIZE && !this.#large && largeAllowance > 0) {
       largeAllowance--;
       this.#large = blocks.take();

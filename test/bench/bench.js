@@ -12,7 +12,7 @@ import {
   statSync,
   writeFileSync,
 } from 'node:fs';
-import { cpus, tmpdir } from 'node:os';
+import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
 import { performance } from 'node:perf_hooks';
 import { fileURLToPath } from 'node:url';
@@ -30,6 +30,7 @@ import {
   startRsyncDaemon,
   zmodem,
 } from './programs.js';
+import { judge, runParts } from './report.js';
 
 const { values, positionals } = parseArgs({
   options: { rounds: { type: 'string', default: '9' }, 'no-lrzsz': { type: 'boolean' } },
@@ -130,14 +131,6 @@ async function race(title, contenders, rounds = Number(values.rounds), warmsUp =
       console.log(`  ${name.padEnd(24)}${median.toFixed(3).padStart(8)} s   (${range})`);
       return [name, median];
     }),
-  );
-}
-
-function judge(what, figure, target, { atLeast = false, digits = 2 } = {}) {
-  const isMet = atLeast ? figure >= target : figure <= target;
-  const goal = `${atLeast ? 'at least' : 'at most'} ${target}`;
-  console.log(
-    `  ${what}: ${figure.toFixed(digits)} (target: ${goal}; ${isMet ? 'met' : 'MISSED'})`,
   );
 }
 
@@ -300,16 +293,4 @@ const PARTS = {
   },
 };
 
-const unknown = positionals.find((part) => !Object.hasOwn(PARTS, part));
-if (unknown) {
-  console.error(
-    `There is no part called ${unknown}; the parts are ${Object.keys(PARTS).join(', ')}`,
-  );
-  process.exit(2);
-}
-console.log(`${cpus().length} cores of ${cpus()[0].model}, Node ${process.version}`);
-for (const part of positionals.length > 0 ? positionals : Object.keys(PARTS)) {
-  await PARTS[part]();
-  empty(sources);
-}
-process.exit();
+await runParts(PARTS, positionals, () => empty(sources));

@@ -12,9 +12,9 @@ const NIFTP = fileURLToPath(import.meta.resolve('../../dist/niftp.cjs'));
 
 const LONGEST_RUN = 10 * 60 * 1000;
 const running = new Set();
-process.on('exit', () => running.forEach((child) => child.kill()));
+process.on('exit', () => running.forEach((child) => child.kill('SIGKILL')));
 
-function launch([program, ...args], options = {}) {
+export function launch([program, ...args], options = {}) {
   // Node would spend longer on loading extra certificates than on starting.
   const env = { ...process.env, NODE_EXTRA_CA_CERTS: undefined };
   const child = spawn(program, args, { env, stdio: ['ignore', 'ignore', 'inherit'], ...options });
@@ -38,25 +38,38 @@ export function isInstalled(program) {
 
 /** The most memory that a running process has held, in bytes. */
 export function peakMemory({ pid }) {
-  return (
-    1024 * Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1] ?? 0)
-  );
+  const status = readFileSync(`/proc/${pid}/status`, 'utf8');
+  return 1024 * Number(/VmHWM:\s*(\d+)/.exec(status)?.[1] ?? 0);
 }
 
-export async function peakMemoryOf(command) {
+export async function peakMemoryOf(command, options = {}) {
   let peak = 0;
-  await run(command, {}, (child) => {
+  await run(command, options, (child) => {
     const timer = setInterval(() => (peak = Math.max(peak, peakMemory(child))), 10);
     child.on('exit', () => clearInterval(timer));
   });
   return peak;
 }
 
-export async function startNiftpDaemon(directory) {
-  const command = niftp('serve', directory, '--write', '--listen', '127.0.0.1:0');
+export async function startNiftpDaemon(directory, ...options) {
+  const command = niftp('serve', directory, '--write', '--listen', '127.0.0.1:0', ...options);
   const child = launch(command, { stdio: ['ignore', 'pipe', 'ignore'] });
   const [line] = await once(child.stdout, 'data');
   return { child, url: /niftp:\S+/.exec(String(line))[0] };
+}
+
+const IN_CONTAINER = ['unshare', '--pid', '--fork', '--kill-child', '--mount-proc'];
+
+/** A daemon in a PID namespace of its own. Its port may take a moment to come free after a kill. */
+export async function startInContainer(directory, port, ...options) {
+  const serve = niftp('serve', directory, '--write', `--listen=127.0.0.1:${port}`, ...options);
+  for (let tries = 0; tries < 20; tries++) {
+    const child = launch([...IN_CONTAINER, ...serve], { stdio: ['ignore', 'pipe', 'ignore'] });
+    const listening = once(child.stdout, 'data').then(() => true);
+    if (await Promise.race([listening, once(child, 'exit').then(() => false)])) return child;
+    await sleep(100);
+  }
+  throw new Error('a daemon did not start; can `unshare --pid` run here?');
 }
 
 const RELAY = fileURLToPath(import.meta.resolve('./relay.js'));

@@ -9,10 +9,9 @@ import fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { freePort, niftp } from './programs.js';
+import { freePort, niftp, startInContainer } from './programs.js';
 
 const CLIENTS = 8;
-const IN_CONTAINER = ['unshare', '--pid', '--fork', '--kill-child', '--mount-proc'];
 const MOST_RERUNS = 40;
 
 /** Each name has a rule by which its history can be checked. */
@@ -44,15 +43,7 @@ const pick = (choices) => choices[Math.floor(Math.random() * choices.length)];
 const ports = [await freePort(), await freePort()];
 
 async function startDaemon(index) {
-  const serve = niftp('serve', served, '--write', '--quiet', `--listen=127.0.0.1:${ports[index]}`);
-  const [program, ...args] = [...IN_CONTAINER, ...serve];
-  for (let tries = 0; tries < 20; tries++) {
-    const child = (daemons[index] = spawn(program, args, { stdio: ['ignore', 'pipe', 'ignore'] }));
-    const listening = once(child.stdout, 'data').then(() => true);
-    if (await Promise.race([listening, once(child, 'exit').then(() => false)])) return;
-    await sleep(100);
-  }
-  throw new Error('a daemon did not start; can `unshare --pid` run here?');
+  daemons[index] = await startInContainer(served, ports[index], '--quiet');
 }
 
 /** Runs a command again after each kill or passing failure, as its user would. */

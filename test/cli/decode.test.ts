@@ -1,9 +1,8 @@
 import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { dissect } from '../../src/analysis/dissect.js';
 import { traceLine } from '../../src/index.js';
-import { readCapture } from '../../src/session/capture.js';
+import { dissected } from '../support/captures.js';
 import { niftp } from '../support/command.js';
 import { startQ } from '../support/daemon.js';
 import { scratch, scratchFile } from '../support/files.js';
@@ -40,13 +39,13 @@ function jsonLines(chunks: Chunk[]) {
     .join('');
 }
 
-function decoded(capture: string | Buffer) {
-  return dissect(readCapture(Buffer.from(capture))).map(
+async function decoded(capture: string | Buffer) {
+  return (await dissected(Buffer.from(capture))).map(
     ({ offset, event }) => `${offset} ${traceLine(event)}`,
   );
 }
 
-describe('a capture', () => {
+describe('a capture', async () => {
   const saved = jsonLines(DIALOGUE);
 
   it.each([
@@ -54,23 +53,25 @@ describe('a capture', () => {
     ['with CR LF and blank lines', `\r\n${saved.replaceAll('\n', '\r\n\r\n')}`],
     ['with a byte-order mark and no last newline', `\ufeff${saved.trimEnd()}`],
     ['as UTF-16', Buffer.from(`\ufeff${saved}`, 'utf16le')],
-  ])('gives each command at its offset, %s', (_, capture) => {
-    expect(decoded(capture)).toEqual(LINES);
+  ])('gives each command at its offset, %s', async (_, capture) => {
+    expect(await decoded(capture)).toEqual(LINES);
   });
 
-  it('gives the same when every byte came by itself', () => {
+  it('gives the same when every byte came by itself', async () => {
     const single = DIALOGUE.flatMap(([from, script]) =>
       Array.from(bytes(script), (byte): Chunk => [from, Buffer.of(byte).toString('hex')]),
     );
-    expect(decoded(jsonLines(single))).toEqual(LINES);
+    expect(await decoded(jsonLines(single))).toEqual(LINES);
   });
 
   it.each([
     ['P', '->'],
     ['Q', '<-'],
-  ])('may be the raw bytes that %s sent', (side, arrow) => {
+  ])('may be the raw bytes that %s sent', async (side, arrow) => {
     const own = DIALOGUE.filter(([from]) => from === side).map(([, script]) => script);
-    expect(decoded(bytes(own.join(' ')))).toEqual(LINES.filter((line) => line.includes(arrow)));
+    expect(await decoded(bytes(own.join(' ')))).toEqual(
+      LINES.filter((line) => line.includes(arrow)),
+    );
   });
 
   it.each([
@@ -82,8 +83,8 @@ describe('a capture', () => {
     ['an unknown Level 1 command', '82 01 00  00 40 00  00 48 00', /^6 /],
     ['a mark out of turn', '82 01 00  00 40 00  00 41 02', /^6 .*mark 1 was due/],
     ['an undefined status', '82 01 00  00 40 00  00 43 77', /^6 .*status/],
-  ])('is marked where it has %s', (_, script, fault) => {
-    const marked = decoded(bytes(script)).filter((line) => line.includes('MALFORMED'));
+  ])('is marked where it has %s', async (_, script, fault) => {
+    const marked = await decoded(bytes(script)).filter((line) => line.includes('MALFORMED'));
     expect(marked).toEqual([expect.stringMatching(fault)]);
   });
 
@@ -91,12 +92,12 @@ describe('a capture', () => {
     ['{"from":"P","hex":"8', /line 2 .*JSON/],
     ['{"from":"R","hex":"80"}', /line 2 .*"from"/],
     ['{"from":"P","hex":"8g"}', /line 2 .*"hex"/],
-  ])('is refused, by line, for %s', (line, said) => {
-    expect(() => decoded(jsonLines([['P', SFT]]) + line)).toThrow(said);
+  ])('is refused, by line, for %s', async (line, said) => {
+    await expect(decoded(jsonLines([['P', SFT]]) + line)).rejects.toThrow(said);
   });
 });
 
-describe('niftp decode', () => {
+describe('niftp decode', async () => {
   it('prints JSON from standard input, and exits with 1 for what is malformed', async () => {
     const input = bytes('82 01 00  82 09 00');
     const { status, stdout } = await niftp(['decode', '--json', '-'], { input });

@@ -1,9 +1,8 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test, type TestContext } from 'vitest';
-import { dissect } from '../../src/analysis/dissect.js';
 import { get, put, type GetOptions, type PutOptions } from '../../src/index.js';
-import { readCapture } from '../../src/session/capture.js';
+import { dissected } from '../support/captures.js';
 import { startQ } from '../support/daemon.js';
 import { ROOT, scratch, scratchFile } from '../support/files.js';
 import { level1, type Peer } from '../support/peer.js';
@@ -115,11 +114,11 @@ test('every capture has a case here', (context) => {
 });
 
 describe.for(Object.keys(CASES))('the capture %s', (name) => {
-  test('itself obeys the rules, and decodes', (context) => {
+  test('itself obeys the rules, and decodes', async (context) => {
     needCaptures(context);
     const { calls, files, transfers } = load(name);
     expect(calls.flatMap((one) => [...breaches('P', one), ...breaches('Q', one)])).toEqual([]);
-    const lines = dissect(readCapture(files.at(-1)!));
+    const lines = await dissected(files.at(-1)!);
     expect(lines.filter(({ isMalformed }) => isMalformed)).toEqual([]);
     const state = Number(valueOf(transfers.at(-1)!.stopack, 0x0f)).toString(16);
     expect(lines.at(-1)?.event).toMatchObject({

@@ -11,20 +11,11 @@ import { VirtualLine } from '../../src/simulator/virtual-line.js';
 import { RateLimitedLink } from '../../src/transport/rate-limit.js';
 import { brokenOff, LARGE, STEPWISE } from '../daemon/operator.js';
 import { finish, virtualP, virtualQ } from '../daemon/virtual-ends.js';
+import { certificate } from '../support/certificate.js';
 import { MAIN, niftp, startDaemon } from '../support/command.js';
 import { failure, startQ } from '../support/daemon.js';
 import { scratch, scratchFile, tree } from '../support/files.js';
 import { startProxy } from '../support/proxy.js';
-
-function certificate(name = 'IP:127.0.0.1', directory = scratch()) {
-  const [cert, key] = [join(directory, 'cert.pem'), join(directory, 'key.pem')];
-  const request = `req -x509 -nodes -days 1 -subj /CN=test -addext subjectAltName=${name}`;
-  const curve = '-newkey ec -pkeyopt ec_paramgen_curve:P-256';
-  execFileSync('openssl', [...`${request} ${curve}`.split(' '), '-out', cert, '-keyout', key], {
-    stdio: 'ignore',
-  });
-  return { cert, key };
-}
 
 const stdioCommand = (directory: string) =>
   `NODE_EXTRA_CA_CERTS= exec '${process.execPath}' '${MAIN}' serve --stdio --write '${directory}'`;

@@ -2,7 +2,7 @@ import { renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { DEFAULT_EXPIRY } from '../../src/store/host.js';
-import { claim } from '../../src/store/ownership.js';
+import { claim } from '../../src/store/state-area.js';
 import { realDisk, realHost } from '../../src/store/real-host.js';
 import { realClock } from '../../src/transport/clock.js';
 import { scratch, tree } from '../support/files.js';

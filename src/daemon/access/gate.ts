@@ -1,7 +1,7 @@
 import { createHmac, randomBytes } from 'node:crypto';
 import { resolve } from 'node:path';
 import { NiftpError, unless } from '../../common/errors.js';
-import { sleep } from '../../session/waiting.js';
+import { sleep, unlessAborted } from '../../session/waiting.js';
 import { FileSet } from '../../store/file-set.js';
 import type { Host } from '../../store/host.js';
 import type { Place } from '../../store/paths.js';
@@ -41,13 +41,15 @@ const FIRST_DELAY = 250;
 const LONGEST_DELAY = 8000;
 /** An address's failures are forgotten after this long without another. */
 const MEMORY = 10 * 60 * 1000;
+/** An address counts as failing until this long after its delay has run out. */
+const JUST_NOW = 100;
 const MOST_REMEMBERED = 10_000;
 
 export class PasswordGate implements Gate {
   users: GateSetting['users'];
   readonly #failures = new Map<string, { count: number; until: number }>();
-  /** The check in progress for each address: guesses made side by side still go one by one. */
-  readonly #turns = new Map<string, Promise<unknown>>();
+  /** The checks in progress for each address: guesses made side by side still go one by one. */
+  readonly #queues = new Map<string, { last: Promise<void>; waiting: Set<Caller> }>();
   /** Keyed digests of passwords that were right, so that scrypt runs once and not for each file. */
   readonly #proven = new Set<string>();
   readonly #secret = randomBytes(32);
@@ -126,29 +128,53 @@ export class PasswordGate implements Gate {
   }
 
   async #isRight(password: string | undefined, stored: string, caller: Caller): Promise<boolean> {
-    const { address } = caller;
-    const turn = Promise.resolve(this.#turns.get(address)).then(() =>
-      this.#judge(password ?? '', stored, caller),
-    );
-    this.#turns.set(address, turn);
-    const isRight = await turn;
-    if (this.#turns.get(address) === turn) this.#turns.delete(address);
-    return isRight;
+    const { address, signal } = caller;
+    const queue = this.#queues.get(address) ?? {
+      last: Promise.resolve(),
+      waiting: new Set<Caller>(),
+    };
+    this.#queues.set(address, queue);
+    queue.waiting.add(caller);
+    if (this.#owedBy(address) > 0) caller.watch?.();
+    const turn = queue.last.then(() => this.#judge(password ?? '', stored, caller));
+    queue.last = turn.then(() => {
+      queue.waiting.delete(caller);
+      if (queue.waiting.size === 0) this.#queues.delete(address);
+    });
+    // A caller who has hung up gives its place back without waiting for its turn.
+    return (await unlessAborted(turn, signal)) ?? false;
   }
 
-  async #judge(password: string, stored: string, { address, signal }: Caller): Promise<boolean> {
+  async #judge(password: string, stored: string, caller: Caller): Promise<boolean> {
+    const { address, signal } = caller;
     const { clock } = this.setting.host;
     // A caller who hung up on its delay has left the rest for the next from that address.
-    const owed = (this.#failures.get(address)?.until ?? 0) - clock.now();
+    const owed = this.#owedBy(address);
     if (owed > 0) await sleep(clock, owed, signal);
     if (signal.aborted) return false;
+    // Its hang-up may lie unread behind what it has said, so it must not hold up those who wait.
+    if (this.#isHoldingUpOthers(caller)) return false;
     const proof = createHmac('sha256', this.#secret).update(`${stored}\0${password}`).digest('hex');
     if (this.#proven.has(proof) || (await passwordMatches(password, stored).catch(() => false))) {
       this.#proven.add(proof);
       return true;
     }
-    await sleep(clock, this.#noteFailure(address), signal);
+    const delay = this.#noteFailure(address);
+    for (const waiting of this.#queues.get(address)?.waiting ?? []) waiting.watch?.();
+    await sleep(clock, delay, signal);
     return false;
+  }
+
+  #isHoldingUpOthers(caller: Caller): boolean {
+    const others = [...(this.#queues.get(caller.address)?.waiting ?? [])].filter(
+      (one) => one !== caller,
+    );
+    if (this.#owedBy(caller.address) <= -JUST_NOW || !caller.watch?.()) return false;
+    return others.some((one) => !one.signal.aborted && !one.watch?.());
+  }
+
+  #owedBy(address: string): number {
+    return (this.#failures.get(address)?.until ?? -Infinity) - this.setting.host.clock.now();
   }
 
   /** Gives the delay, which doubles with each failure. */

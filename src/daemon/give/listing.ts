@@ -1,19 +1,40 @@
 import { shownName } from '../../common/names.js';
+import { memorySource, streamSource, type Source } from '../../content/source.js';
 import type { Entry } from '../../store/filestore.js';
+
+const PIECE = 32 * 1024;
 
 /**
  * A line for each entry, with a slash after a directory. The long form puts the size and the time
  * of modification first, between tabs. Without UTF-8, other characters are escaped as in a URL.
  */
-export function listing(
-  entries: Entry[],
+export async function* listing(
+  entries: AsyncIterable<Entry>,
   { long, utf8 }: { long: boolean; utf8: boolean },
-): Buffer {
-  const lines = entries.map(({ name, facts }) => {
+): AsyncGenerator<string> {
+  for await (const { name, facts } of entries) {
     const shown = shownName(name) + (facts.kind === 'directory' ? '/' : '');
-    const modified = new Date(Number(facts.modified / 1_000_000n)).toISOString();
+    const modified = long && new Date(Number(facts.modified / 1_000_000n)).toISOString();
     const line = long ? `${facts.size}\t${modified}\t${shown}\n` : `${shown}\n`;
-    return utf8 ? line : line.replace(/\P{ASCII}+/gu, encodeURIComponent);
-  });
-  return Buffer.from(lines.join(''));
+    yield utf8 ? line : line.replace(/\P{ASCII}+/gu, encodeURIComponent);
+  }
+}
+
+/** A short listing has a size, like any file. A long one is made as it is sent, unless `isWhole`. */
+export async function sourceOfLines(
+  lines: AsyncIterator<string>,
+  isWhole: boolean,
+): Promise<Source> {
+  async function gather(most: number): Promise<string> {
+    let text = '';
+    for (let line; text.length < most && !(line = await lines.next()).done;) text += line.value;
+    return text;
+  }
+  async function* pieces(first: string): AsyncGenerator<string> {
+    for (let piece = first; piece; piece = await gather(PIECE)) yield piece;
+  }
+  const first = await gather(isWhole ? Infinity : PIECE);
+  return isWhole || first.length < PIECE
+    ? memorySource(Buffer.from(first))
+    : streamSource(pieces(first));
 }

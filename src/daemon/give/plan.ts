@@ -7,7 +7,7 @@ import { EMPTY } from '../../common/bytes.js';
 import { isDirectory, NiftpError, systemCode } from '../../common/errors.js';
 import { formatBytes } from '../../common/format.js';
 import { Packer } from '../../content/packer.js';
-import { memorySource } from '../../content/source.js';
+import { memorySource, ReplaySource, type Source } from '../../content/source.js';
 import { contentIn } from '../../content/survey.js';
 import type { FileSource } from '../../store/file-source.js';
 import { openSettled } from '../../store/reading.js';
@@ -16,7 +16,7 @@ import type { Partner } from '../partners/partner.js';
 import { askedMark, nameOf, type Plan, type Request } from '../request.js';
 import { hasSelectors, selectFile } from '../selection.js';
 import { planFile } from './file.js';
-import { listing } from './listing.js';
+import { listing, sourceOfLines } from './listing.js';
 import { Removal } from './removal.js';
 import { settleGive } from './terms.js';
 
@@ -30,9 +30,9 @@ export async function planGive(request: Request, partner: Partner): Promise<Plan
     return planChosen(request, partner);
   if (!name) throw new NiftpError('NOT_FOUND', 'no file was named');
   if (mode !== 'read') throw isDirectory();
-  const { long = false, utf8 = false } = request.said;
-  const lines = listing(await request.filestore.list(name), { long, utf8 });
-  const plan = await planFresh(request, partner, name, lines);
+  const { long = false, utf8 = false, verify = false } = request.said;
+  const lines = listing(request.filestore.list(name), { long, utf8 });
+  const plan = await planFresh(request, partner, name, await sourceOfLines(lines, verify));
   if (plan.isText || !answer.edition.hasListings) return plan;
   throw new NiftpError('WRONG_TYPE', 'it is a directory, which can only be listed as text');
 }
@@ -46,8 +46,9 @@ async function planChosen(request: Request, partner: Partner): Promise<Plan> {
     throw (systemCode(error) === 'ENOENT' && removal?.lostRace(undefined)) || error;
   });
   cleanups.add(() => file.close());
+  file.share = request.share;
   return !removal && (await file.hasFalseSize())
-    ? planFresh(request, partner, entry.name, await readSizeless(file))
+    ? planFresh(request, partner, entry.name, memorySource(await readSizeless(file)))
     : planFile(request, partner, { ...entry, facts: file.facts }, file, removal);
 }
 
@@ -69,16 +70,16 @@ async function planFresh(
   request: Request,
   partner: Partner,
   name: string,
-  bytes: Buffer,
+  source: Source,
 ): Promise<Plan & { isText: boolean }> {
   const { answer } = request;
-  const source = memorySource(bytes);
   answer.narrow(Attribute.facilities, answer.edition.facilities & ~Facility.resume);
   if (askedMark(request) !== undefined) answer.state(Attribute.initialMark, partner.startAfresh());
   const { terms, found } = await settleGive(request, partner, source, undefined);
   const content = await contentIn(terms.form, source, found, true);
   partner.reply({ size: found.size, sha256: found.digest });
-  const packer = new Packer(content, terms.form, spacingUnder(terms, source.size));
+  const replayable = source.size === undefined ? new ReplaySource(content) : content;
+  const packer = new Packer(replayable, terms.form, spacingUnder(terms, source.size));
   return { terms, work: { packer }, file: name, isText: found.text !== undefined };
 }
 

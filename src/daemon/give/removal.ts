@@ -5,6 +5,7 @@ import { NiftpError, toNiftpError } from '../../common/errors.js';
 import { assertAsSent, notAsSent } from '../../store/facts.js';
 import type { Entry } from '../../store/filestore.js';
 import type { FileFacts } from '../../store/host.js';
+import { isJobName } from '../../store/spool.js';
 import { Taking, type Taker } from '../../store/taking.js';
 import { jobQueueOf, noJob, waitingJobs } from '../jobs/selection.js';
 import type { Partner } from '../partners/partner.js';
@@ -33,14 +34,16 @@ export class Removal {
     const begin = (path: string): Promise<Removal | undefined> =>
       Removal.#begin(request, taker, path, partner.keepsClaims);
     if (taker.hasFile) return Removal.#reclaim(request, begin);
-    const { candidates, noneLeft } = await candidatesFor(request);
+    const candidates = candidatesFor(request);
     let isContested = false;
-    for (const entry of candidates) {
+    let next;
+    while (!(next = await candidates.next()).done) {
+      const entry = next.value;
       const removal = await begin((entry.link ?? entry).path);
       if (removal && (await request.site.host.disk.facts(entry.path))) return { entry, removal };
       isContested ||= !removal;
     }
-    if (!isContested) throw noneLeft;
+    if (!isContested) throw next.value;
     const what = isJob(request.mode) ? 'job' : 'file';
     throw new NiftpError('UNAVAILABLE', `another caller is taking the ${what} away`);
   }
@@ -54,7 +57,7 @@ export class Removal {
     const name = nameOf(answer) ?? '';
     let place: Omit<Entry, 'facts' | 'name'>;
     if (!isJob(mode)) place = await findNamed(request, name);
-    else if (!/^\w[\w.-]*$/.test(name)) throw noJob(request, []);
+    else if (!isJobName(name)) throw noJob(request);
     else place = { path: join(site.spool.directory(identity.user, jobQueueOf(request)), name) };
     const removal = await begin((place.link ?? place).path);
     const facts = await site.host.disk.facts(place.path);
@@ -104,15 +107,13 @@ export class Removal {
   }
 }
 
-async function candidatesFor(
-  request: Request,
-): Promise<{ candidates: Entry[]; noneLeft: NiftpError }> {
-  if (isJob(request.mode)) {
-    const { jobs, unfinished } = await waitingJobs(request);
-    return { candidates: jobs, noneLeft: noJob(request, unfinished) };
+/** It ends with the refusal for a caller who has had none of them. */
+async function* candidatesFor(request: Request): AsyncGenerator<Entry, NiftpError> {
+  if (isJob(request.mode)) return yield* waitingJobs(request);
+  if (isChosenByQ(request)) {
+    yield* selectableFiles(request);
+    return noMatch();
   }
-  if (isChosenByQ(request))
-    return { candidates: await selectableFiles(request), noneLeft: noMatch() };
-  const noneLeft = new NiftpError('NOT_FOUND', 'there is no such file');
-  return { candidates: [await selectFile(request)], noneLeft };
+  yield await selectFile(request);
+  return new NiftpError('NOT_FOUND', 'there is no such file');
 }

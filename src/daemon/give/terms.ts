@@ -27,7 +27,9 @@ export async function settleGive(
   const found = await surveyFor(request, partner, partner.terms().form, file, whole);
   if (found.text) {
     const utf8 = mayUseUtf8 && (whole?.text ?? found.text).beyondIa5;
-    const longLines = whole?.text?.hasLongLine ?? found.text.longestLine === Infinity;
+    // Only a listing has no size, and its lines are short.
+    const hasLongLine = found.text.longestLine === Infinity && file.size !== undefined;
+    const longLines = whole?.text?.hasLongLine ?? hasLongLine;
     edition.settleCodes(answer, { sending: true, utf8 });
     edition.settleLayout(answer, { sending: true, utf8, longLines });
   }
@@ -54,12 +56,13 @@ export function surveyFor(
   });
 }
 
-function settleTransferSize({ answer }: Request, form: Form, { size = 0, text }: Survey): void {
+function settleTransferSize({ answer }: Request, form: Form, found: Survey): void {
+  const { size = 0, text } = found;
   const least = kilobytes(
     sendingCoding(form).code === 'binary' ? packedSize(size, form.mapping) : size,
   );
   // A layout can add a byte to each line.
-  const most = text ? kilobytes(size * 2) : least;
+  const most = found.size === undefined ? NO_LIMIT : text ? kilobytes(size * 2) : least;
   const ceiling = answer.ceiling(Attribute.transferSize);
   const wishes = [...(ceiling >= most && ceiling < NO_LIMIT ? [ceiling] : []), most, ceiling];
   // Where P named no limit, the default gives way to a larger file (§5).

@@ -68,7 +68,10 @@ async function endOutput(output: FileHandle, words: string, limit: number): Prom
   await output.write(ending);
 }
 
-async function whyNotRunnable({ command, directory = '.' }: Handler): Promise<string | undefined> {
+export async function whyNotRunnable({
+  command,
+  directory = '.',
+}: Handler): Promise<string | undefined> {
   const [program = ''] = command;
   const { PATH = '/usr/bin:/bin' } = process.env;
   for (const place of program.includes('/') ? ['.'] : PATH.split(delimiter)) {

@@ -2,7 +2,7 @@ import { toNiftpError } from '../../common/errors.js';
 import type { Entry } from '../../store/filestore.js';
 import { JobRun, recoverRuns, unfinishedJobs } from '../../store/job-run.js';
 import { DEFAULT_DEVICE, type Queue } from '../../store/spool.js';
-import { executeHandler, type Execute, type Handler } from './handler.js';
+import { executeHandler, whyNotRunnable, type Execute, type Handler } from './handler.js';
 import type { Site } from '../site.js';
 
 interface Turn {
@@ -31,7 +31,8 @@ export class JobRunner {
     this.#running = this.#running.then(async () => {
       this.#isDue = false;
       try {
-        while (await this.#runRound());
+        // Looking for the runs of dead daemons means listing each queue, so not every round does.
+        while (await this.#runRound(true)) while (await this.#runRound(false));
       } catch (error) {
         this.site.report({
           type: 'problem',
@@ -50,6 +51,15 @@ export class JobRunner {
     return names;
   };
 
+  /** So that the operator hears at the start, and not from the first job that fails. */
+  async reportMissingPrograms(): Promise<void> {
+    for (const [name, handler] of Object.entries({ jobs: this.jobs, ...this.devices })) {
+      if (!handler || !(await whyNotRunnable(handler))) continue;
+      const text = `the handler for ${name}, ${handler.command[0] ?? ''}, is missing or not executable, so all that it is given will fail`;
+      this.site.report({ type: 'problem', text });
+    }
+  }
+
   /** Resolves when nothing is left to run. */
   get idle(): Promise<void> {
     return this.#running;
@@ -62,15 +72,18 @@ export class JobRunner {
   }
 
   /** Says whether it found anything to run. */
-  async #runRound(): Promise<boolean> {
+  async #runRound(recovers: boolean): Promise<boolean> {
+    const { host, spool } = this.site;
     const queues: [Queue, Handler][] = this.jobs ? [[{ kind: 'input' }, this.jobs]] : [];
     for (const [device, handler] of Object.entries(this.devices)) {
       if (handler) queues.push([{ kind: 'print', device }, handler]);
     }
     let found = false;
-    for (const user of queues.length > 0 ? await this.site.spool.users() : []) {
+    for (const user of queues.length > 0 ? await spool.users() : []) {
       for (const [queue, handler] of queues) {
         if (this.#stopping.signal.aborted) return false;
+        if (recovers)
+          await recoverRuns(host, spool.directory(user, queue), () => this.#outputsOf(user));
         if (await this.#runNext(user, queue, handler)) found = true;
       }
     }
@@ -79,8 +92,7 @@ export class JobRunner {
 
   async #runNext(user: string | undefined, queue: Queue, handler: Handler): Promise<boolean> {
     const { host, spool } = this.site;
-    await recoverRuns(host, spool.directory(user, queue), () => this.#outputsOf(user));
-    for (const job of await spool.waiting(user, queue)) {
+    for await (const job of spool.waiting(user, queue)) {
       const run = await JobRun.claim(host, job.path);
       if (!run) continue;
       await this.#run(run, { user, queue, job, handler }).finally(() => run.end());

@@ -1,7 +1,7 @@
 /** Which jobs an SFT could mean. */
 import { NiftpError } from '../../common/errors.js';
 import type { Entry } from '../../store/filestore.js';
-import { DEFAULT_DEVICE, isCalled, type Queue } from '../../store/spool.js';
+import { answersTo, DEFAULT_DEVICE, type Queue } from '../../store/spool.js';
 import { deviceOf, nameOf, type Request } from '../request.js';
 import { isSelected } from '../selection.js';
 
@@ -10,26 +10,27 @@ export function jobQueueOf(request: Request): Queue {
   return { kind: 'output', device: deviceOf(request) };
 }
 
-/** The jobs that fit, oldest first, and the names of those that will once a handler has run. */
-export async function waitingJobs(
-  request: Request,
-): Promise<{ jobs: Entry[]; unfinished: string[] }> {
+/** The jobs that fit, oldest first. It ends with the refusal for a caller who has had none of them. */
+export async function* waitingJobs(request: Request): AsyncGenerator<Entry, NiftpError> {
   const { site, identity, answer } = request;
   const queue = jobQueueOf(request);
   const wanted = nameOf(answer);
-  const isWanted = (name: string): boolean => !wanted || isCalled(name, wanted);
-  // Asked first, so that a job which ends meanwhile is seen in one place or the other.
+  async function* fitting(): AsyncGenerator<Entry> {
+    for await (const job of site.spool.waiting(identity.user, queue, wanted))
+      if (isSelected(answer, job.name, job.facts.size)) yield job;
+  }
+  yield* fitting();
   const isHandlersQueue = queue.kind === 'output' && queue.device === DEFAULT_DEVICE;
-  const unfinished = isHandlersQueue ? await site.unfinishedJobs?.(identity.user) : [];
-  const jobs = await site.spool.waiting(identity.user, queue);
-  return {
-    jobs: jobs.filter(({ name, facts }) => isWanted(name) && isSelected(answer, name, facts.size)),
-    unfinished: unfinished?.filter(isWanted) ?? [],
-  };
+  if (!isHandlersQueue) return noJob(request);
+  const unfinished = (await site.unfinishedJobs?.(identity.user)) ?? [];
+  if (unfinished.some(wanted ? answersTo(wanted) : Boolean))
+    return new NiftpError('UNAVAILABLE', 'the job has not finished yet');
+  // One may have finished between the two looks.
+  yield* fitting();
+  return noJob(request);
 }
 
-export function noJob({ mode, answer }: Request, unfinished: string[]): NiftpError {
-  if (unfinished.length > 0) return new NiftpError('UNAVAILABLE', 'the job has not finished yet');
+export function noJob({ mode, answer }: Request): NiftpError {
   const what = mode === 'give-job-input' ? 'job' : 'output';
   return new NiftpError(
     'NOT_FOUND',

@@ -14,8 +14,8 @@ import type { Places } from './places.js';
 
 export interface IncomingCall extends Observer {
   address: string;
-  /** The daemon is full: the caller is heard only in order to be refused. */
-  isOneTooMany?: boolean;
+  /** There is no place for the caller, who is heard only in order to be told this. */
+  refusal?: string | undefined;
   /** The daemon's places for calls, of which each further channel takes one. */
   places?: Places;
   /** It came by a switchboard, which sees to repair. */
@@ -59,18 +59,18 @@ export async function serveCall(
       clock,
       service: opening.hadServiceName ? opening.service : undefined,
       commandLimit: site.limits.commandSize,
-      // Half, so that one caller's files leave room for other callers.
-      room: () => (options.isOneTooMany ? 1 : Math.ceil((places?.free ?? Infinity) / 2)),
+      room: () => (options.refusal ? 1 : (places?.roomFor(address) ?? Infinity)),
       onDamage: () => (wasDamaged = true),
       onChannel(channel) {
-        const isOneTooMany = places?.take() === false;
+        const place = places?.take(address);
         const setting = { ...opening, sftDeadline: clock.now() + sftSeconds * 1000 };
-        const serving = serveSession(site, channel, setting, { ...options, isOneTooMany }).then(
-          () => {
-            if (!isOneTooMany) places?.give();
-            channels.delete(serving);
-          },
-        );
+        const serving = serveSession(site, channel, setting, {
+          ...options,
+          refusal: place?.refusal,
+        }).then(() => {
+          place?.give();
+          channels.delete(serving);
+        });
         channels.add(serving);
       },
     });
@@ -107,8 +107,8 @@ export async function serveLine(
   options.signal?.removeEventListener('abort', stop);
 }
 
-function sftSecondsFor({ limits }: Site, { isOneTooMany }: IncomingCall): number {
-  return Math.min(limits.sftSeconds, isOneTooMany ? SHORT_SHRIFT : Infinity);
+function sftSecondsFor({ limits }: Site, { refusal }: IncomingCall): number {
+  return Math.min(limits.sftSeconds, refusal ? SHORT_SHRIFT : Infinity);
 }
 
 /** Runs process Q on one call or channel. */
@@ -121,7 +121,7 @@ async function serveSession(
   }: { service?: string | undefined; hadServiceName: boolean; sftDeadline: number },
   options: IncomingCall,
 ): Promise<void> {
-  const { address, signal, control, isOneTooMany } = options;
+  const { address, signal, control, refusal } = options;
   const commandLimit = site.limits.commandSize;
   const channel = new Channel(link, site.host.clock, 'Q', { ...options, commandLimit });
   const over = new AbortController();
@@ -134,14 +134,15 @@ async function serveSession(
     address,
     hangUp,
     signal: over.signal,
-    refusal: refusalFor(site, service, isOneTooMany),
+    watch: () => (channel.listenForClose(), channel.hasUnread),
+    refusal: refusal ? new NiftpError('UNAVAILABLE', refusal) : refusalOf(service),
   };
   const responder = new SiteResponder(site, caller, options.onProgress);
   const setting = {
     ...opening,
     sftSeconds: sftSecondsFor(site, options),
     control,
-    singleUse: isOneTooMany,
+    singleUse: refusal !== undefined,
   };
   const trouble = await answerCall(channel, responder, setting).catch((thrown: unknown) => {
     hangUp(toNiftpError(thrown));
@@ -151,17 +152,7 @@ async function serveSession(
   if (trouble) site.report({ type: 'problem', caller: address, text: trouble.message });
 }
 
-function refusalFor(
-  site: Site,
-  service: string | undefined,
-  isOneTooMany = false,
-): NiftpError | undefined {
-  if (isOneTooMany) {
-    return new NiftpError(
-      'UNAVAILABLE',
-      `the daemon is at its limit of ${site.limits.connections} connections`,
-    );
-  }
+function refusalOf(service: string | undefined): NiftpError | undefined {
   // Names such as ftp.mail ask for another service, whose data must not end up as a file.
   if (service?.includes('.'))
     return new NiftpError('UNACCEPTABLE_TERMS', 'only file transfer is served here');

@@ -1,8 +1,8 @@
 import { dirname, resolve } from 'node:path';
 import { z } from 'zod';
 import { codePage, formatVersion, positiveByteCount, readToml } from '../../settings/toml.js';
-import { parseListener } from '../../transport/address.js';
 import type { Handler } from '../jobs/handler.js';
+import { portsToListenOn, socketsToListenOn } from './listeners.js';
 import type { ServeOptions } from './options.js';
 
 const path = z.string().min(1);
@@ -23,6 +23,8 @@ const configFile = z.strictObject({
   listen: z
     .preprocess((value) => (typeof value === 'string' ? [value] : value), z.array(listener))
     .optional(),
+  proxy_protocol: z.boolean().optional(),
+  metrics: z.string().refine(isListener, 'must be HOST:PORT').optional(),
   write: z.boolean().optional(),
   users: path.optional(),
   anonymous: z.enum(['none', 'read', 'write']).optional(),
@@ -32,6 +34,7 @@ const configFile = z.strictObject({
   limits: z
     .strictObject({
       connections: z.int().min(1).optional(),
+      connections_per_address: z.int().min(1).optional(),
       command_size: positiveByteCount
         .refine((size) => size >= 256, 'must be at least 256')
         .optional(),
@@ -65,7 +68,8 @@ const configFile = z.strictObject({
 
 function isListener(text: string): boolean {
   try {
-    parseListener(text);
+    socketsToListenOn({ listen: [text] });
+    portsToListenOn({ listen: [text] });
     return true;
   } catch {
     return false;
@@ -92,9 +96,9 @@ export async function readConfig(file: string): Promise<ServeOptions> {
   };
   const { limits, tls } = config;
   return {
-    listen: config.listen?.map((text) =>
-      text.startsWith('unix:') ? `unix:${near(text.slice('unix:'.length))}` : text,
-    ),
+    listen: config.listen?.map((text) => text.replace(/(?<=^(?:proxy:)?unix:).+/s, near)),
+    proxyProtocol: config.proxy_protocol,
+    metrics: config.metrics,
     write: config.write,
     users: config.users && near(config.users),
     anonymous: config.anonymous,
@@ -103,6 +107,7 @@ export async function readConfig(file: string): Promise<ServeOptions> {
     tls: tls && { cert: near(tls.cert), key: near(tls.key) },
     limits: {
       connections: limits.connections,
+      connectionsPerAddress: limits.connections_per_address,
       commandSize: limits.command_size,
       sftSeconds: limits.sft_time,
       timeoutSeconds: limits.timeout,

@@ -7,6 +7,8 @@ import type { DaemonEvent, TransferRecord } from '../site.js';
 interface Log {
   event: (event: DaemonEvent) => void;
   note: (text: string) => void;
+  /** For a log that has been rotated. If that fails, the old file stays in use. */
+  reopen: () => void;
 }
 
 /** Lines for a person on a terminal, and JSON anywhere else. */
@@ -17,12 +19,11 @@ export async function openLog({
   file: string | undefined;
   level: 'info' | 'warn' | 'silent';
 }): Promise<Log> {
-  const logger = pino(
-    { level, base: undefined, timestamp: stdTimeFunctions.isoTime },
-    await streamFor(file),
-  );
+  const stream = file === undefined ? await standardError() : new LogFile(file);
+  const logger = pino({ level, base: undefined, timestamp: stdTimeFunctions.isoTime }, stream);
   return {
     note: (text) => logger.info(text),
+    reopen: () => (stream instanceof LogFile ? stream.reopen() : undefined),
     event(event) {
       const { fields, text, isTrouble } = entryFor(event);
       for (const key in fields) {
@@ -34,8 +35,8 @@ export async function openLog({
   };
 }
 
-async function streamFor(file: string | undefined): Promise<DestinationStream> {
-  if (file === undefined && process.stderr.isTTY) {
+async function standardError(): Promise<DestinationStream> {
+  if (process.stderr.isTTY) {
     const { build } = await import('pino-pretty');
     return build({
       destination: process.stderr.fd,
@@ -45,15 +46,33 @@ async function streamFor(file: string | undefined): Promise<DestinationStream> {
       translateTime: 'SYS:HH:MM:ss',
     });
   }
-  if (file === undefined) return process.stderr;
-  try {
-    // A log that cannot be written must not stop the daemon.
-    return destination({ dest: openSync(file, 'a', 0o640), sync: true, maxLength: 1 << 20 }).on(
-      'error',
-      () => undefined,
-    );
-  } catch (cause) {
-    throw cannotWrite(file, cause);
+  return process.stderr;
+}
+
+class LogFile implements DestinationStream {
+  #stream: ReturnType<typeof destination> | undefined;
+
+  constructor(private readonly path: string) {
+    this.reopen();
+  }
+
+  write(line: string): void {
+    this.#stream?.write(line);
+  }
+
+  reopen(): void {
+    const old = this.#stream;
+    try {
+      const dest = openSync(this.path, 'a', 0o640);
+      // A log that cannot be written must not stop the daemon.
+      this.#stream = destination({ dest, sync: true, maxLength: 1 << 20 }).on(
+        'error',
+        () => undefined,
+      );
+    } catch (cause) {
+      throw cannotWrite(this.path, cause);
+    }
+    old?.end();
   }
 }
 

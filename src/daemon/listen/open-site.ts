@@ -2,7 +2,7 @@
 import { join, resolve } from 'node:path';
 import { bestEffort, NiftpError, toNiftpError } from '../../common/errors.js';
 import { DEFAULT_CODE_PAGE } from '../../content/form.js';
-import { follow, isWithin } from '../../store/paths.js';
+import { follow, isWithin, STATE } from '../../store/paths.js';
 import type { Host } from '../../store/host.js';
 import { PasswordGate, type User } from '../access/gate.js';
 import type { ServeOptions } from './options.js';
@@ -17,7 +17,7 @@ export async function openSite(
   const real = async (path: string): Promise<string> =>
     (await bestEffort(follow(host.disk, resolve(path))))?.path ?? resolve(path);
   const { users, tls, hide = [], devices = { LP: undefined, CP: undefined } } = options;
-  const stateDirectory = await real(options.stateDirectory ?? join(root, '.niftp'));
+  const stateDirectory = await real(options.stateDirectory ?? join(root, STATE));
   if (isWithin(stateDirectory, root))
     throw new NiftpError(
       'USAGE',

@@ -8,6 +8,10 @@ import type { DaemonEvent, Limits } from '../site.js';
 export interface ServeOptions {
   /** `HOST:PORT`, `tls:HOST:PORT`, `unix:PATH` or `serial:DEVICE[:BAUD]`. By default, port 4747 on loopback. */
   listen?: string[];
+  /** Every socket's calls begin with HAProxy's header. `proxy:` before one listener says so of it alone. */
+  proxyProtocol?: boolean;
+  /** `HOST:PORT` for Prometheus metrics and a health check. */
+  metrics?: string;
   /** Serve this one connection instead of listening, and close after it. */
   connection?: { input: Readable; output: Writable; caller?: string };
   /** Without a users file, let callers write. */

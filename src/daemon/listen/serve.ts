@@ -4,23 +4,19 @@ import type { Link } from '../../session/interfaces.js';
 import type { TraceEvent } from '../../session/trace.js';
 import { sleep } from '../../session/waiting.js';
 import { readPem } from '../../settings/named-file.js';
-import { expire } from '../../store/ownership.js';
 import { realHost } from '../../store/real-host.js';
-import {
-  DEFAULT_PORT,
-  parseListener,
-  parseSerial,
-  type Endpoint,
-  type SerialPort,
-} from '../../transport/address.js';
+import { expire } from '../../store/state-area.js';
+import type { SerialPort } from '../../transport/address.js';
 import { realClock } from '../../transport/clock.js';
-import { listen, type Listener } from '../../transport/listen.js';
+import { listen, type Listener, type TlsFiles } from '../../transport/listen.js';
 import { RateLimitedLink } from '../../transport/rate-limit.js';
 import { StreamLink } from '../../transport/stream-link.js';
 import { serveCall, serveLine } from './call.js';
 import type { PasswordGate } from '../access/gate.js';
 import { JobRunner } from '../jobs/runner.js';
+import { portsToListenOn, socketsToListenOn } from './listeners.js';
 import { loadUsers, openSite } from './open-site.js';
+import type { Metrics } from './metrics.js';
 import type { ServeOptions } from './options.js';
 import { Places } from './places.js';
 import type { Site } from '../site.js';
@@ -30,7 +26,9 @@ export interface Server {
   readonly urls: string[];
   /** Resolves when the server has stopped. */
   readonly closed: Promise<void>;
-  /** Reads the users file again. If that fails, the old users stay. */
+  /** Where the metrics are, if they were asked for. */
+  readonly metricsUrl?: string | undefined;
+  /** Reads the users file and the certificate again. Of one that has a mistake, the old stays. */
   reload(): Promise<void>;
   /** Stops taking calls and ends those in progress, leaving their transfers resumable. */
   close(): Promise<void>;
@@ -41,9 +39,6 @@ const SWEEP_INTERVAL = 6 * 60 * 60 * 1000;
 const MOST_BEING_REFUSED = 512;
 
 const REOPEN_DELAY = 1000;
-
-const SERIAL = 'serial:';
-const isSerial = (text: string): boolean => text.startsWith(SERIAL);
 
 /** A raw terminal sends no signals, so this is how the person at one stops the daemon. */
 function threeInterrupts(): (typed: Buffer) => boolean {
@@ -75,6 +70,7 @@ class Daemon implements Server {
   readonly #jobs: JobRunner;
   readonly #places: Places;
   #sweeping: Promise<void> | undefined;
+  #metrics: Metrics | undefined;
 
   constructor(
     private readonly site: Site,
@@ -84,7 +80,7 @@ class Daemon implements Server {
   ) {
     const { signal } = this.#stopping;
     setMaxListeners(0, signal);
-    this.#places = new Places(site.limits.connections);
+    this.#places = new Places(site.limits);
     this.#jobs = new JobRunner(site, options.jobs, options.devices ?? {});
     site.onSpooled = this.#jobs.poke;
     site.unfinishedJobs = this.#jobs.unfinished;
@@ -94,7 +90,7 @@ class Daemon implements Server {
   }
 
   async start(): Promise<void> {
-    const { connection, signal, tls } = this.options;
+    const { connection, signal, metrics } = this.options;
     signal?.addEventListener('abort', () => void this.close(), { signal: this.#stopping.signal });
     const { limits } = this.site;
     // What earlier daemons left must be counted before any more is taken.
@@ -102,6 +98,7 @@ class Daemon implements Server {
     if (isCounted) await this.#sweep();
     if (signal?.aborted)
       throw new NiftpError('INTERRUPTED', 'the server was stopped before it began');
+    await this.#jobs.reportMissingPrograms();
     this.#jobs.poke();
     if (connection) {
       const { input, output, caller = 'stdio' } = connection;
@@ -117,18 +114,20 @@ class Daemon implements Server {
       return;
     }
     const setting = {
-      tls: tls && { cert: await readPem(tls.cert), key: await readPem(tls.key) },
+      tls: await this.#readCertificate(),
       mostSockets: limits.connections + MOST_BEING_REFUSED,
       handshakeSeconds: limits.sftSeconds,
       onCall: (link: Link, caller: string) => void this.#take(link, caller),
+      onBadHeader: (caller: string) =>
+        this.site.report({ type: 'problem', caller, text: 'the call had no sound PROXY header' }),
     };
-    for (const endpoint of this.#endpoints()) {
-      const listener = await listen(endpoint, setting);
+    if (metrics !== undefined) await this.#serveMetrics(metrics);
+    for (const { endpoint, isProxied } of socketsToListenOn(this.options)) {
+      const listener = await listen(endpoint, { ...setting, isProxied });
       this.#listeners.push(listener);
       this.urls.push(listener.url);
     }
-    for (const text of this.options.listen?.filter(isSerial) ?? []) {
-      const port = parseSerial(text.slice(SERIAL.length));
+    for (const { text, port } of portsToListenOn(this.options)) {
       const { openSerial } = await import('../../transport/serial.js');
       const open = (): Link => openSerial(port, 'CANNOT_LISTEN');
       void this.#serveSerial(port, open, open());
@@ -137,8 +136,18 @@ class Daemon implements Server {
     this.#sweeping = this.#sweepUntilStopped(isCounted);
   }
 
+  get metricsUrl(): string | undefined {
+    return this.#metrics?.url;
+  }
+
   async reload(): Promise<void> {
-    this.gate.users = await loadUsers(this.options.users);
+    const results = await Promise.allSettled([
+      loadUsers(this.options.users).then((users) => (this.gate.users = users)),
+      this.#readCertificate().then(
+        (tls) => tls && this.#listeners.forEach((one) => one.renew(tls)),
+      ),
+    ]);
+    for (const result of results) if (result.status === 'rejected') throw result.reason;
   }
 
   close(): Promise<void> {
@@ -146,15 +155,20 @@ class Daemon implements Server {
     return this.closed;
   }
 
-  #endpoints(): Endpoint[] {
-    const { listen: texts, tls } = this.options;
-    const endpoints = (texts?.length ? texts : [String(DEFAULT_PORT)])
-      .filter((text) => !isSerial(text))
-      .map(parseListener);
-    if (!tls || endpoints.some(({ kind }) => kind === 'tls')) return endpoints;
-    return endpoints.map((endpoint) =>
-      endpoint.kind === 'unix' ? endpoint : { ...endpoint, kind: 'tls' },
-    );
+  async #readCertificate(): Promise<TlsFiles | undefined> {
+    const { tls } = this.options;
+    return tls && { cert: await readPem(tls.cert), key: await readPem(tls.key) };
+  }
+
+  async #serveMetrics(address: string): Promise<void> {
+    const { site } = this;
+    const { serveMetrics } = await import('./metrics.js');
+    const metrics = (this.#metrics = await serveMetrics(address, site, this.root, this.#places));
+    const report = site.report.bind(site);
+    site.report = (event) => {
+      metrics.note(event);
+      report(event);
+    };
   }
 
   /** With `line`, it is no connection but a line on which calls come and go. */
@@ -164,19 +178,21 @@ class Daemon implements Server {
     const { signal } = this.#stopping;
     const places = this.#places;
     if (signal.aborted) connection.destroy();
-    const isOneTooMany = !places.take();
+    const { refusal, isUnheard, give } = places.take(address);
+    this.#metrics?.noteCall(refusal !== undefined);
+    if (isUnheard) connection.destroy();
     const link = limitRate
       ? new RateLimitedLink(connection, limitRate, site.host.clock)
       : connection;
     const trace = onTrace && ((event: TraceEvent) => onTrace(event, address));
-    const options = { address, isOneTooMany, places, signal, trace };
+    const options = { address, refusal, places, signal, trace };
     const isFarewell =
       this.options.connection && line === 'terminal' ? threeInterrupts() : undefined;
     const serving = line
       ? serveLine(site, link, line, { ...options, isFarewell })
       : serveCall(site, link, options);
     const call: Promise<unknown> = serving.then(() => {
-      if (!isOneTooMany) places.give();
+      give();
       this.#calls.delete(call);
     });
     this.#calls.add(call);
@@ -211,7 +227,7 @@ class Daemon implements Server {
   }
 
   async #windDown(): Promise<void> {
-    for (const listener of this.#listeners) listener.close();
+    for (const listener of [...this.#listeners, this.#metrics]) listener?.close();
     await Promise.all([...this.#calls, this.#jobs.stop(), this.#sweeping]);
   }
 }

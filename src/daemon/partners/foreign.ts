@@ -57,15 +57,16 @@ export async function recallFromNote(
   path: string,
   terms: Terms,
 ): Promise<GivenSoFar> {
-  const { notes, markSpacing } = request.site;
+  const { givenNotes: notes, markSpacing } = request.site;
+  const caller = `${request.identity.user ?? ''}@${request.caller.address}`;
   const key = keyByIdentifier(request, path, shapeOf(terms, markSpacing));
-  const known = (await notes.get<{ source: string }>(key))?.source;
+  const known = await notes.get(key);
   const isNoted = has(terms, 'resume');
   return {
     source: known,
     // In a directory that cannot be written to, the transfer goes ahead but cannot be resumed.
     remember: (source) =>
-      isNoted && source !== known ? bestEffort(notes.put(key, { source })) : undefined,
+      isNoted && source !== known ? bestEffort(notes.put(key, source, caller)) : undefined,
     forget: () => (isNoted ? bestEffort(notes.remove(key)) : undefined),
   };
 }

@@ -33,9 +33,8 @@ export async function planTake(request: Request, partner: Partner): Promise<Plan
   let keep = true;
   request.cleanups.add(async () => {
     const isKept = await partial.release(keep);
-    const left = isKept && partial.installedSize === undefined;
     site.space.set(fullKey, 0);
-    site.space.set(key, left ? Math.max(partial.held, meter.furthest) : 0);
+    site.space.set(key, isKept ? await partial.spaceLeft() : 0);
   });
 
   // A receipt for a replacement proves nothing once the file has been changed or removed.
@@ -55,9 +54,9 @@ export async function planTake(request: Request, partner: Partner): Promise<Plan
   if (!isDone) {
     const destination = await destinationOf(request, target, file);
     meter.furthest = mark > 0 ? partial.held : 0;
-    const admit = await checkSpace(request, target, key, meter.furthest);
+    const room = await checkSpace(request, target, key, meter.furthest);
     const heading = { source: said.source, shape, name: file };
-    sink = await partial.open({ heading, mark, destination, admit });
+    sink = await partial.open({ heading, mark, destination, room, share: request.share });
   }
 
   answer.state(Attribute.initialMark, mark);

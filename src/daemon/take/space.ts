@@ -3,8 +3,12 @@ import { Attribute, NO_LIMIT } from '../../attributes/table.js';
 import { NiftpError } from '../../common/errors.js';
 import { formatBytes } from '../../common/format.js';
 import type { FileFacts } from '../../store/host.js';
+import type { Room } from '../../store/partial.js';
 import type { Request } from '../request.js';
 import type { Limits } from '../site.js';
+
+/** This much of a note is free while its transfer runs, so that a file of just the limit fits. */
+const USUAL_NOTE = 16 * 1024;
 
 /** The least that the file will need, as far as P has said. */
 export function declaredSize({ answer, said }: Request): number | undefined {
@@ -28,13 +32,16 @@ export async function checkSpace(
   target: { directory: string; facts: FileFacts | undefined },
   key: string,
   held: number,
-): Promise<(size: number) => void> {
+): Promise<Room> {
   const { site, mode } = request;
   const existing = mode.startsWith('append') ? (target.facts?.size ?? 0) : 0;
+  let [dataSize, noteSize] = [0, 0];
   const admit = (size: number): void => {
     checkSize(site.limits, existing + size);
-    site.space.reserve(key, size);
+    site.space.reserve(key, (dataSize = Math.max(dataSize, size)) + noteSize);
   };
+  const admitNote = (size: number): void =>
+    site.space.reserve(key, dataSize + (noteSize = Math.max(0, size - USUAL_NOTE)));
   const size = declaredSize(request) ?? 0;
   admit(size);
   // An append is received whole before it is added, so for a moment it is there twice.
@@ -46,5 +53,5 @@ export async function checkSpace(
       `the disk is too full: it has ${formatBytes(free)} free, and ${formatBytes(needed)} are needed`,
     );
   }
-  return admit;
+  return { admit, admitNote };
 }
