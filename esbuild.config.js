@@ -1,5 +1,6 @@
-/** Builds the command as one file. */
-import { readFileSync } from 'node:fs';
+/** Builds the command as one file, and its man page. */
+import { execFileSync } from 'node:child_process';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
 
 /** Every transfer needs these, and finding their files would add a sixth to its start. */
@@ -25,3 +26,5 @@ await build({
   footer: { js: licences.join('\n') },
   logLevel: 'warning',
 });
+
+writeFileSync('dist/niftp.1', execFileSync(process.execPath, ['dist/niftp.cjs', 'man-page']));

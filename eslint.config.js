@@ -16,6 +16,8 @@ const LAYERS = [
   'store',
   'settings',
   'client',
+  'mail',
+  'queue',
   'daemon',
   'simulator',
   'analysis',

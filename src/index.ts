@@ -5,6 +5,21 @@ export { put, submitJob, printJob, type JobOptions } from './client/put/commands
 export type { Input } from './client/put/input.js';
 export { putMany, type PutManyOptions } from './client/put/many.js';
 export { get, collectOutput, takeJob } from './client/get/commands.js';
+export { getMany, type GetManyOptions } from './client/get/many.js';
+export { getTree, putTree } from './client/tree/commands.js';
+export type { TreeChange, TreeOptions, TreeResult } from './client/tree/options.js';
+export {
+  makeDirectory,
+  move,
+  remove,
+  removeDirectory,
+  stat,
+  type FileInfo,
+} from './client/names.js';
+export { cancelJob, jobStatus, runJob } from './client/jobs.js';
+export type { JobStatus } from './attributes/job-lines.js';
+export { sendMail, type SendMailOptions } from './mail/send.js';
+export { Connection } from './client/connection.js';
 export type { Output } from './client/get/output.js';
 export { list, type ListEntry } from './client/get/list.js';
 export { probe, type ProbeResult } from './client/probe.js';
@@ -23,7 +38,7 @@ export { traceLine, type TraceEvent } from './session/trace.js';
 export { NiftpError, type ErrorCode } from './common/errors.js';
 
 export { serve, type Server } from './daemon/listen/serve.js';
-export type { ServeOptions } from './daemon/listen/options.js';
+export type { MailOptions, ServeOptions } from './daemon/listen/options.js';
 export type { DaemonEvent } from './daemon/site.js';
 
 export { CopyingDecoder as RecordDecoder } from './wire/copying-decoder.js';

@@ -25,6 +25,25 @@ export interface Extension {
   bytes?: boolean | undefined;
   /** A listing should give sizes and times. */
   long?: boolean | undefined;
+  /** In place of a listing, P asks for a whole tree, or for the state of its jobs. Q says it back. */
+  ask?: string | undefined;
+  /** In place of a transfer, P asks for this operation on the name. */
+  do?: string | undefined;
+  /** Q has done it. After `look`, the `kind`, `size`, `time` and `bits` describe the file. */
+  done?: boolean | undefined;
+  kind?: string | undefined;
+  /** The operation is no failure if its result holds already; `mkdir` makes parents too. */
+  force?: boolean | undefined;
+  /** An earlier attempt at the operation may still be on its way. */
+  again?: boolean | undefined;
+  /** The time of modification, in microseconds since 1970, and the permission bits. */
+  time?: number | undefined;
+  bits?: number | undefined;
+  /** P asks for those two with a file, or Q promises to set them. */
+  stamp?: boolean | undefined;
+  sparse?: boolean | undefined;
+  /** P wants the file from this byte on. Q says it back. */
+  from?: number | undefined;
   /** In place of a transfer, P asks how the last one ended. */
   outcome?: boolean | undefined;
   /** Q is still preparing; P should send the same SFT again. */
@@ -63,6 +82,17 @@ const READERS: { [Key in keyof Required<Extension>]: (text: string) => Extension
   keeps: flag,
   bytes: flag,
   long: flag,
+  ask: word,
+  do: word,
+  done: flag,
+  kind: word,
+  force: flag,
+  again: flag,
+  time: (text) => (/^-?\d{1,17}$/.test(text) ? Number(text) : undefined),
+  bits: (text) => (/^\d{1,4}$/.test(text) ? Number(text) & 0o777 : undefined),
+  stamp: flag,
+  sparse: flag,
+  from: count,
   outcome: flag,
   wait: flag,
   error: (text) => ERROR_CODES.find((code) => code === text),

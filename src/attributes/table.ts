@@ -40,6 +40,10 @@ export const Attribute = {
   pageLength: 0x27,
   privateStorageCode: 0x29,
   deviceQualifier: 0x51,
+
+  // Only between niftp ends, and each in as many pieces as it needs.
+  longName: 0x7e,
+  secondName: 0x7f,
 } as const;
 
 /** In a size, "this or more"; as the Initial Restart Mark, "the data is all there". */

@@ -3,7 +3,7 @@ import { InvalidArgumentError, type Command, type Option } from 'commander';
 import { LAYOUT_NAMES } from '../attributes/edition.js';
 import type { GoSettings } from '../client/options.js';
 import { CODE_PAGES, CODES, PARITIES } from '../content/form.js';
-import { choice, editionOption, option, rate, size, wholeNumber } from './arguments.js';
+import { choice, each, editionOption, option, rate, size, wholeNumber } from './arguments.js';
 
 type RareGroups = Record<string, Option[]>;
 
@@ -27,6 +27,7 @@ const callOptions = (): Option[] => [
   option('--serial <device[:baud]>', 'talk over a serial port'),
   option('--noisy', 'the line damages bytes, so repair it as they go'),
   option('-z, --compress', 'compress what crosses the line'),
+  option('-v, --verbose', 'name each thing that is done'),
   option('--trace', 'show each command and change of state'),
   option('--json', 'print the result as JSON'),
   option('-q, --quiet', 'print nothing but warnings and errors'),
@@ -37,6 +38,20 @@ const rareCallOptions = (): RareGroups => ({
     option('--password-file <file>', 'read the password here, not from NIFTP_PASSWORD or a prompt'),
     option('--account <name>', 'the account to charge; its password is NIFTP_ACCOUNT_PASSWORD'),
     option('--ca <file>', 'trust this certificate authority for niftps://'),
+  ],
+  'SSH, for host:path:': [
+    option('-e, --ssh <command>', 'the ssh command, with any options (default: ssh)'),
+    option('--remote-program <command>', 'how to run niftp there (default: niftp)'),
+  ],
+  'As in rsync and curl:': [
+    option('--bwlimit <rate>', 'like --limit-rate, but a bare number is KiB a second', (text) =>
+      rate(text.replace(/^[\d.]+$/, '$&k')),
+    ),
+    option('--cacert <file>', 'the same as --ca'),
+    option('--rsh <command>', 'the same as --ssh'),
+    option('--rsync-path <command>', 'the same as --remote-program'),
+    option('-P, --progress', 'always so on a terminal'),
+    option('--partial', 'always so'),
   ],
   'Dialogue:': [
     option('--operator-message <text>', 'a message for the operator at the other end'),
@@ -83,6 +98,35 @@ const rareTransferOptions = (): RareGroups => ({
   ],
 });
 
+/** For put and get. */
+export function withTreeOptions(command: Command): Command {
+  return command
+    .option('-r, --recursive', 'copy directories, keep times, and pass over files that match')
+    .option('-p, --preserve', 'keep permission bits and times')
+    .option('-a, --archive', 'the same as -rp, with links that stay inside the tree')
+    .option('-n, --dry-run', 'show what would be done, and do nothing')
+    .option('--delete', 'with -r, delete what the source does not have')
+    .addOption(
+      option('--exclude <pattern>', 'leave out names that match; may be repeated', each(String)),
+    )
+    .option('--mkpath', "make the destination's directories")
+    .option('--sparse', 'leave holes where a file has only zeros');
+}
+
+export function withQueueOptions(command: Command): Command {
+  return command
+    .option('--queue', 'do it in the background, for days if need be; see niftp queue')
+    .option('--on-failure <command>', 'with --queue, a shell command to run if it finally fails');
+}
+
+export function parallelOption(): Option {
+  return option(
+    '--parallel <calls>',
+    'connections side by side (default: many files share one)',
+    wholeNumber,
+  );
+}
+
 export function withCallOptions(command: Command): Command {
   return add(command, callOptions(), rareCallOptions());
 }
@@ -95,10 +139,7 @@ export function withTransferOptions(command: Command, rare: Option[] = []): Comm
 
 function add(command: Command, usual: Option[], rare: RareGroups): Command {
   for (const one of usual) command.addOption(one);
-  command.option(
-    '--help-all',
-    `also show the options for ${Object.keys(rare).join(', ').replaceAll(':', '').toLowerCase()}`,
-  );
+  command.option('--help-all', 'also show the options for access, ssh and the protocol');
   for (const [heading, options] of Object.entries(rare)) {
     for (const one of options) command.addOption(one.helpGroup(heading).hideHelp());
   }

@@ -1,14 +1,15 @@
 import { closeSync, openSync, writeFileSync } from 'node:fs';
+import { isKnownOption } from '../client/known-options.js';
 import type { Notice, TransferOptions, TransferResult } from '../client/options.js';
-import { toNiftpError } from '../common/errors.js';
+import { NiftpError, toNiftpError } from '../common/errors.js';
 import { formatBytes, formatSeconds } from '../common/format.js';
 import { captureLine } from '../session/capture.js';
 import { traceLine } from '../session/trace.js';
-import { cannotWrite, readNamed, readPem } from '../settings/named-file.js';
+import { cannotWrite, readPassword, readPem } from '../settings/named-file.js';
 import { parseLocation } from '../transport/address.js';
 import { errorAsJson, Exit, fail, jsonLine, say, warn } from './exit.js';
 import type { ProgressBar } from './progress-bar.js';
-import { askSecret, firstLine } from './secrets.js';
+import { askSecret } from './secrets.js';
 
 /** Commander's flags. Most have the name and type of a library option, and pass straight through. */
 export interface ClientFlags extends Omit<TransferOptions, 'ca'> {
@@ -19,6 +20,32 @@ export interface ClientFlags extends Omit<TransferOptions, 'ca'> {
   ca?: string;
   special?: string;
   capture?: string;
+  verbose?: boolean;
+  cacert?: string;
+  bwlimit?: number;
+  rsh?: string;
+  rsyncPath?: string;
+}
+
+/** The flags that the library takes as they are, with other programs' names for them resolved. */
+export function optionsIn<Flags extends ClientFlags>(flags: Flags): Omit<Flags, 'ca'> {
+  const {
+    bwlimit,
+    limitRate = bwlimit || undefined,
+    rsh,
+    ssh = rsh,
+    rsyncPath,
+    remoteProgram = rsyncPath,
+  } = flags;
+  const all = {
+    ...flags,
+    limitRate,
+    ssh,
+    remoteProgram,
+    ca: undefined,
+    specialOptions: flags.special,
+  };
+  return Object.fromEntries(Object.entries(all).filter(([key]) => isKnownOption(key))) as Flags;
 }
 
 interface Streams {
@@ -27,14 +54,16 @@ interface Streams {
   stdout?: boolean;
   /** It is no failure if whoever reads the data stops early. */
   readerMayLeave?: boolean;
+  /** For a command whose caller expects other exit statuses. */
+  statusFor?: (error: NiftpError) => number | undefined;
 }
 
 /** How a command of process P speaks to its user. */
-class Reporter {
+export class Reporter {
   bar: ProgressBar | undefined;
 
   constructor(
-    private readonly flags: ClientFlags,
+    readonly flags: ClientFlags,
     private readonly streams: Streams,
   ) {}
 
@@ -68,6 +97,18 @@ class Reporter {
     say(`${verb} ${result.name}: ${details.filter(Boolean).join(', ')}`);
   }
 
+  /** For a command that has nothing more to tell than that it worked. */
+  did(words: string, fields: object): void {
+    if (this.flags.json) this.json({ ok: true, ...fields });
+    else if (this.flags.verbose) say(words);
+  }
+
+  /** Reports one of several files. */
+  eachAs(verb: string): (path: string, result: TransferResult | NiftpError) => void {
+    return (path, result) =>
+      result instanceof NiftpError ? this.failed(result, path) : this.done(verb, result);
+  }
+
   doneAs(verb: string): (result: TransferResult) => void {
     return (result) => this.done(verb, result);
   }
@@ -78,6 +119,7 @@ class Reporter {
     // Whoever closed our output has had all they want.
     if (error.code === 'STOPPED_EARLY' && this.streams.readerMayLeave) return;
     fail(error);
+    process.exitCode = this.streams.statusFor?.(error) ?? process.exitCode;
     if (this.flags.json) this.json({ ...errorAsJson(error), path });
   }
 }
@@ -87,7 +129,7 @@ export async function runClient<Flags extends ClientFlags>(
   url: string,
   flags: Flags,
   streams: Streams,
-  work: (options: Flags & TransferOptions, reporter: Reporter) => Promise<void>,
+  work: (options: Omit<Flags, 'ca'> & TransferOptions, reporter: Reporter) => Promise<void>,
 ): Promise<void> {
   const reporter = new Reporter(flags, streams);
   const interruption = new AbortController();
@@ -103,10 +145,10 @@ export async function runClient<Flags extends ClientFlags>(
     }
     const file = (capture = openCapture(flags.capture));
     process.on('SIGINT', interrupt).on('SIGTERM', interrupt);
+    const { cacert, ca = cacert } = flags;
     const options: TransferOptions = {
       ...secrets,
-      ca: flags.ca && (await readPem(flags.ca)),
-      specialOptions: flags.special,
+      ca: ca && (await readPem(ca)),
       signal: interruption.signal,
       onNotice: reporter.notice,
       onProgress: reporter.bar && ((progress) => reporter.bar?.update(progress)),
@@ -116,7 +158,7 @@ export async function runClient<Flags extends ClientFlags>(
           ? undefined
           : (from, bytes) => writeFileSync(file, captureLine(from, bytes)),
     };
-    await work({ ...flags, ...options }, reporter);
+    await work({ ...optionsIn(flags), ...options }, reporter);
   } catch (error) {
     reporter.failed(error);
   } finally {
@@ -135,7 +177,7 @@ async function secretsFor(
 ): Promise<TransferOptions> {
   const { NIFTP_PASSWORD, NIFTP_ACCOUNT_PASSWORD, NIFTP_FILE_PASSWORD } = process.env;
   const { user } = parseLocation(url);
-  let password = passwordFile ? await readNamed(passwordFile, firstLine) : NIFTP_PASSWORD;
+  let password = passwordFile ? await readPassword(passwordFile) : NIFTP_PASSWORD;
   if (passwordFile && password !== password?.trim())
     warn(`warning: the password in ${passwordFile} begins or ends with a space`);
   if (password === undefined && user && mayAsk && process.stdin.isTTY) {

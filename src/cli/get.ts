@@ -1,11 +1,22 @@
 import { InvalidArgumentError, type Command } from 'commander';
 import type { GetOptions, Selector } from '../client/options.js';
-import { NiftpError } from '../common/errors.js';
+import { usage } from '../common/errors.js';
+import { isPattern } from '../common/names.js';
+import { isRemote, isScpStyle, parseLocation } from '../transport/address.js';
 import { each, isStandardOutput, option, size } from './arguments.js';
-import { withTransferOptions } from './client-options.js';
-import { runClient, type ClientFlags } from './client-run.js';
+import {
+  parallelOption,
+  withQueueOptions,
+  withTransferOptions,
+  withTreeOptions,
+} from './client-options.js';
+import { runClient } from './client-run.js';
+import type { QueueFlags } from './queueing.js';
+import { reportTree, treeOptionsIn, type TreeFlags } from './tree.js';
 
-type Flags = ClientFlags & Pick<GetOptions, 'remove' | 'destructive' | 'select'>;
+export type GetFlags = TreeFlags &
+  QueueFlags &
+  Pick<GetOptions, 'remove' | 'destructive' | 'select'> & { output?: string };
 
 const OPERATORS = { '=': 'EQ', '!=': 'NE', '<=': 'LE', '>=': 'GE' } as const;
 
@@ -28,31 +39,72 @@ function selector(text: string): Selector {
 export function addGet(program: Command): void {
   const command = program
     .command('get')
-    .summary('fetch a file')
-    .description('Fetch a file.')
-    .argument('<url>', 'the file to fetch')
-    .argument('[file]', 'a file, a directory, or - for standard output (default: here)')
+    .summary('fetch files or trees')
+    .description(
+      'Fetch files or trees. A URL may hold a pattern. The last word may be a local file, a directory, or - for standard output; by default, files land here.',
+    )
+    .usage('[options] URL... [FILE | DIRECTORY]')
+    .argument('<urls-and-file...>')
+    .option('-o, --output <file>', 'the local file or directory, as in curl')
     .option('--remove', 'remove it at the other end once it has arrived')
     .option('--destructive', 'drop each part at the other end as it is acknowledged');
-  withTransferOptions(command, [
+  withTransferOptions(withQueueOptions(withTreeOptions(command)), [
     option(
       '--select <condition>',
       "pick a file by size, kinship or name, as in 'size<=10k'",
       each(selector),
     ),
-  ]).action(run);
+    parallelOption(),
+  ]).action(runGet);
 }
 
-async function run(url: string, file: string | undefined, flags: Flags): Promise<void> {
-  if (!url.includes('://') && file?.includes('://'))
-    throw new NiftpError('USAGE', 'get takes the URL first; to send a file, use niftp put');
-  if (file?.startsWith('niftp') && file.includes('://'))
-    throw new NiftpError('USAGE', 'get fetches one file at a time');
-  const { get } = await import('../client/get/commands.js');
+/** A last word with a colon is a local name, unless it has a scheme or the ssh host of the first. */
+function split(
+  words: string[],
+  output: string | undefined,
+): { urls: string[]; file: string | undefined } {
+  const [first = '', last = ''] = [words[0], words.at(-1)];
+  const hostOf = (word: string): string => word.slice(0, word.indexOf(':'));
+  const isUrl =
+    /^niftp[a-z+]*:\/\//i.test(last) ||
+    (isScpStyle(first) && isScpStyle(last) && hostOf(first) === hostOf(last));
+  if (!isRemote(first) && words.length > 1 && isRemote(last))
+    throw usage('get takes the URL first; to send a file, use niftp put');
+  return words.length === 1 || isUrl || output !== undefined
+    ? { urls: words, file: output }
+    : { urls: words.slice(0, -1), file: last };
+}
+
+export async function runGet(words: string[], flags: GetFlags): Promise<void> {
+  const { urls, file } = split(words, flags.output);
+  const [url = ''] = urls;
   const stdout = isStandardOutput(file);
+  const tree = treeOptionsIn(flags);
+  if (stdout && (tree ?? flags.queue))
+    throw usage('a tree or a queued get cannot go to standard output');
+  if (flags.queue ?? flags.onFailure)
+    return (await import('./queueing.js')).queueGet(urls, file ?? '.', flags, tree);
+  if (tree) (await import('./engine.js')).optimiseLater();
   const readerMayLeave = stdout && !flags.remove && !flags.destructive;
   await runClient(url, flags, { stdout, readerMayLeave }, async (options, reporter) => {
-    const onDone = reporter.doneAs('received');
-    await get(url, stdout ? process.stdout : file, { ...options, onDone });
+    const output = stdout ? process.stdout : file;
+    if (tree) {
+      const { getTree } = await import('../client/tree/commands.js');
+      return reportTree(reporter, 'received', (onChange) =>
+        getTree(urls, file, { ...options, ...tree, onChange }),
+      );
+    }
+    if (
+      urls.length > 1 ||
+      (isPattern(parseLocation(url).path) && !flags.select && !flags.kinship)
+    ) {
+      const { getMany } = await import('../client/get/many.js');
+      return void (await getMany(urls, output, {
+        ...options,
+        onResult: reporter.eachAs('received'),
+      }));
+    }
+    const { get } = await import('../client/get/commands.js');
+    await get(url, output, { ...options, onDone: reporter.doneAs('received') });
   });
 }

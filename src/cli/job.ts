@@ -1,16 +1,22 @@
 import type { Command } from 'commander';
+import type { JobStatus } from '../attributes/job-lines.js';
 import type { DeviceOption, TransferResult } from '../client/options.js';
+import { NiftpError, usage } from '../common/errors.js';
+import { formatBytes, formatSeconds, tabulate } from '../common/format.js';
 import { isStandardOutput } from './arguments.js';
-import { withTransferOptions } from './client-options.js';
+import { withCallOptions, withQueueOptions, withTransferOptions } from './client-options.js';
 import { runClient, type ClientFlags } from './client-run.js';
-import { say } from './exit.js';
+import { say, warn } from './exit.js';
+import type { QueueFlags } from './queueing.js';
 
-type Flags = ClientFlags & DeviceOption;
+type Flags = ClientFlags & QueueFlags & DeviceOption & { wait?: boolean };
 
 const DEVICE = ['--device <type>', 'the output device (default: LP)'] as const;
 
 export function addJob(program: Command): void {
-  const job = program.command('job').description('submit and print jobs, and collect their output');
+  const job = program
+    .command('job')
+    .description('submit, watch and cancel jobs, and collect their output');
   const sender = (name: string, description: string): Command =>
     job
       .command(name)
@@ -27,9 +33,24 @@ export function addJob(program: Command): void {
         "a file, a directory, or - for standard output (default: the job's name, here)",
       );
 
-  withTransferOptions(sender('submit', 'queue a job, and print its name')).action(
-    sending('submitJob'),
-  );
+  withTransferOptions(
+    withQueueOptions(sender('submit', 'queue a job, and print its name')).option(
+      '--wait',
+      'print its output instead, and fail if it does',
+    ),
+  ).action(submit);
+  withCallOptions(
+    job
+      .command('status')
+      .description('show your jobs')
+      .argument('<url>', 'the host, and the name of a job (default: all)'),
+  ).action(showStatus);
+  withCallOptions(
+    job
+      .command('cancel')
+      .description('remove a waiting job, stop a running one, or discard its output')
+      .argument('<url>', 'the host, and the name of the job'),
+  ).action(cancel);
   withTransferOptions(sender('print', 'send a file to an output device').option(...DEVICE)).action(
     sending('printJob'),
   );
@@ -39,6 +60,71 @@ export function addJob(program: Command): void {
   withTransferOptions(fetcher('take', 'take a waiting job, to run it here')).action(
     fetching('takeJob'),
   );
+}
+
+async function submit(file: string, url: string, flags: Flags): Promise<void> {
+  if (flags.wait && flags.queue) throw usage('--wait cannot go with --queue; see niftp queue wait');
+  if (flags.queue ?? flags.onFailure)
+    return (await import('./queueing.js')).queueJob(file, url, flags);
+  if (!flags.wait) return sending('submitJob')(file, url, flags);
+  const { runJob } = await import('../client/jobs.js');
+  await runClient(url, flags, { stdin: file === '-', stdout: true }, async (options, reporter) => {
+    const onDone = ({ name }: TransferResult): unknown =>
+      flags.quiet ?? flags.json ?? warn(`waiting for ${name}`);
+    const ending = await runJob(file === '-' ? process.stdin : file, url, process.stdout, {
+      ...options,
+      onProgress: undefined,
+      onDone,
+    });
+    if (ending.problem)
+      throw new NiftpError('PEER_FAILED', `the job ${ending.name} failed: ${ending.problem}`, {
+        state: undefined,
+      });
+    if (flags.json) reporter.json({ ok: true, ...ending });
+  });
+}
+
+function statusRow({ name, state, status, problem, waited, ran, outputSize }: JobStatus): string[] {
+  const seconds = (count: number | undefined): string =>
+    count === undefined ? '' : formatSeconds(count);
+  const size = outputSize === undefined ? '' : formatBytes(outputSize);
+  return [
+    name,
+    state,
+    String(status ?? ''),
+    seconds(waited),
+    seconds(ran),
+    size,
+    status === undefined ? (problem ?? '') : '',
+  ];
+}
+
+async function showStatus(url: string, flags: Flags): Promise<void> {
+  const { jobStatus } = await import('../client/jobs.js');
+  await runClient(url, flags, {}, async (options, reporter) => {
+    const jobs = await jobStatus(url, options);
+    if (flags.json) return reporter.json({ ok: true, jobs });
+    const heading = ['job', 'state', 'status', 'waited', 'ran', 'output'];
+    (jobs.length > 0
+      ? tabulate([heading, ...jobs.map(statusRow)], [2, 3, 4, 5])
+      : ['no jobs']
+    ).forEach(say);
+  });
+}
+
+const CANCELLED: Record<string, string> = {
+  waiting: 'removed the waiting job',
+  running: 'stopped the running job',
+  finished: "discarded the job's output",
+};
+
+async function cancel(url: string, flags: Flags): Promise<void> {
+  const { cancelJob } = await import('../client/jobs.js');
+  await runClient(url, flags, {}, async (options, reporter) => {
+    const was = await cancelJob(url, options);
+    if (flags.json) reporter.json({ ok: true, was });
+    else if (!flags.quiet) say(CANCELLED[was] ?? 'cancelled the job');
+  });
 }
 
 function sending(

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { tabulate } from '../common/format.js';
+import { formatBytes, tabulate } from '../common/format.js';
 import { withCallOptions } from './client-options.js';
 import { runClient, type ClientFlags } from './client-run.js';
 import { say } from './exit.js';
@@ -10,19 +10,30 @@ export function addLs(program: Command): void {
     .summary('list a directory')
     .description('List a directory.')
     .argument('<url>', 'the directory')
-    .option('-l, --long', 'show sizes, and times in UTC');
+    .option('-l, --long', 'show sizes, and times in UTC')
+    .option('-h, --human-readable', 'show sizes in KiB, MiB and so on; alone, show this help')
+    .option('-a, --all', 'always so: hidden names are listed too')
+    .helpOption('--help');
+  // With no URL, -h keeps its usual meaning.
+  command.on('option:human-readable', () => process.argv.at(-2) === 'ls' && command.help());
   withCallOptions(command).action(run);
 }
 
-async function run(url: string, flags: ClientFlags & { long?: boolean }): Promise<void> {
+async function run(
+  url: string,
+  flags: ClientFlags & { long?: boolean; humanReadable?: boolean },
+): Promise<void> {
   const { list } = await import('../client/get/list.js');
   await runClient(url, flags, {}, async (options, reporter) => {
     const entries = await list(url, { ...options, onProgress: undefined } as typeof options);
     if (flags.json) return reporter.json({ ok: true, entries });
+    const showSize = flags.humanReadable ? formatBytes : String;
     const rows = entries.map(({ name, isDirectory, size, modified }) => {
       const shown = isDirectory ? `${name}/` : name;
       const time = modified?.toJSON()?.slice(0, 16).replace('T', ' ') ?? '';
-      return flags.long ? [isDirectory ? '' : String(size ?? ''), time, shown] : [shown];
+      return flags.long
+        ? [isDirectory || size === undefined ? '' : showSize(size), time, shown]
+        : [shown];
     });
     for (const line of flags.long ? tabulate(rows, [0]) : rows.flat()) say(line);
   });

@@ -5,18 +5,27 @@ import { printable } from '../common/format.js';
 import { addDecode } from './decode.js';
 import { Exit, fail } from './exit.js';
 import { addGet } from './get.js';
+import { withEquivalent } from './habits.js';
 import { addJob } from './job.js';
 import { hasLostBytes, lostBytes } from './lost-bytes.js';
 import { addLs } from './ls.js';
+import { addMail } from './mail.js';
+import { addNames } from './names.js';
 import { addPartials } from './partials.js';
 import { addPasswd } from './passwd.js';
 import { addProbe } from './probe.js';
 import { addPut } from './put.js';
+import { addQueue } from './queue.js';
+import { addReference } from './reference.js';
 import { addServe } from './serve.js';
 import { addSimulate } from './simulate.js';
 
 /** The bundler fills this in. */
 declare const PACKAGE_VERSION: string;
+
+const NOTES = `
+A URL is niftp://[user@]host[:port]/path; niftps:// is TLS, and [user@]host:path goes through ssh.
+Exit status: 0 done, 1 failed, 2 wrong usage, 75 failed but worth trying again, 130 interrupted.`;
 
 const program = new Command('niftp')
   .description(
@@ -25,37 +34,29 @@ const program = new Command('niftp')
   .version(PACKAGE_VERSION)
   .exitOverride()
   .configureOutput({
-    outputError: (text, write) =>
-      write(
-        `niftp: ${printable(
-          text
-            .replace(/^error: /, '')
-            .trim()
-            .replaceAll('\n', ' '),
-        )}\n`,
-      ),
+    outputError(text, write) {
+      const complaint = text
+        .replace(/^error: /, '')
+        .trim()
+        .replaceAll('\n', ' ');
+      write(`niftp: ${printable(withEquivalent(complaint))}\n`);
+    },
   })
-  .addHelpText(
-    'after',
-    `
-A URL is niftp://[user@]host[:port]/path; niftps:// is TLS, and niftp+yb:// is Yellow Book framing.
-Exit status: 0 done, 1 failed, 2 wrong usage, 75 failed but worth trying again, 130 interrupted.`,
-  );
+  .addHelpText('after', NOTES);
 
 // Each command imports its own machinery when it runs, which keeps the start quick.
-for (const add of [
-  addPut,
-  addGet,
-  addLs,
-  addServe,
-  addJob,
-  addProbe,
-  addPasswd,
-  addPartials,
-  addDecode,
-  addSimulate,
-])
-  add(program);
+const COMMANDS = {
+  'Transfer:': [addPut, addGet, addServe, addSimulate],
+  'Files:': [addLs, addNames, addPartials],
+  'Later and elsewhere:': [addQueue, addJob, addMail],
+  'Tools:': [addProbe, addDecode, addPasswd],
+};
+for (const [heading, adders] of Object.entries(COMMANDS)) {
+  program.commandsGroup(heading);
+  for (const add of adders) add(program);
+}
+addReference(program, NOTES);
+program.helpCommand(true);
 
 program.hook('preAction', (_, command) => {
   // Put reports a file of such a name itself, and sends the rest.

@@ -1,9 +1,10 @@
 import { buffer } from 'node:stream/consumers';
 import type { Command } from 'commander';
 import { NiftpError, toNiftpError } from '../common/errors.js';
+import { firstLine } from '../settings/named-file.js';
 import { LONGEST_STRING } from '../wire/level0.js';
 import { say, warn } from './exit.js';
-import { askSecret, firstLine } from './secrets.js';
+import { askSecret } from './secrets.js';
 
 interface Flags {
   directory?: string;

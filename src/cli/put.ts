@@ -1,19 +1,29 @@
 import type { Command } from 'commander';
 import { WRITE_MODES } from '../attributes/modes.js';
 import type { PutManyOptions } from '../client/put/many.js';
-import { NiftpError } from '../common/errors.js';
-import { choice, option, size, wholeNumber } from './arguments.js';
-import { withTransferOptions } from './client-options.js';
-import { runClient, type ClientFlags } from './client-run.js';
+import { NiftpError, usage } from '../common/errors.js';
+import { isRemote } from '../transport/address.js';
+import { choice, option, size } from './arguments.js';
+import {
+  parallelOption,
+  withQueueOptions,
+  withTransferOptions,
+  withTreeOptions,
+} from './client-options.js';
+import { runClient } from './client-run.js';
 import { hasLostBytes } from './lost-bytes.js';
+import type { QueueFlags } from './queueing.js';
+import { reportTree, treeOptionsIn, type TreeFlags } from './tree.js';
 
-type Flags = ClientFlags & Pick<PutManyOptions, 'mode' | 'reserve' | 'parallel'>;
+export type PutFlags = TreeFlags & QueueFlags & Pick<PutManyOptions, 'mode' | 'reserve'>;
 
 export function addPut(program: Command): void {
   const command = program
     .command('put')
-    .summary('send files')
-    .description('Send files. A URL that ends in / is a directory, and - is standard input.')
+    .summary('send files or trees')
+    .description(
+      'Send files or trees. A URL that ends in / is a directory, and - is standard input.',
+    )
     .usage('[options] FILE... URL')
     .argument('<files-and-url...>')
     .addOption(
@@ -23,36 +33,31 @@ export function addPut(program: Command): void {
         WRITE_MODES,
       ),
     );
-  withTransferOptions(command, [
+  withTransferOptions(withQueueOptions(withTreeOptions(command)), [
     option('--reserve <bytes>', 'space for the other end to find, if more than the file', size),
-    option(
-      '--parallel <calls>',
-      'connections side by side (default: many files share one)',
-      wholeNumber,
-    ),
-  ]).action(run);
+    parallelOption(),
+  ]).action(runPut);
 }
 
-async function run(words: string[], flags: Flags): Promise<void> {
+export async function runPut(words: string[], flags: PutFlags): Promise<void> {
   const files = words.slice(0, -1);
   const url = words.at(-1) ?? '';
   if (files.length === 0)
-    throw new NiftpError(
-      'USAGE',
-      'put needs a file and then a URL, as in: niftp put FILE niftp://host/',
-    );
-  if (!url.includes('://') && files[0]?.includes('://'))
-    throw new NiftpError('USAGE', 'put takes the URL last; to fetch a file, use niftp get');
+    throw usage('put needs a file and then a URL, as in: niftp put FILE niftp://host/');
+  if (!isRemote(url) && isRemote(files[0] ?? ''))
+    throw usage('put takes the URL last; to fetch a file, use niftp get');
   const stdin = files.includes('-');
-  if (stdin && files.length > 1)
-    throw new NiftpError('USAGE', 'standard input cannot be sent together with files');
-  if (files.length > 1) (await import('./engine.js')).optimiseLater();
-  const [{ put }, { putMany }] = await Promise.all([
-    import('../client/put/commands.js'),
-    import('../client/put/many.js'),
-  ]);
+  const tree = treeOptionsIn(flags);
+  if (stdin && (files.length > 1 || tree))
+    throw usage('standard input cannot be sent together with files, or as a tree');
+  if (flags.queue ?? flags.onFailure)
+    return (await import('./queueing.js')).queuePut(files, url, flags, tree);
+  if (files.length > 1 || tree) (await import('./engine.js')).optimiseLater();
   await runClient(url, flags, { stdin }, async (options, reporter) => {
-    if (stdin) return reporter.done('sent', await put(process.stdin, url, options));
+    if (stdin) {
+      const { put } = await import('../client/put/commands.js');
+      return reporter.done('sent', await put(process.stdin, url, options));
+    }
     for (const file of files.filter(hasLostBytes)) {
       const cause = 'its name is not UTF-8; rename it, or send it from standard input';
       reporter.failed(
@@ -60,16 +65,14 @@ async function run(words: string[], flags: Flags): Promise<void> {
         file,
       );
     }
-    await putMany(
-      files.filter((file) => !hasLostBytes(file)),
-      url,
-      {
-        ...options,
-        onResult: (path, result) =>
-          result instanceof NiftpError
-            ? reporter.failed(result, path)
-            : reporter.done('sent', result),
-      },
-    );
+    const paths = files.filter((file) => !hasLostBytes(file));
+    if (tree) {
+      const { putTree } = await import('../client/tree/commands.js');
+      return reportTree(reporter, 'sent', (onChange) =>
+        putTree(paths, url, { ...options, ...tree, onChange }),
+      );
+    }
+    const { putMany } = await import('../client/put/many.js');
+    await putMany(paths, url, { ...options, onResult: reporter.eachAs('sent') });
   });
 }

@@ -1,11 +1,5 @@
 import { NiftpError } from '../common/errors.js';
 import { printable } from '../common/format.js';
-import { decodeText } from '../content/text-reader.js';
-
-/** The first line, however the text was saved. */
-export function firstLine(bytes: Uint8Array): string {
-  return decodeText(bytes).split('\n')[0] ?? '';
-}
 
 /** Asks at the terminal, without echo. */
 export async function askSecret(prompt: string): Promise<string> {

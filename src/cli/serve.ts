@@ -3,6 +3,7 @@ import type { Command } from 'commander';
 import { NiftpError, toNiftpError } from '../common/errors.js';
 import type { ServeOptions } from '../daemon/listen/options.js';
 import { traceLine } from '../session/trace.js';
+import { LOGIN_VARIABLE } from '../transport/address.js';
 import { each, option, rate } from './arguments.js';
 import { say } from './exit.js';
 
@@ -86,6 +87,7 @@ async function run(directory: string, flags: Flags): Promise<void> {
     connection: stdio
       ? { input: process.stdin, output: process.stdout, caller: stdioCaller() }
       : undefined,
+    isLogin: process.env[LOGIN_VARIABLE] === '1',
     onEvent: log.event,
     onTrace: flags.trace
       ? (event, caller) => process.stderr.write(`${caller}  ${traceLine(event)}\n`)

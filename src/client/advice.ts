@@ -43,6 +43,8 @@ interface Circumstances {
   isUnnamed?: boolean;
 }
 
+const causes = new WeakMap<object, NiftpError>();
+
 /** One sentence: what could not be done, the cause, and the way out. */
 export function explain(
   thrown: unknown,
@@ -50,14 +52,17 @@ export function explain(
   call: Call,
   circumstances: Circumstances = {},
 ): NiftpError {
-  const error = toNiftpError(thrown);
+  // A command that is made of others words the failure as its own.
+  const error = causes.get(thrown as object) ?? toNiftpError(thrown);
   const failure = error.reason === 'has-arrived' ? '' : `cannot ${action}: `;
-  return error.with({
+  const explained = error.with({
     message: failure + error.message,
     wayOut: adviceFor(error, call, circumstances),
     // A code that never crossed the wire would only mislead.
     ...(!call.hasConnected && { state: undefined }),
   });
+  causes.set(explained, error);
+  return explained;
 }
 
 function adviceFor(
@@ -69,9 +74,10 @@ function adviceFor(
   const code = (reason && STANDS_FOR[reason]) ?? error.code;
   const { via, noisy, ca, password } = call.settings;
   if (reason === 'has-arrived') return error.retryable && !isStream ? AGAIN : undefined;
-  if (via && code === 'CANNOT_CONNECT') return 'check that command';
   if (via && code === 'PROTOCOL_ERROR' && !call.hasHeardReply)
     return 'check that the --via command runs niftp serve --stdio, and prints nothing of its own';
+  if (reason === 'stray-output' && call.route.isCommand)
+    return 'make the login scripts there print nothing when they have no terminal';
   if (reason === 'stray-output') return 'check that it is a NIFTP host';
   if (reason === 'damage' && !isStream) return `${AGAIN}, with --noisy`;
   if (noisy && code === 'TIMED_OUT' && !call.hasHeardReply)

@@ -24,12 +24,18 @@ export interface Route {
   dial(): Promise<Link>;
   /** Where several calls can share a connection. */
   dialler?: Dialler;
+  /** Each connection runs a command. */
+  isCommand?: boolean;
+  /** What an idle connection must have in common with a call, to serve it. */
+  kind?: string;
 }
 
 interface Dialogue extends Initiative {
   onConnected?(): void;
   /** Q has something to do after STOP, and P wants to hear that it did. */
   confirm?: boolean;
+  /** The SFT itself changes something, so it is not sent again if its answer is lost. */
+  isOnce?: boolean;
 }
 
 export interface Exchange extends Pick<Conclusion, 'error' | 'reply' | 'outcome'> {
@@ -52,29 +58,42 @@ export class Call implements CallSoFar {
   hasConnected = false;
   hasHeardReply = false;
   hasHeardRpos = false;
+  /** Whether Q does operations, once it has been asked for one. */
+  hasOperations: boolean | undefined;
   #channel: Channel | undefined;
   #told = new Set<string>();
 
   constructor(
     readonly route: Route,
-    readonly settings: Settings,
+    public settings: Settings,
   ) {
     this.host = route.host;
     this.user = route.user;
     this.edition = settings.edition;
     this.timeoutSeconds = settings.timeout;
     this.stateDirectory = settings.stateDirectory;
-    this.hasPort = settings.via === undefined && settings.serial === undefined;
+    this.hasPort = !route.isCommand && settings.serial === undefined;
     this.partner = recognise(this.edition);
     settings.signal?.addEventListener('abort', this.#interrupt);
   }
 
   /** Another call of the same command. */
   sibling(changes: Partial<Settings> = {}, dial = (): Promise<Link> => this.route.dial()): Call {
-    const call = new Call({ ...this.route, dial }, { ...this.settings, ...changes });
+    const call = new Call(
+      { ...this.route, dial, kind: undefined },
+      { ...this.settings, ...changes },
+    );
     call.partner = this.partner;
+    call.hasOperations = this.hasOperations;
     call.#told = this.#told;
     return call;
+  }
+
+  /** Does some work of another kind on the same connection. */
+  async with<T>(settings: Settings, work: () => Promise<T>): Promise<T> {
+    const usual = this.settings;
+    this.settings = settings;
+    return work().finally(() => (this.settings = usual));
   }
 
   /** Names a command's resumption state, which only the same command may find. */
@@ -117,6 +136,9 @@ export class Call implements CallSoFar {
   }
 
   async close(): Promise<void> {
+    const [{ kind }, channel] = [this.route, this.#channel];
+    if (kind && channel && this.isOpen && this.settings.connection?.keep(kind, channel))
+      this.#channel = undefined;
     await this.#hangUp(true);
     this.settings.signal?.removeEventListener('abort', this.#interrupt);
   }
@@ -131,7 +153,10 @@ export class Call implements CallSoFar {
       return dialogue.accept(reply);
     };
     for (;;) {
+      if (this.settings.signal?.aborted) throw interrupted();
+      this.#channel ??= this.settings.connection?.take(this.route.kind ?? '');
       const wasIdle = this.#channel !== undefined;
+      this.hasConnected ||= wasIdle;
       const channel = (this.#channel ??= await this.#connect());
       dialogue.onConnected?.();
       const asked = this.host.clock.now();
@@ -141,7 +166,7 @@ export class Call implements CallSoFar {
       if (reply?.name === 'RNEG') this.partner = recognise(this.edition, reply.parameters);
       if (!reusable) await this.#hangUp(error?.code !== 'TIMED_OUT');
       // Q may have closed a connection that lay idle, which is no failure of this transfer.
-      const wentStale = wasIdle && !reply && error?.code === 'CONNECTION_LOST';
+      const wentStale = wasIdle && !reply && error?.code === 'CONNECTION_LOST' && !dialogue.isOnce;
       // Q says "wait" after a third of the time-out. Believed any sooner, it could keep us spinning.
       const hasWorked = this.host.clock.now() - asked >= (this.timeoutSeconds * 1000) / 6;
       const isPreparing = reply?.name === 'RNEG' && this.partner.said.wait && hasWorked;

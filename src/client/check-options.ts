@@ -21,6 +21,7 @@ const RANGES: Partial<Record<keyof AnyOptions, [name: string, least: number, mos
   maxSize: ['the size limit in bytes', 0, (NO_LIMIT - 1) * 1024],
   window: ['the window', 1, LARGEST_WINDOW],
   markSpacing: ['the mark spacing in bytes', 1, 2 ** 40],
+  offset: ['the offset in bytes', 0, Number.MAX_SAFE_INTEGER],
   transferId: ['the transfer identifier', 0, 0xffff],
 };
 
@@ -55,6 +56,12 @@ export function checkOptions(options: AnyOptions): void {
     throw usage('--noisy and -z need the line layer, so they cannot go with --bare');
   if (options.via !== undefined && options.serial !== undefined)
     throw usage('a call goes by --via or by --serial, but not both');
+  if (options.ca && !String(options.ca).includes('CERTIFICATE-----'))
+    throw usage('what was given for --ca holds no certificate in PEM form; a key is not one');
+  if (options.preserve && options.mode?.startsWith('append'))
+    throw usage('an append cannot keep the time and permissions of what is added');
+  if (options.offset && (options.remove || options.destructive))
+    throw usage('a read that removes the file must take all of it, so it cannot have an offset');
   if (options.remove && options.destructive)
     throw usage('a read can be --remove or --destructive, but not both');
   if (options.verify && options.specialOptions !== undefined) {

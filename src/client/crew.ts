@@ -1,4 +1,5 @@
 /** The calls that work through a list of files side by side. */
+import { setMaxListeners } from 'node:events';
 import { NiftpError } from '../common/errors.js';
 import { plural } from '../common/format.js';
 import type { Call } from './call.js';
@@ -9,7 +10,7 @@ export interface Chore {
   /** It can be begun again on another call. A stream cannot. */
   mayHandBack(): boolean;
   run(call: Call): Promise<unknown>;
-  /** Hears of a failure that concerns this file alone. */
+  /** Hears of a failure that concerns this file alone, or throws it if it concerns all. */
   fail(error: NiftpError): void;
 }
 
@@ -37,6 +38,20 @@ const FATAL = [
   'NO_CREDIT',
 ];
 
+/** Every call of a crew listens to the signal, which is more than the caller's own may allow. */
+export function forCrew<Options extends { signal?: AbortSignal }>(options: Options): Options {
+  const signal = options.signal && AbortSignal.any([options.signal]);
+  if (signal) setMaxListeners(0, signal);
+  return { ...options, signal };
+}
+
+/** Must come before the first connection. `connections` is how many the user has asked for. */
+export function askForChannels({ route, settings }: Call, connections: number | undefined): void {
+  const { control, onTrace, onCapture, serial } = settings;
+  const wantsOwn = connections !== undefined && (serial === undefined || connections === 1);
+  if (route.dialler) route.dialler.wantsChannels = !wantsOwn && !(control ?? onTrace ?? onCapture);
+}
+
 export class Crew {
   readonly #waiting: Chore[];
   readonly #failures: unknown[] = [];
@@ -55,14 +70,11 @@ export class Crew {
     chores: Chore[],
     private connections: number | undefined,
   ) {
-    const { route, settings } = first;
-    const { control, onTrace, onCapture, serial } = settings;
+    const { control, onTrace, onCapture } = first.settings;
     this.#waiting = chores.toReversed();
     this.#unfinished = chores.length;
     if (control || onTrace || onCapture) this.connections ??= 1;
-    const wantsOwn =
-      this.connections !== undefined && (serial === undefined || this.connections === 1);
-    if (route.dialler) route.dialler.wantsChannels = chores.length > 1 && !wantsOwn;
+    if (chores.length > 1) askForChannels(first, connections);
     first.onAccepted = () => this.#staff();
   }
 
@@ -74,7 +86,9 @@ export class Crew {
   /** Gives the failure that ended the work early, if one did. */
   async run(verb: string): Promise<unknown> {
     do {
-      await this.#work(this.first);
+      const working = this.#work(this.first);
+      if (this.first.isOpen) this.#staff();
+      await working;
       if (this.#extras.size > 0)
         await Promise.race([
           Promise.all(this.#extras),
@@ -159,12 +173,12 @@ export class Crew {
   }
 
   #callsWanted(channels: number | undefined): number {
-    const { via, serial, noisy, limitRate } = this.first.settings;
+    const { serial, noisy, limitRate } = this.first.settings;
     const isSlow = noisy || serial !== undefined || limitRate !== undefined;
     if (channels)
       return Math.min(channels, this.connections ?? (isSlow ? CHANNELS_WITH_REPAIR : Infinity));
     if (serial !== undefined) return 1;
     const usual = Math.min(Math.ceil(this.#unfinished / FILES_PER_CONNECTION), MOST_CONNECTIONS);
-    return this.connections ?? (via || isSlow ? 1 : usual);
+    return this.connections ?? (this.first.route.isCommand || isSlow ? 1 : usual);
   }
 }

@@ -2,6 +2,7 @@
 import { finishCommand } from '../attributes/command.js';
 import { MARK_FACILITIES } from '../attributes/edition.js';
 import { writeExtension, type Extension } from '../attributes/extension.js';
+import { fitsFilename, withPieces } from '../attributes/long-names.js';
 import { MODES, type Mode } from '../attributes/modes.js';
 import { atMost, Attribute, equal, setTo } from '../attributes/table.js';
 import type { Parameter } from '../wire/level0.js';
@@ -42,6 +43,18 @@ export function introduction(call: Call, extension: Extension): Parameter[] {
   ];
 }
 
+/** Finishes an SFT. A Q that does operations also takes a name that Filename cannot hold. */
+export function withName(
+  call: Call,
+  name: string | undefined,
+  parameters: Parameter[],
+): Parameter[] {
+  const { edition, hasOperations } = call;
+  return hasOperations && name && !fitsFilename(edition, name)
+    ? withPieces(finishCommand(edition, parameters), Attribute.longName, name)
+    : finishCommand(edition, [...equal(Attribute.filename, name), ...parameters]);
+}
+
 export function buildOffer(call: Call, wish: Wish): Parameter[] {
   const { edition, settings } = call;
   const { content } = settings;
@@ -55,7 +68,7 @@ export function buildOffer(call: Call, wish: Wish): Parameter[] {
   };
   const facilities = settings.facilities & ~wish.without;
   const isResumed = wish.mark > 0;
-  return finishCommand(edition, [
+  return withName(call, wish.name, [
     ...introduction(call, extension),
     ...setTo(Attribute.mode, MODES[wish.mode] | (isResumed ? edition.resumeBit : 0)),
     ...edition.offerContent({ ...content, utf8, longLines: wish.longLines }),
@@ -64,7 +77,6 @@ export function buildOffer(call: Call, wish: Wish): Parameter[] {
     ...(isResumed ? atMost(Attribute.initialMark, wish.mark, edition.monitorsFreely) : []),
     ...atMost(Attribute.timeout, call.timeoutSeconds, edition.monitorsFreely),
     ...atMost(Attribute.facilities, facilities, edition.monitorsFreely),
-    ...equal(Attribute.filename, wish.name),
     ...equal(Attribute.kinship, settings.kinship || undefined),
     ...equal(Attribute.device, settings.device),
     ...wish.more,

@@ -6,6 +6,7 @@ import type { TransferControl } from '../session/control.js';
 import type { Progress } from '../session/meter.js';
 import type { TraceEvent } from '../session/trace.js';
 import type { Observer } from '../session/witness.js';
+import type { Connection } from './connection.js';
 
 /** Something that a person watching would want to know. */
 export interface Notice {
@@ -24,6 +25,11 @@ export interface CallOptions {
   limitRate?: number;
   /** A shell command whose standard input and output lead to Q. */
   via?: string;
+  /** For `host:path` and `niftp+ssh://`: the ssh command with any options, and niftp's name at the far end. */
+  ssh?: string;
+  remoteProgram?: string;
+  /** Keeps the connection open for the next function that is given the same object. */
+  connection?: Connection;
   /** A serial port that leads to Q, as `DEVICE` or `DEVICE:BAUD`. */
   serial?: string;
   /** The line damages bytes, so repair it from the first one. Q must be niftp. */
@@ -87,10 +93,16 @@ export interface TransferOptions extends CallOptions {
   onGo?: GoSettings;
   /** Check a SHA-256 of the whole content before the file gets its name. */
   verify?: boolean;
+  /** Give the copy the file's time and permission bits. */
+  preserve?: boolean;
+  /** Leave holes in the copy where it has only zeros. */
+  sparse?: boolean;
+  /** Make the directories that the copy needs. */
+  mkpath?: boolean;
   control?: TransferControl;
   onProgress?: (progress: Progress & { name: string }) => void;
   /** Hears of success first, while a repeat of the command would still do nothing twice. */
-  onDone?: (result: TransferResult) => void;
+  onDone?: (result: TransferResult) => unknown;
 }
 
 export interface PutOptions extends TransferOptions {
@@ -113,6 +125,8 @@ export interface GetOptions extends TransferOptions {
   /** Have Q drop each part as it is acknowledged. */
   destructive?: boolean;
   select?: Selector[];
+  /** Leave out this many bytes at the start. The output must be a stream. */
+  offset?: number;
 }
 
 export interface DeviceOption {

@@ -1,3 +1,4 @@
+import { usage } from '../common/errors.js';
 import { Dialler, type DiallerSetting } from '../line/dialler.js';
 import type { Link } from '../session/interfaces.js';
 import { realHost } from '../store/real-host.js';
@@ -6,17 +7,17 @@ import {
   parseLocation,
   parseSerial,
   placeOf,
-  type Endpoint,
   type Location,
   type SerialPort,
 } from '../transport/address.js';
 import { realClock } from '../transport/clock.js';
-import { dialCommand, dialSocket } from '../transport/dial.js';
-import { frameCall, SERVICE } from '../transport/framing.js';
+import { dialSocket } from '../transport/dial.js';
+import { frameCall, MAIL_SERVICE, SERVICE } from '../transport/framing.js';
 import { RateLimitedLink } from '../transport/rate-limit.js';
 import { Call, type Route } from './call.js';
+import { warnOfUnknownOptions } from './known-options.js';
 import type { AnyOptions } from './options.js';
-import { settingsFrom, type Settings } from './settings.js';
+import { settingsFrom, type Implied, type Settings } from './settings.js';
 
 /** The real way to the Q that a URL names. */
 export function routeTo(url: string, settings: Settings): Route & Location {
@@ -28,6 +29,10 @@ export function routeTo(url: string, settings: Settings): Route & Location {
     if (!warned.has(text)) onNotice?.({ kind: 'warning', text });
     warned.add(text);
   };
+  if (endpoint.kind === 'ssh' && (via ?? serial) !== undefined)
+    throw usage(
+      `${url} goes by ssh, so it cannot go with --via or --serial; write niftp://host/path`,
+    );
   const port = serial === undefined ? undefined : parseSerial(serial);
   const hasSecret =
     (user !== undefined && settings.password) || settings.accountPassword || settings.filePassword;
@@ -37,6 +42,7 @@ export function routeTo(url: string, settings: Settings): Route & Location {
     );
   const host = realHost(realClock, warn);
   const isYellowBook = endpoint.kind === 'yellow-book';
+  const service = settings.isMail ? MAIL_SERVICE : SERVICE;
   const dialler = new Dialler({
     clock: realClock,
     random: () => host.random(),
@@ -44,8 +50,8 @@ export function routeTo(url: string, settings: Settings): Route & Location {
       const link = await connect(endpoint, port, settings);
       return limitRate ? new RateLimitedLink(link, limitRate, realClock) : link;
     },
-    frame: (link) => frameCall(link, isYellowBook, edition.hasServiceName),
-    service: edition.hasServiceName && !isYellowBook ? SERVICE : undefined,
+    frame: (link) => frameCall(link, isYellowBook, edition.hasServiceName, service),
+    service: (edition.hasServiceName || settings.isMail) && !isYellowBook ? service : undefined,
     layer: layerFor(settings),
     compresses: settings.compress,
     mayBeStale: via !== undefined,
@@ -55,7 +61,22 @@ export function routeTo(url: string, settings: Settings): Route & Location {
     },
   });
   const id = via ?? port?.device ?? placeOf(endpoint);
-  return { ...location, host, id, dialler, dial: () => dialler.dial() };
+  const { onTrace, onCapture, compress, ca } = settings;
+  const kind =
+    onTrace || onCapture
+      ? undefined
+      : [id, service, endpoint.kind, edition.year, layerFor(settings), compress, ca].join(' ');
+  const isCommand = via !== undefined || endpoint.kind === 'ssh';
+  return {
+    ...location,
+    user: settings.isMail ? undefined : user,
+    host,
+    id,
+    kind,
+    isCommand,
+    dialler,
+    dial: () => dialler.dial(),
+  };
 }
 
 function layerFor({ bare, noisy, serial }: Settings): DiallerSetting['layer'] {
@@ -64,23 +85,42 @@ function layerFor({ bare, noisy, serial }: Settings): DiallerSetting['layer'] {
 }
 
 async function connect(
-  endpoint: Endpoint,
+  endpoint: Location['endpoint'],
   port: SerialPort | undefined,
   settings: Settings,
 ): Promise<Link> {
   const { via, ca, signal, timeout } = settings;
   if (port) return (await import('../transport/serial.js')).openSerial(port, 'CANNOT_CONNECT');
-  return via ? dialCommand(via) : dialSocket(endpoint, { ca, signal, timeoutSeconds: timeout });
+  if (via) return (await import('../transport/command.js')).dialCommand(via);
+  if (endpoint.kind !== 'ssh') return dialSocket(endpoint, { ca, signal, timeoutSeconds: timeout });
+  return (await import('../transport/command.js')).dialSsh(
+    endpoint,
+    settings.ssh,
+    settings.remoteProgram,
+  );
 }
 
 /** Runs a command's work with a call to the Q that a URL names, and with the URL's path. */
 export async function withCall<T>(
   url: string,
-  options: AnyOptions,
+  options: AnyOptions & Implied,
   work: (call: Call, path: string) => Promise<T>,
 ): Promise<T> {
+  warnOfUnknownOptions(options);
   const settings = settingsFrom(options);
   const route = routeTo(url, settings);
   const call = new Call(route, settings);
   return work(call, route.path).finally(() => call.close());
+}
+
+/** The paths of some URLs, gathered under the first URL of each host and user. */
+export function byHost(urls: string[]): { url: string; paths: string[] }[] {
+  const hosts = new Map<string, { url: string; paths: string[] }>();
+  for (const url of new Set(urls)) {
+    const { path, ...place } = parseLocation(url);
+    const host = hosts.get(JSON.stringify(place)) ?? { url, paths: [] };
+    hosts.set(JSON.stringify(place), host);
+    host.paths.push(path);
+  }
+  return [...hosts.values()];
 }

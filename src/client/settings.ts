@@ -4,11 +4,15 @@ import { Facility, type ContentWish, type Edition } from '../attributes/edition.
 import { EDITIONS } from '../attributes/editions.js';
 import { LARGEST_WINDOW } from '../attributes/table.js';
 import { DEFAULT_CODE_PAGE, type CodePage } from '../content/form.js';
+import type { Stamp } from '../store/host.js';
 import { checkOptions } from './check-options.js';
 import { codeOf, wantsText, type AnyOptions } from './options.js';
 
 /** Under ten seconds' worth at 1,200 baud. */
 const SLOW_SPACING = 1024;
+
+/** What a function of the library adds to its caller's options. */
+export type Implied = Partial<Pick<Settings, 'keepsTime' | 'isMail'>>;
 
 /** A command's options, checked, with every default and implication worked out. */
 export interface Settings extends Omit<AnyOptions, 'edition' | 'facilities' | keyof ContentWish> {
@@ -24,9 +28,12 @@ export interface Settings extends Omit<AnyOptions, 'edition' | 'facilities' | ke
   facilities: number;
   verify: boolean;
   stateDirectory: string;
+  /** The copy gets the file's time. With `preserve` it gets the permission bits too. */
+  keepsTime: boolean;
+  isMail?: boolean;
 }
 
-export function settingsFrom(options: AnyOptions): Settings {
+export function settingsFrom(options: AnyOptions & Implied): Settings {
   checkOptions(options);
   const edition = EDITIONS[options.edition ?? 1977];
   const { parity = 'any', layout, recordSize, wordSize = 8, aligned = false } = options;
@@ -48,6 +55,7 @@ export function settingsFrom(options: AnyOptions): Settings {
     window: options.window ?? LARGEST_WINDOW,
     facilities: facilitiesOf(edition, options),
     verify: options.verify ?? false,
+    keepsTime: Boolean(options.preserve || options.keepsTime),
     stateDirectory: options.stateDirectory ?? usualStateDirectory(),
   };
 }
@@ -62,8 +70,31 @@ function facilitiesOf(edition: Edition, { facilities, onGo, compress }: AnyOptio
   return (bits | (onGo ? Facility.goParameters : 0)) & edition.facilities;
 }
 
-function usualStateDirectory(): string {
+export function usualStateDirectory(): string {
   const { XDG_STATE_HOME = '' } = process.env;
   const top = isAbsolute(XDG_STATE_HOME) ? XDG_STATE_HOME : join(homedir(), '.local', 'state');
   return join(top, 'niftp');
+}
+
+/** The part of a file's time and permissions that its copy is to have. */
+export function keptOf({ keepsTime, preserve }: Settings, stamp: Stamp = {}): Stamp {
+  return { time: keepsTime ? stamp.time : undefined, bits: preserve ? stamp.bits : undefined };
+}
+
+/** The same way to Q, with nothing that was asked for the command's own files. */
+export function settingsForListing(settings: Settings): Settings {
+  const { edition, compress, specialOptions } = settings;
+  const plain = settingsFrom({ edition: edition.year, compress, specialOptions, text: true });
+  const { content, isText, facilities, verify, keepsTime } = plain;
+  const unset = {
+    kinship: undefined,
+    select: undefined,
+    encoding: undefined,
+    maxSize: undefined,
+    offset: undefined,
+    onGo: undefined,
+    onDone: undefined,
+    onProgress: undefined,
+  };
+  return { ...settings, ...unset, content, isText, facilities, verify, keepsTime };
 }

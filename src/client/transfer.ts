@@ -10,7 +10,7 @@ import type { TransferResult } from './options.js';
 
 export interface Finish {
   isLast?: boolean;
-  onDone?: ((result: TransferResult) => void) | undefined;
+  onDone?: ((result: TransferResult) => unknown) | undefined;
 }
 
 /** What a put and a get have in common: attempts until one works, and the result. */
@@ -66,7 +66,7 @@ export abstract class Transfer implements Attempted {
       verified: call.settings.verify && this.#hasCarried,
     };
     try {
-      onDone?.(result);
+      await onDone?.(result);
     } finally {
       await bestEffort(this.tidyUp(undefined));
     }
@@ -102,6 +102,12 @@ export abstract class Transfer implements Attempted {
     this.call.notify(
       'resuming',
       `resuming ${this.name ?? ''} at its end: an earlier attempt had delivered it all`,
+    );
+  }
+
+  protected warnOfNoStamp(): void {
+    this.call.warnOnce(
+      'times and permissions cannot be kept, as the other end is not a niftp that knows how',
     );
   }
 

@@ -45,6 +45,13 @@ export const ERROR_REASONS = [
   'is-owed',
   'is-directory',
   'file-password',
+  /** The caller may change nothing at all there. */
+  'read-only',
+  /** It needs an extension that the other end does not have. */
+  'unsupported',
+  /** Q cannot note an operation, and so could not say later whether it had done it. */
+  'no-receipt',
+  'no-such-recipient',
   'damage',
   /** Text came in place of the protocol, as from a login script. */
   'stray-output',
@@ -107,6 +114,13 @@ export function isDirectory(): NiftpError {
   return new NiftpError('WRONG_TYPE', 'it is a directory', { reason: 'is-directory' });
 }
 
+export function unsupported(what: string): NiftpError {
+  return new NiftpError('UNACCEPTABLE_TERMS', `the other end cannot ${what}`, {
+    reason: 'unsupported',
+    wayOut: 'that needs a recent niftp there',
+  });
+}
+
 export function usage(message: string): NiftpError {
   return new NiftpError('USAGE', message);
 }
@@ -129,6 +143,8 @@ const SYSTEM_ERRORS: Record<string, [ErrorCode, string, ErrorReason?]> = {
   EROFS: ['ACCESS_DENIED', 'the file system is read-only'],
   ELOOP: ['ACCESS_DENIED', 'the name leads through too many links'],
   EEXIST: ['FILE_EXISTS', 'the file already exists'],
+  ENOTEMPTY: ['FILE_EXISTS', 'the directory is not empty'],
+  EXDEV: ['ACCESS_DENIED', 'the two names are on different file systems'],
   EISDIR: ['WRONG_TYPE', 'it is a directory', 'is-directory'],
   ENXIO: ['WRONG_TYPE', 'it is not a regular file'],
   EBUSY: [

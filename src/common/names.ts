@@ -63,3 +63,7 @@ export function foldedName(name: string): string {
     .toUpperCase()
     .toLowerCase();
 }
+
+export function isPattern(name: string): boolean {
+  return /[*?]|\[.+\]|\{.*,.*\}/s.test(name);
+}

@@ -102,3 +102,9 @@ export function tailSource(tail: Source, first: Cut): Source {
     read: (position) => tail.read(position - first.position),
   };
 }
+
+/** The rest of a file, as if it were the whole. */
+export function sourceFrom(file: Source, start: number): Source {
+  const size = file.size === undefined ? undefined : Math.max(0, file.size - start);
+  return { size, read: (position) => file.read(start + position) };
+}

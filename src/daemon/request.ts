@@ -31,6 +31,9 @@ export interface Request {
   cleanups: Cleanups;
 }
 
+/** Like a request, but it may be for an operation, which has no mode of access. */
+export type Asking = Omit<Request, 'mode'>;
+
 /** A request that Q can meet. */
 export interface Plan {
   terms: Terms;

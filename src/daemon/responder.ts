@@ -1,21 +1,27 @@
 import { Answer } from '../attributes/answer.js';
 import type { Edition } from '../attributes/edition.js';
+import { joinPieces } from '../attributes/long-names.js';
 import { isGive, isJob, modeNumbered, MODES, type Mode } from '../attributes/modes.js';
 import { Attribute, equal, kilobytes, numberIn } from '../attributes/table.js';
 import { messagesIn, TermsError } from '../attributes/verdict.js';
 import { Cleanups } from '../common/cleanups.js';
 import { NiftpError, toNiftpError } from '../common/errors.js';
+import type { PostOffice } from '../mail/post-office.js';
 import { closingOf } from '../session/closing.js';
 import { Meter, type Progress } from '../session/meter.js';
 import type { Decision, Ending, Responder } from '../session/q.js';
 import { Filestore } from '../store/filestore.js';
 import type { Parameter } from '../wire/level0.js';
 import { planGive } from './give/plan.js';
-import { recognise } from './partners/recognise.js';
-import { nameOf, settleBasics, type Plan, type Request } from './request.js';
+import { answerOperation } from './operate/operate.js';
+import { readSft, recognise } from './partners/recognise.js';
+import { nameOf, settleBasics, type Asking, type Plan } from './request.js';
 import type { Caller } from './activities.js';
-import type { Identity, Site, TransferRecord } from './site.js';
+import type { Site, TransferRecord } from './site.js';
+import { checkMail } from './take/mail.js';
 import { planTake } from './take/plan.js';
+
+type Asked = Omit<Asking, 'site' | 'caller' | 'identity' | 'filestore'>;
 
 /** Answers the SFTs of one call from the site's files, and reports each transfer. */
 export class SiteResponder implements Responder {
@@ -32,15 +38,18 @@ export class SiteResponder implements Responder {
   }
 
   async decide(edition: Edition, sft: Parameter[]): Promise<Decision> {
-    const answer = new Answer(edition, sft);
+    const { said, parameters } = readSft(sft);
+    const answer = new Answer(edition, parameters);
     const meter = new Meter(this.onProgress);
     const cleanups = new Cleanups();
     const record = this.#recorder(answer, meter);
     const share = this.site.budget.share();
     cleanups.add(() => share.end());
     this.hear(sft);
+    const asked = { answer, said, meter, cleanups, share };
+    if (said.do && !this.caller.post) return this.#operate(asked).finally(() => cleanups.run());
     try {
-      const plan = await this.#plan({ answer, meter, cleanups, share });
+      const plan = await this.#plan(asked);
       const finish = async (ending: Ending): Promise<NiftpError | undefined> => {
         const closing = closingOf(edition, plan.work, ending);
         const lateError = await plan.conclude?.(closing).then(() => undefined, toNiftpError);
@@ -62,45 +71,74 @@ export class SiteResponder implements Responder {
     }
   }
 
-  async #plan(
-    asked: Pick<Request, 'answer' | 'meter' | 'cleanups' | 'share'>,
-  ): Promise<Plan & { isJob: boolean }> {
-    const { answer } = asked;
+  async #plan(asked: Asked): Promise<Plan & { isJob: boolean }> {
     const { site, caller } = this;
     if (caller.refusal) throw caller.refusal;
-    const mode = settleBasics(answer, site.limits);
-    if (!mode) throw noAccess(answer, site);
-    const identity = await this.#admit(answer, mode);
-    const filestore = new Filestore(site.host, identity.directory, site.ownFiles);
-    const { request, partner } = recognise({
-      ...asked,
-      site,
-      caller,
-      identity,
-      filestore,
-      mode,
-    });
+    const mode = settleBasics(asked.answer, site.limits);
+    if (!mode) throw noAccess(asked.answer, site);
+    const asking = caller.post
+      ? this.#admitMail(asked, mode, caller.post)
+      : await this.#admit(asked, mode !== 'read');
+    const { request, partner } = recognise({ ...asking, mode });
     const plan = await (isGive(mode) ? planGive : planTake)(request, partner);
     return { ...plan, isJob: isJob(mode) };
   }
 
-  async #admit(answer: Answer, mode: Mode): Promise<Identity> {
+  async #operate(asked: Asked): Promise<Decision> {
+    const { site, caller } = this;
+    const { answer, said } = asked;
+    let decision: Decision;
+    try {
+      if (caller.refusal) throw caller.refusal;
+      decision = await answerOperation(await this.#admit(asked, said.do !== 'look'));
+    } catch (thrown) {
+      decision = { refusal: toNiftpError(thrown) };
+    }
+    site.report({
+      type: 'operation',
+      caller: caller.address,
+      user: answer.given(Attribute.username),
+      operation: said.do ?? '',
+      file: nameOf(answer),
+      to: joinPieces(answer.parameters, Attribute.secondName),
+      error: 'refusal' in decision ? decision.refusal : undefined,
+    });
+    return decision;
+  }
+
+  #admitMail(asked: Asked, mode: Mode, { directory }: PostOffice): Asking {
+    const { site, caller } = this;
+    checkMail(asked, mode);
+    // A 1980 caller expects to hear a user's name, and uses it for nothing.
+    asked.answer.values.set(Attribute.username, 'mail');
+    const identity = { user: undefined, directory, whyReadOnly: undefined };
+    return { ...asked, site, caller, identity, filestore: new Filestore(site.host, directory, []) };
+  }
+
+  async #admit(asked: Asked, makesChange: boolean): Promise<Asking> {
+    const { site, caller } = this;
+    const { answer } = asked;
     const credentials = {
       user: answer.given(Attribute.username),
       password: answer.given(Attribute.password),
       account: answer.given(Attribute.account),
       accountPassword: answer.given(Attribute.accountPassword),
     };
-    const identity = await this.site.gate.admit(credentials, this.caller);
-    if (mode !== 'read' && identity.whyReadOnly) {
-      throw new NiftpError(
-        'ACCESS_DENIED',
-        `nothing may be changed there, as ${identity.whyReadOnly}`,
-      );
+    const identity = await site.gate.admit(credentials, caller);
+    const { directory, user, whyReadOnly } = identity;
+    if (makesChange && whyReadOnly) {
+      const message = `nothing may be changed there, as ${whyReadOnly}`;
+      throw new NiftpError('ACCESS_DENIED', message, { reason: 'read-only' });
     }
-    answer.values.set(Attribute.username, identity.user);
+    answer.values.set(Attribute.username, user);
     answer.values.set(Attribute.account, credentials.account);
-    return identity;
+    const filestore = new Filestore(
+      site.host,
+      site.isLogin ? '/' : directory,
+      site.ownFiles,
+      directory,
+    );
+    return { ...asked, site, caller, identity, filestore };
   }
 
   #recorder(
@@ -128,6 +166,7 @@ export class SiteResponder implements Responder {
         resent: meter.resent,
         seconds: (site.host.clock.now() - started) / 1000,
         outcome,
+        ...(!numberIn(parameters, Attribute.mode) && { isProbe: true }),
         error,
       });
     };

@@ -4,10 +4,11 @@ import type { Answer } from '../attributes/answer.js';
 import { Attribute, fileSizeValue } from '../attributes/table.js';
 import { NiftpError } from '../common/errors.js';
 import { bytesOfName } from '../common/names.js';
-import type { Entry } from '../store/filestore.js';
+import { outOfBounds, type Entry } from '../store/filestore.js';
+import type { FileFacts } from '../store/host.js';
 import type { Place } from '../store/paths.js';
 import { namesNoFile } from '../transport/address.js';
-import { nameOf, type Request } from './request.js';
+import { nameOf, type Asking, type Request } from './request.js';
 
 const SELECTORS = [Attribute.filename, Attribute.kinship, Attribute.fileSize];
 
@@ -63,11 +64,18 @@ export function isChosenByQ({ answer }: Request): boolean {
 }
 
 /** Where a name leads, once the caller has given any password that it needs. */
-export async function findNamed(request: Request, name: string): Promise<Place> {
+export async function findNamed(request: Asking, name: string): Promise<Place> {
   const { answer, filestore, site, caller } = request;
   const place = await filestore.resolve(name);
   await site.gate.unlock(place, answer.given(Attribute.filePassword), caller);
   return place;
+}
+
+/** For a file that is not the one that was found under the name a moment ago. */
+export async function recheck(request: Asking, path: string, facts: FileFacts): Promise<void> {
+  const { answer, filestore, site, caller } = request;
+  if (await filestore.hides({ path, facts })) throw outOfBounds();
+  await site.gate.unlock({ path, facts }, answer.given(Attribute.filePassword), caller);
 }
 
 /** The files in the named directory that the selectors allow, by name, leaving out hidden ones. */

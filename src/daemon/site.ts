@@ -5,6 +5,7 @@ import type { PeerMessage } from '../attributes/verdict.js';
 import { Budget } from '../common/budget.js';
 import type { NiftpError } from '../common/errors.js';
 import type { CodePage } from '../content/form.js';
+import type { PostOffice } from '../mail/post-office.js';
 import { DEFAULT_COMMAND_LIMIT } from '../session/channel.js';
 import type { FileSet } from '../store/file-set.js';
 import { DAY, type Host } from '../store/host.js';
@@ -80,11 +81,23 @@ export interface TransferRecord {
   resent: number;
   seconds: number;
   outcome: 'complete' | 'refused' | 'failed';
+  /** The caller named no mode, and only wanted the answers that a refusal carries. */
+  isProbe?: boolean;
   error: NiftpError | undefined;
 }
 
 export type DaemonEvent =
   | ({ type: 'transfer' } & TransferRecord)
+  | {
+      type: 'operation';
+      caller: string;
+      user: string | undefined;
+      /** Such as `mkdir`, `remove` or `move`. */
+      operation: string;
+      file: string | undefined;
+      to: string | undefined;
+      error: NiftpError | undefined;
+    }
   | ({ type: 'message'; caller: string } & PeerMessage)
   | {
       type: 'job';
@@ -105,9 +118,13 @@ interface SiteSetting {
   ownFiles: string[];
   /** No caller can change anything. */
   isReadOnly?: boolean;
+  /** The caller has logged in to this machine, so may go wherever its user may. */
+  isLogin?: boolean | undefined;
   codePage: CodePage;
   /** For files that Q sends, where P does not say. By default it follows the file's size. */
   markSpacing?: number | undefined;
+  /** Absent unless mail is served. */
+  post?: PostOffice | undefined;
   devices: string[];
   /** The devices that have a handler. Files for the others wait to be collected. */
   handledDevices: string[];

@@ -8,7 +8,7 @@ import { Channels } from './channels.js';
 import { brokenRule, damage, Kind } from './frames.js';
 import { withOffer, type Wishes } from './offer.js';
 import { replaying, type Reading } from './replay.js';
-import { FRAMES_FOLLOW, holdsSignal } from './signals.js';
+import { FRAMES_FOLLOW, holdsSignal, resemblesSignal } from './signals.js';
 import { SoleChannel } from './sole-channel.js';
 import { Trunk } from './trunk.js';
 
@@ -114,7 +114,7 @@ export class OfferingLink implements Link {
   /** Throws, unless the session had better say what is wrong with this answer. */
   #refuseOdd(head: Buffer): void {
     if (isText(head)) throw strayOutput(head);
-    if (!holdsSignal(head) && !this.setting.mayBeStale) return;
+    if (!holdsSignal(head) && !resemblesSignal(head) && !this.setting.mayBeStale) return;
     this.setting.onDamage();
     throw damage();
   }

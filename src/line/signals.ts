@@ -12,3 +12,9 @@ export const BEACON: Buffer = Buffer.concat([SECOND, FIRST, SECOND, FIRST]);
 export function holdsSignal(bytes: Buffer): boolean {
   return bytes.includes(FIRST) || bytes.includes(SECOND);
 }
+
+/** Whether they begin with most of the bytes of one, as when it has been damaged in both halves. */
+export function resemblesSignal(bytes: Buffer): boolean {
+  const start = bytes.subarray(0, 2 * FRAMES_FOLLOW.length);
+  return FRAMES_FOLLOW.filter((byte) => start.includes(byte)).length >= FIRST.length;
+}

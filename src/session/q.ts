@@ -2,7 +2,12 @@ import { isDeepStrictEqual } from 'node:util';
 import { level0Q, type QAction, type QEvent } from '../../statecharts/level0-q.js';
 import { State, type Edition } from '../attributes/edition.js';
 import { editionOf } from '../attributes/editions.js';
-import { readExtension, writeExtension, type Side } from '../attributes/extension.js';
+import {
+  readExtension,
+  writeExtension,
+  type Extension,
+  type Side,
+} from '../attributes/extension.js';
 import { Attribute, equal, numberIn, USUAL_TIMEOUT } from '../attributes/table.js';
 import { termsAfterGo, type Terms } from '../attributes/terms.js';
 import { errorParameters, messageParameter } from '../attributes/verdict.js';
@@ -42,12 +47,17 @@ export interface Grant {
   finish(ending: Ending): Promise<NiftpError | undefined>;
 }
 
-export type Decision = { grant: Grant } | { refusal: NiftpError };
+export type Decision =
+  | { grant: Grant }
+  | { refusal: NiftpError }
+  /** An operation is done, and these words say so. They go in an RNEG, since no transfer follows. */
+  | { done: Extension; onHeard?: (() => Promise<void>) | undefined };
 
 /** What Q says to an SFT. */
 interface Reply {
   parameters: Parameter[];
   grant?: Grant;
+  onHeard?: (() => Promise<void>) | undefined;
 }
 
 /** The filestore's side of Q. */
@@ -90,8 +100,21 @@ function askAgain(edition: Edition): Reply {
   };
 }
 
+function withoutTransfer(message: string, words: Extension): Parameter[] {
+  return [
+    ...equal(Attribute.state, State.rejectedWithMessage),
+    ...messageParameter(message),
+    ...equal(Attribute.specialOptions, writeExtension('Q', words)),
+  ];
+}
+
 function replyFor(edition: Edition, decision: Decision, to?: Side): Reply {
   if ('grant' in decision) return { parameters: decision.grant.reply, grant: decision.grant };
+  if ('done' in decision)
+    return {
+      parameters: withoutTransfer('done', { ...decision.done, done: true }),
+      onHeard: decision.onHeard,
+    };
   const { refusal } = decision;
   return { parameters: errorParameters(edition.stateFor(refusal, 'rejected'), refusal, to) };
 }
@@ -105,6 +128,8 @@ class ProcessQ {
   /** A decision that was not ready in time, kept until P repeats its SFT. */
   #slow: { sft: Parameter[]; decision: Promise<Decision> } | undefined;
   #trouble: NiftpError | undefined;
+  /** Of the last SFT. One that names none is taken to be of the same. */
+  #edition: Edition | undefined;
 
   constructor(
     private readonly channel: Channel,
@@ -126,7 +151,11 @@ class ProcessQ {
       first?.kind === 'level0' && first.command.name === 'SFT'
         ? first.command.parameters
         : undefined;
-    const edition = editionOf(sft ?? [], this.setting.hadServiceName);
+    const edition = editionOf(
+      sft ?? [],
+      this.#edition?.hasServiceName ?? this.setting.hadServiceName,
+    );
+    this.#edition = edition;
     this.#chart = new TracedChart(level0Q, { edition: edition.year }, 'Q', this.channel.witness);
     if (first?.kind === 'level0' && first.command.name === 'STOP') {
       this.#parameters = this.#verdict(edition, first.command.parameters, false, false);
@@ -139,12 +168,14 @@ class ProcessQ {
       return false;
     }
     const isExtended = readExtension('P', sft) !== undefined;
-    const { parameters, grant } = await this.#replyTo(edition, sft);
+    const { parameters, grant, onHeard } = await this.#replyTo(edition, sft);
     this.#parameters = parameters;
     this.#raise(grant ? 'SFT OK' : 'SFT NOK');
     const ending = await this.#untilStop(grant);
     if (grant) this.#lastError = await grant.finish(ending);
     if (!ending.stop) return false;
+    // A P that has timed out says STOP too, but cannot repeat the State that it never heard.
+    if (numberIn(ending.stop, Attribute.state) === State.rejectedWithMessage) await onHeard?.();
     this.#parameters = this.#verdict(edition, ending.stop, grant !== undefined, isExtended);
     this.#raise('STOP');
     // CLOSE ends the transfer; between two niftp ends the link remains for the next (Appendix V 1).
@@ -177,11 +208,7 @@ class ProcessQ {
   #lastOutcome(edition: Edition): Parameter[] {
     const error = this.#lastError;
     if (error) return errorParameters(edition.stateFor(error, 'rejected'), error, 'P');
-    return [
-      ...equal(Attribute.state, State.rejectedWithMessage),
-      ...messageParameter('the last transfer was complete'),
-      ...equal(Attribute.specialOptions, writeExtension('Q', {})),
-    ];
+    return withoutTransfer('the last transfer was complete', {});
   }
 
   async #untilStop(grant: Grant | undefined): Promise<Ending> {

@@ -25,7 +25,7 @@ export async function within<T>(
   return Promise.race([work, late]).finally(cancel);
 }
 
-const STEPS_IN_TURN = 100;
+const STEPS_IN_TURN = 50;
 
 /** Gives a function to await at each step of long work, which now and then lets others have a turn. */
 export function pacer(clock: Clock): () => Promise<void> | undefined {

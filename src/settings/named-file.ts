@@ -1,6 +1,7 @@
 /** Files that an option or setting names, where a failure is the user's to mend. */
 import { readFile } from 'node:fs/promises';
 import { NiftpError, toNiftpError } from '../common/errors.js';
+import { decodeText } from '../content/text-reader.js';
 
 export async function readNamed<T>(path: string, interpret: (bytes: Buffer) => T): Promise<T> {
   try {
@@ -16,4 +17,13 @@ export function readPem(path: string): Promise<Buffer> {
 
 export function cannotWrite(path: string, cause: unknown): NiftpError {
   return new NiftpError('USAGE', `cannot write ${path}: ${toNiftpError(cause).message}`, { cause });
+}
+
+/** The first line, however the text was saved. */
+export function firstLine(bytes: Uint8Array): string {
+  return decodeText(bytes).split('\n')[0] ?? '';
+}
+
+export function readPassword(path: string): Promise<string> {
+  return readNamed(path, firstLine);
 }

@@ -24,7 +24,12 @@ export const codePage = z.preprocess(
 /** The version of all three kinds of file. One that names none is of this version. */
 export const FORMAT = 1;
 export const formatVersion = z
-  .literal(FORMAT, { error: 'is not one that this niftp knows' })
+  .literal(FORMAT, {
+    error: ({ input }) =>
+      typeof input === 'string'
+        ? 'must be a number, without quotation marks'
+        : 'is not one that this niftp knows',
+  })
   .optional();
 
 export function readToml<T>(path: string, schema: z.ZodType<T>): Promise<T> {

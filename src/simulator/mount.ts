@@ -1,4 +1,5 @@
 /** A virtual disk as one process sees it. */
+import { dirname } from 'node:path/posix';
 import type { Clock } from '../session/interfaces.js';
 import { sleep } from '../session/waiting.js';
 import type { Disk, DiskFile, Lock } from '../store/host.js';
@@ -54,6 +55,16 @@ export function mount(disk: VirtualDisk, mounting: Mounting): Disk {
     readLink: () => Promise.reject(systemError('EINVAL')),
     list: on((path) => disk.directory(path) && disk.namesIn(path)),
     makeDirectory: on((path) => disk.makeDirectories(path)),
+    makeOneDirectory: on((path) => {
+      disk.directory(dirname(path));
+      if (!disk.makeDirectories(path)) throw systemError('EEXIST');
+    }),
+    removeDirectory: on((path) => {
+      if (disk.directory(path).seen.size > 0) throw systemError('ENOTEMPTY');
+      disk.remove(path);
+    }),
+    symlink: () => Promise.reject(systemError('EPERM')),
+    stamp: (path, { time }) => perform(() => disk.setTime(inner(path), time)),
     rename: (from, to) => perform(() => disk.move(inner(from), inner(to), false)),
     link: (from, to) => perform(() => disk.move(inner(from), inner(to), true)),
     remove: on((path) => disk.remove(path)),

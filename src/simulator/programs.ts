@@ -8,7 +8,7 @@ import { FileTarget } from '../client/get/local-target.js';
 import type { AnyOptions, TransferResult } from '../client/options.js';
 import { fileSource, replayedStream } from '../client/put/local-source.js';
 import { PutTransfer } from '../client/put/transfer.js';
-import { settingsFrom } from '../client/settings.js';
+import { settingsFrom, type Implied } from '../client/settings.js';
 import { DEFAULT_CODE_PAGE } from '../content/form.js';
 import { PasswordGate } from '../daemon/access/gate.js';
 import { createSite, DEFAULT_LIMITS, type Site } from '../daemon/site.js';
@@ -71,7 +71,7 @@ export interface Order {
 /** What `niftp put`, `get` or `job` does. */
 export function runCommand(
   route: Route,
-  options: AnyOptions,
+  options: AnyOptions & Implied,
   { mode, name, path, stream }: Order,
 ): Promise<TransferResult> {
   const { host } = route;

@@ -20,7 +20,7 @@ export function factsOf(node: VirtualNode): FileFacts {
     links: file?.links ?? 1,
     identity: String(file ? file.inode : `directory ${node.inode}`),
     modified,
-    changed: modified,
+    changed: file?.changed ?? 0n,
     hasBlocks: true,
   };
 }
@@ -78,7 +78,15 @@ export class VirtualDisk {
   }
 
   touch(file: VirtualFile, now: number): void {
-    file.modified = BigInt(Math.floor(now)) * 1_000_000n + ++this.#ticks;
+    file.changed = ++this.#ticks;
+    file.modified = BigInt(Math.floor(now)) * 1_000_000n + file.changed;
+  }
+
+  setTime(path: string, microseconds: number | undefined): void {
+    const node = this.node(path);
+    if (node instanceof VirtualDirectory || microseconds === undefined) return;
+    node.changed = ++this.#ticks;
+    node.modified = BigInt(microseconds) * 1000n;
   }
 
   node(path: string): VirtualNode {
@@ -113,6 +121,8 @@ export class VirtualDisk {
     const arrival = { node: this.node(from), ...this.#slot(to) };
     if (isLink && this.names.find(to)) throw systemError('EEXIST');
     if (this.isFull && dirname(from) !== dirname(to)) throw systemError('ENOSPC');
+    const isUsers = !isLink && !from.includes('/.niftp') && !to.includes('/.niftp');
+    if (isUsers && arrival.node instanceof VirtualFile) arrival.node.changed = ++this.#ticks;
     this.names.change(arrival, ...(isLink ? [] : [{ ...this.#slot(from), node: undefined }]));
     this.onRename?.();
   }

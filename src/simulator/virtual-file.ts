@@ -29,6 +29,7 @@ export class VirtualFile {
   #changes = 0;
   /** In nanoseconds. */
   modified = 0n;
+  changed = 0n;
   links = 0;
   /** Asks the process that locked it, which may have died. */
   isLocked: (() => boolean) | undefined;

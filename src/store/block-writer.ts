@@ -7,9 +7,14 @@ import type { DiskFile } from './host.js';
 
 /** Blocks waiting for the disk before the writer counts as congested. */
 const MOST_WAITING = 2;
+const ZEROS = Buffer.alloc(4096);
 
 /** Gathers bytes into blocks, and writes them in order beside the flow of data. */
 export class BlockWriter {
+  /** From here on the file holds nothing yet, so pages of zeros need not be written. */
+  holesFrom = Infinity;
+  /** The last byte of a hole at the file's end. Until it is written, the file is too short. */
+  #owedByte: number | undefined;
   #block: Buffer | undefined;
   #length = 0;
   readonly #waiting: Promise<void>[] = [];
@@ -49,6 +54,9 @@ export class BlockWriter {
   async drain(): Promise<void> {
     this.#dispatch();
     await this.#last;
+    const owed = this.#owedByte;
+    this.#owedByte = undefined;
+    if (owed !== undefined) await this.file.write(ZEROS.subarray(0, 1), owed);
     if (this.#failure) throw this.#failure.error;
   }
 
@@ -63,6 +71,20 @@ export class BlockWriter {
       throw error;
     }
     await this.drain();
+  }
+
+  async #write(bytes: Buffer, position: number): Promise<void> {
+    if (position < this.holesFrom) return this.file.write(bytes, position);
+    let start = 0;
+    for (let at = 0; at < bytes.length;) {
+      const page = bytes.subarray(at, at + ZEROS.length - ((position + at) % ZEROS.length));
+      const isHole = page.equals(ZEROS.subarray(0, page.length));
+      if (isHole && start < at) await this.file.write(bytes.subarray(start, at), position + start);
+      at += page.length;
+      if (isHole) start = at;
+    }
+    if (start < bytes.length) await this.file.write(bytes.subarray(start), position + start);
+    this.#owedByte = start < bytes.length ? undefined : position + start - 1;
   }
 
   /** Most files end within their first small block. */
@@ -80,7 +102,7 @@ export class BlockWriter {
     this.#length = 0;
     this.#last = this.#last.then(async () => {
       try {
-        if (!this.#failure) await this.file.write(bytes, position);
+        if (!this.#failure) await this.#write(bytes, position);
       } catch (error) {
         this.#failure = { error };
       }

@@ -3,13 +3,17 @@ import { dirname } from 'node:path';
 import { NiftpError, systemCode } from '../common/errors.js';
 import { append } from './append.js';
 import { assertRegular } from './facts.js';
-import type { Disk, FileFacts, Host } from './host.js';
+import type { Disk, FileFacts, Host, Stamp } from './host.js';
 import { make } from './make.js';
-import { holdName } from './name-lock.js';
+import { holdNames } from './name-lock.js';
 
 interface Conditions {
   /** Runs under the name's lock, and throws unless the change still makes sense for this file. */
-  check?: ((now: FileFacts | undefined, appended: number) => void | Promise<void>) | undefined;
+  check?:
+    | ((now: FileFacts | undefined, appended: number, staged: string) => void | Promise<void>)
+    | undefined;
+  /** Runs once the change is durable, still under the lock. */
+  onChanged?: (() => Promise<void>) | undefined;
   /** Hears of a finished append, still under the lock. */
   onGrown?: ((before: FileFacts, after: FileFacts) => Promise<void>) | undefined;
 }
@@ -18,37 +22,51 @@ interface Conditions {
 export interface Destination extends Conditions {
   path: string;
   how: 'make' | 'replace' | 'append';
+  /** For a new file or a replacement, in place of what it would get by itself. */
+  stamp?: Stamp | undefined;
 }
 
 export type Change =
   /** `staged` is the new content, flushed. It has left that name exactly if the change is made. */
   | (Destination & { staged: string })
-  | (Conditions & { path: string; how: 'move'; to: string })
-  | (Conditions & { path: string; how: 'remove' });
+  | (Conditions & { path: string; how: 'move'; to: string; locksBoth?: boolean })
+  | (Conditions & { path: string; how: 'link'; staged: string })
+  | (Conditions & { path: string; how: 'remove' | 'remove directory' })
+  | (Conditions & { path: string; how: 'make directory'; mode: number });
 
 /** Waits for the name, checks the file and the rights, and makes the change durable. */
 export function changeFile(host: Host, change: Change): Promise<void> {
   const { disk } = host;
   const { path } = change;
-  return holdName(host, path, async () => {
+  const names = change.how === 'move' && change.locksBoth ? [path, change.to] : [path];
+  return holdNames(host, names, async () => {
     const now = await disk.facts(path);
     const staged = change.how === 'append' ? await disk.facts(change.staged) : undefined;
-    await change.check?.(now, staged?.size ?? 0);
+    await change.check?.(now, staged?.size ?? 0, 'staged' in change ? change.staged : '');
     if (change.how === 'remove') await disk.remove(path);
     else if (change.how === 'move') await disk.rename(path, change.to);
-    else await receive(host, change, now);
+    else if (change.how === 'make directory') await disk.makeOneDirectory(path, change.mode);
+    else if (change.how === 'link') await disk.rename(change.staged, path);
+    else if ('staged' in change) await receive(host, change, now);
+    else await disk.removeDirectory(path);
     await disk.flushDirectory(dirname(path));
+    if (change.how === 'move' && dirname(change.to) !== dirname(path))
+      await disk.flushDirectory(dirname(change.to));
+    await change.onChanged?.();
   });
 }
 
 async function receive(
   host: Host,
-  { path, how, staged, onGrown }: Destination & { staged: string },
+  { path, how, staged, stamp, onGrown }: Destination & { staged: string },
   old: FileFacts | undefined,
 ): Promise<void> {
-  if (!old) return how === 'replace' ? host.disk.rename(staged, path) : make(host, staged, path);
-  await assertMayChange(host.disk, { path, how }, old);
-  if (how === 'replace') return replace(host.disk, staged, path, old);
+  const { disk } = host;
+  if (old) await assertMayChange(disk, { path, how }, old);
+  if (old && how === 'replace') await disk.inherit(staged, path, old);
+  if (stamp?.bits !== undefined && how !== 'append') await disk.stamp(staged, { bits: stamp.bits });
+  if (how === 'replace') return old ? replace(disk, staged, path) : disk.rename(staged, path);
+  if (!old) return make(host, staged, path);
   const after = await append(host, staged, path);
   if (after) await onGrown?.(old, after);
 }
@@ -61,6 +79,10 @@ export async function assertMayChange(
 ): Promise<void> {
   assertRegular(old);
   if (how === 'make') throw new NiftpError('FILE_EXISTS', 'the file already exists');
+  await assertWritable(disk, path);
+}
+
+export async function assertWritable(disk: Disk, path: string): Promise<void> {
   if (await disk.mayWrite(path)) return;
   throw new NiftpError(
     'ACCESS_DENIED',
@@ -68,8 +90,7 @@ export async function assertMayChange(
   );
 }
 
-async function replace(disk: Disk, staged: string, path: string, old: FileFacts): Promise<void> {
-  await disk.inherit(staged, path, old);
+async function replace(disk: Disk, staged: string, path: string): Promise<void> {
   try {
     await disk.rename(staged, path);
   } catch (cause) {

@@ -47,3 +47,14 @@ export function notAsSent(now: FileFacts | undefined): NiftpError {
     : 'another caller or program took it away first';
   return new NiftpError('SOURCE_CHANGED', message, { retryable: false });
 }
+
+export function stampOf({ modified, mode }: FileFacts): { time: number; bits: number } {
+  return { time: Number(modified / 1000n), bits: mode };
+}
+
+/** To the millisecond, or to the second if either file system keeps no more. In microseconds. */
+export function isSameTime(one: number | undefined, other: number | undefined): boolean {
+  if (one === undefined || other === undefined) return false;
+  const unit = one % 1e6 === 0 || other % 1e6 === 0 ? 1e6 : 1000;
+  return Math.floor(one / unit) === Math.floor(other / unit);
+}

@@ -21,7 +21,7 @@ export class FileSet {
   /** The paths are real ones. */
   constructor(
     private readonly disk: Disk,
-    private readonly paths: string[],
+    readonly paths: string[],
   ) {}
 
   /** The path under which the set has the file at this place. */

@@ -21,12 +21,23 @@ interface FileSinkSetting {
   length: number;
   destination: Destination;
   share?: Share | undefined;
+  /** Leave holes where there are only zeros. */
+  sparse?: boolean | undefined;
   /** Work on the note that must come before any flush. */
   ready?: Promise<void> | undefined;
   /** Throws if the file may not grow to this size. */
   admit?: ((size: number) => void) | undefined;
   /** Makes marks durable, after their data is. Absent if the transfer cannot be resumed. */
   record?: ((marks: SavedMark[], installation?: Installation) => Promise<void>) | undefined;
+}
+
+/** The system's "no such file" would read as a final word about the user's own. */
+export function explainLoss(error: unknown): never {
+  if (systemCode(error) !== 'ENOENT') throw error;
+  throw new NiftpError(
+    'UNAVAILABLE',
+    'the partial file was taken over by another call, or removed',
+  );
 }
 
 export function digestMismatch(): NiftpError {
@@ -56,9 +67,11 @@ export class FileSink implements Sink {
     this.#setting = setting;
     this.start = setting.start;
     this.#length = setting.length;
-    this.#flushing = setting.ready ?? Promise.resolve();
+    this.#flushing = setting.ready?.catch(explainLoss) ?? Promise.resolve();
     void bestEffort(this.#flushing);
     this.#writer = new BlockWriter(setting.file, setting.start.position, setting.share);
+    // What an earlier attempt left there may be damaged, and must be written over.
+    if (setting.sparse) this.#writer.holesFrom = setting.length;
   }
 
   get size(): number {
@@ -93,7 +106,7 @@ export class FileSink implements Sink {
   secure(): Promise<void> {
     const marks = this.#unrecorded.splice(0);
     return this.#flush(async () => {
-      if (marks.length > 0) await this.#setting.record?.(marks);
+      if (marks.length > 0) await this.#setting.record?.(marks).catch(explainLoss);
     });
   }
 
@@ -104,6 +117,8 @@ export class FileSink implements Sink {
     if (this.#length > size) await file.truncate(size);
     await this.#flush(() => Promise.resolve());
     try {
+      const { time } = destination.stamp ?? {};
+      if (time !== undefined) await host.disk.stamp(path, { time });
       if (sha256 && sha256 !== (await this.#digest())) throw digestMismatch();
       await record?.(this.#unrecorded.splice(0), {
         installing: basename(path),
@@ -111,17 +126,13 @@ export class FileSink implements Sink {
         size,
         version: versionOf(await file.facts()),
       });
-      const check: Destination['check'] = async (now, appended) => {
-        await destination.check?.(now, appended);
+      const check: Destination['check'] = async (...found) => {
+        await destination.check?.(...found);
         assertWanted?.();
       };
       await changeFile(host, { ...destination, check, staged: path });
     } catch (error) {
-      if (systemCode(error) !== 'ENOENT') throw error;
-      throw new NiftpError(
-        'UNAVAILABLE',
-        'the partial file was taken over by another call, or removed',
-      );
+      explainLoss(error);
     }
     this.installed = true;
   }

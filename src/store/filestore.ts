@@ -1,4 +1,5 @@
-import { basename, dirname, join, sep } from 'node:path';
+import { basename, dirname, join, relative, resolve, sep } from 'node:path';
+import { staysInside } from '../attributes/tree-lines.js';
 import { bestEffort, NiftpError } from '../common/errors.js';
 import { pacer } from '../session/waiting.js';
 import { FileSet } from './file-set.js';
@@ -14,7 +15,7 @@ export interface Entry {
   link?: Place | undefined;
 }
 
-function outOfBounds(): NiftpError {
+export function outOfBounds(): NiftpError {
   return new NiftpError('ACCESS_DENIED', 'that name is outside what is served');
 }
 
@@ -33,6 +34,8 @@ export class Filestore {
     readonly root: string,
     /** Real paths of the daemon's own files and directories. */
     private readonly ownFiles: string[],
+    /** Where names begin, if not at the root. */
+    private readonly home = root,
   ) {
     this.#forbidden = new FileSet(host.disk, ownFiles);
   }
@@ -43,6 +46,22 @@ export class Filestore {
     if (!(await isChanging(this.host, place.path))) return place;
     await settleName(this.host, place.path);
     return this.#find(name);
+  }
+
+  /** The name itself, even if it is a link. */
+  async resolveExactly(name: string): Promise<Place> {
+    const start = resolve(this.#startOf(name));
+    const above =
+      start === this.root ? undefined : await this.directory(relative(this.home, dirname(start)));
+    const path = above === undefined ? start : join(above, basename(start));
+    this.#checkSpelling(path);
+    return this.#checked(start, { path, facts: await this.host.disk.facts(path) });
+  }
+
+  /** Throws unless a link at this real path would lead to where callers may go. */
+  checkLink(path: string, target: string): void {
+    if (!staysInside(relative(this.root, path), target)) throw outOfBounds();
+    this.#checkSpelling(resolve(dirname(path), target));
   }
 
   /** The real path of a directory. */
@@ -77,10 +96,18 @@ export class Filestore {
   }
 
   async #find(name: string): Promise<Place> {
+    const start = this.#startOf(name);
+    return this.#checked(start, await follow(this.host.disk, start, this.#checkSpelling));
+  }
+
+  #startOf(name: string): string {
     if (name.includes('\0')) throw badName();
-    const start = join(this.root, name.replace(/^~\//, ''));
+    const start = join(this.home, name.replace(/^~\//, ''));
     this.#checkSpelling(start);
-    const place = await follow(this.host.disk, start, this.#checkSpelling);
+    return start;
+  }
+
+  async #checked(start: string, place: Place): Promise<Place> {
     if (!place.facts && /\p{Cc}/u.test(basename(start))) throw badName();
     if (await this.#forbidden.find(place)) throw outOfBounds();
     for (const one of [place, place.link]) if (one) await this.#checkDirectory(dirname(one.path));

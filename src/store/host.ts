@@ -16,6 +16,14 @@ export interface FileFacts {
   hasBlocks: boolean;
 }
 
+/** What a copy may keep of its original. */
+export interface Stamp {
+  /** Of the last modification, in microseconds since 1970. */
+  time?: number | undefined;
+  /** The permission bits. */
+  bits?: number | undefined;
+}
+
 export interface DiskFile {
   /** Fills as much of `buffer` as one read gives, and says how much. */
   read(buffer: Uint8Array, position: number): Promise<number>;
@@ -58,6 +66,13 @@ export interface Disk {
   list(directory: string): Promise<string[]>;
   /** With any missing parents, for this user alone. Says whether it was missing. */
   makeDirectory(path: string): Promise<boolean>;
+  /** A user's own directory. Its parent must exist, and it must not. */
+  makeOneDirectory(path: string, mode: number): Promise<void>;
+  /** It must be empty. */
+  removeDirectory(path: string): Promise<void>;
+  symlink(target: string, path: string): Promise<void>;
+  /** Of the name itself. A link has no permissions. */
+  stamp(path: string, stamp: Stamp): Promise<void>;
   rename(from: string, to: string): Promise<void>;
   link(from: string, to: string): Promise<void>;
   /** With all that is under it. It need not exist. */

@@ -16,6 +16,8 @@ const RUNNING = '.niftp-running.';
 /** Then the job's name. It is the output, on its way to its queue. */
 const FINISHED = '.niftp-finished.';
 
+const CANCELLED = '.niftp-cancelled.';
+
 const runningJob = (name: string): string => name.slice(RUNNING.length, name.lastIndexOf('.'));
 
 export class JobRun {
@@ -100,9 +102,24 @@ export async function recoverRuns(
   }
 }
 
-/** The jobs in a queue whose output is yet to come. */
-export async function unfinishedJobs(host: Host, queue: string): Promise<string[]> {
-  return (await namesIn(host, queue))
-    .map((name) => (name.startsWith(RUNNING) ? runningJob(name) : name.replace(FINISHED, '')))
-    .filter((name) => !isOwnName(name));
+/** A job in a queue of input, whose output is yet to come. */
+export interface Unfinished {
+  name: string;
+  path: string;
+  stage: 'waiting' | 'running' | 'finishing';
+}
+
+export async function unfinishedJobs(host: Host, queue: string): Promise<Unfinished[]> {
+  return (await namesIn(host, queue)).flatMap((name): Unfinished[] => {
+    const path = `${queue}/${name}`;
+    if (name.startsWith(RUNNING)) return [{ name: runningJob(name), path, stage: 'running' }];
+    if (name.startsWith(FINISHED))
+      return [{ name: name.slice(FINISHED.length), path, stage: 'finishing' }];
+    return isOwnName(name) ? [] : [{ name, path, stage: 'waiting' }];
+  });
+}
+
+/** While this file exists, whichever daemon is running the job is to stop it, and keep nothing. */
+export function cancellationOf(job: string): string {
+  return join(dirname(job), CANCELLED + basename(job));
 }

@@ -17,6 +17,8 @@ export interface Heading {
   transferId?: number | undefined;
   /** The File Size attribute, as a weak sign of change in a foreign file. */
   kilobytes?: number | undefined;
+  /** The time that a replacement is to have. Once the file has it, this state is of no more use. */
+  time?: number | undefined;
 }
 
 export interface SavedMark extends Checkpoint {

@@ -1,12 +1,24 @@
 /** What niftp leaves among a user's files when it is cut short. */
-import { dirname, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { bestEffort } from '../common/errors.js';
 import { pacer } from '../session/waiting.js';
 import { namesIn } from './directories.js';
+import { isSameTime, stampOf } from './facts.js';
 import type { Host } from './host.js';
 import { readJournal } from './journal.js';
 import { settleListed } from './name-lock.js';
-import { ALIVE, DATA, Holding, isInUse, keyOf, NOTE, PARTIALS, PRECIOUS } from './ownership.js';
+import {
+  ALIVE,
+  DATA,
+  Holding,
+  isInUse,
+  keyOf,
+  NOTE,
+  partialArea,
+  PARTIALS,
+  PRECIOUS,
+  TAKING,
+} from './ownership.js';
 import { isOwnName, STATE, TEMPORARY } from './paths.js';
 import { idleTime, spaceOf, statesIn } from './state-area.js';
 import { finishTaking, TAKEN } from './taking.js';
@@ -29,24 +41,47 @@ export async function settleDirectory(
   }
 }
 
+/** Also clears the state of copies that have no more use for it, so that a finished tree is clean. */
+export async function tidyDirectory(host: Host, directory: string): Promise<void> {
+  const names = await host.disk.list(directory);
+  const area = partialArea(host, directory);
+  await settleDirectory(host, directory, names);
+  if (!names.includes(basename(area))) return;
+  for (const state of await statesIn(host, area, Infinity)) {
+    if ([PRECIOUS, TAKING].some((start) => keyOf(state).startsWith(start))) continue;
+    if (!(await isInUse(host, state)) && (await isSpent(host, directory, state)))
+      await clearState(host, state);
+  }
+  await host.disk.removeIfEmpty(area);
+}
+
+async function isSpent(host: Host, directory: string, state: string): Promise<boolean> {
+  const { heading } = await readJournal(host, join(state, NOTE));
+  if (heading?.time === undefined) return heading === undefined;
+  const file = await host.disk.facts(join(directory, basename(heading.name ?? '')));
+  return file !== undefined && isSameTime(stampOf(file).time, heading.time);
+}
+
 /** Each directory at or below `root`, with the names in it. niftp's own are passed over. */
 export async function* directoriesBelow(
   host: Host,
   root: string,
-): AsyncGenerator<{ directory: string; names: string[]; areas: string[] }> {
+): AsyncGenerator<{ directory: string; names: string[]; areas: string[]; links: string[] }> {
   const pace = pacer(host.clock);
   const waiting = [root];
   for (let directory; (directory = waiting.pop());) {
     const names = (await bestEffort(namesIn(host, directory))) ?? [];
-    const areas: string[] = [];
+    const [areas, links]: [string[], string[]] = [[], []];
     for (const name of names) {
       const path = join(directory, name);
       await pace();
-      if ((await bestEffort(host.disk.facts(path)))?.kind !== 'directory') continue;
+      const kind = (await bestEffort(host.disk.facts(path)))?.kind;
+      if (kind === 'link') links.push(path);
+      if (kind !== 'directory') continue;
       if (name.startsWith(PARTIALS)) areas.push(path);
       else if (!isOwnName(name)) waiting.push(path);
     }
-    yield { directory, names, areas };
+    yield { directory, names, areas, links };
   }
 }
 

@@ -1,6 +1,7 @@
 /** Taking turns on a name. Whoever gets a turn first finishes what a crash left half done. */
 import { dirname, join } from 'node:path';
 import { bestEffort, NiftpError, systemCode } from '../common/errors.js';
+import { foldedName } from '../common/names.js';
 import { sleep } from '../session/waiting.js';
 import { finishAppend } from './append.js';
 import { doorFiles, nameBehindDoor } from './door-files.js';
@@ -23,6 +24,14 @@ export async function holdName<T>(host: Host, path: string, work: () => Promise<
   } finally {
     if (queue.get(path) === turn) queue.delete(path);
   }
+}
+
+/** Always in the same order, so that two who want the same names cannot wait for each other. */
+export function holdNames<T>(host: Host, paths: string[], work: () => Promise<T>): Promise<T> {
+  const [first = '', ...rest] = paths.toSorted();
+  // Where case is ignored, two spellings have one lock.
+  const others = rest.filter((path) => foldedName(path) !== foldedName(first));
+  return holdName(host, first, others.length > 0 ? () => holdNames(host, others, work) : work);
 }
 
 async function whileLocked<T>(host: Host, path: string, work: () => Promise<T>): Promise<T> {
@@ -123,4 +132,10 @@ export async function settledNames(host: Host, directory: string): Promise<strin
   return (
     (await settleListed(host, directory, names)) ? await host.disk.list(directory) : names
   ).sort();
+}
+
+/** Whether a living process holds the name just now. */
+export async function isHeld(host: Host, path: string): Promise<boolean> {
+  const { lock } = doorFiles(path);
+  return (await hasAny(host, lock)) && host.disk.isLocked(lock);
 }

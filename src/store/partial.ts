@@ -4,7 +4,7 @@ import { bestEffort, NiftpError, systemCode } from '../common/errors.js';
 import { BEGINNING, type Sink } from '../session/interfaces.js';
 import type { Destination } from './door.js';
 import { versionOf } from './facts.js';
-import { FileSink } from './file-sink.js';
+import { explainLoss, FileSink } from './file-sink.js';
 import { using, type DiskFile, type Host } from './host.js';
 import {
   countIntact,
@@ -44,6 +44,7 @@ interface Opening {
   destination: Destination;
   room?: Room;
   share?: Share;
+  sparse?: boolean | undefined;
 }
 
 /**
@@ -96,7 +97,7 @@ export class PartialFile {
       if (inherited) await partial.#load();
     } catch (error) {
       await holding.leave();
-      throw error;
+      explainLoss(error);
     }
     return partial;
   }
@@ -147,7 +148,11 @@ export class PartialFile {
     this.#journal = undefined;
   }
 
-  async open({ heading, mark, destination, room, share }: Opening): Promise<Sink> {
+  open(opening: Opening): Promise<Sink> {
+    return this.#open(opening).catch(explainLoss);
+  }
+
+  async #open({ heading, mark, destination, room, share, sparse }: Opening): Promise<Sink> {
     const { host } = this;
     if (mark === 0 && !this.#isBare) await (heading.id ? this.begin(heading) : this.#remove());
     this.#room = room;
@@ -166,6 +171,7 @@ export class PartialFile {
       destination,
       admit: room?.admit,
       share,
+      sparse,
       ready: mark > 0 ? this.#renewNote(heading) : undefined,
       record: this.isResumable
         ? (marks, installation) => this.#record(heading, marks, installation)
@@ -233,10 +239,10 @@ export class PartialFile {
     this.#announced = undefined;
   }
 
-  async #create({ path }: Destination): Promise<DiskFile> {
+  async #create({ path, stamp }: Destination): Promise<DiskFile> {
     const { host } = this;
     // What is meant for an existing file is private until it takes on that file's permissions.
-    const mode = (await host.disk.facts(path)) ? 0o600 : 0o666;
+    const mode = stamp?.bits !== undefined || (await host.disk.facts(path)) ? 0o600 : 0o666;
     this.#exists = true;
     if (this.isResumable) await host.disk.makeDirectory(this.#path);
     return host.disk.open(this.dataPath, 'create', mode);

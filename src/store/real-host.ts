@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import fs, { constants } from 'node:fs';
 import { promisify } from 'node:util';
-import { succeeds, unless } from '../common/errors.js';
+import { bestEffort, succeeds, unless } from '../common/errors.js';
 import { nameOfBytes } from '../common/names.js';
 import type { Clock } from '../session/interfaces.js';
 import { promptly } from './blocking.js';
-import type { Disk, Host } from './host.js';
+import type { Disk, Host, Stamp } from './host.js';
 import { inherit } from './inheritance.js';
 import { factsOf, RealFile } from './real-file.js';
 import { isLocked, tryLock } from './real-lock.js';
@@ -66,10 +66,49 @@ function flushDirectory(path: string): Promise<void> {
   return flushes ? (flushes.next ??= flushes.running.then(start, start)) : start();
 }
 
+async function listNow(directory: string): Promise<string[]> {
+  const names = await fs.promises.readdir(systemPath(directory));
+  // Node puts U+FFFD for what is not UTF-8. A buffer for every name would cost far more.
+  if (!names.some((name) => name.includes('\ufffd'))) return names;
+  return (await fs.promises.readdir(systemPath(directory), 'buffer')).map(nameOfBytes);
+}
+
+/** In bytes, which is some thousands of names. */
+const LARGE_DIRECTORY = 128 * 1024;
+let lastLargeListing: Promise<unknown> = Promise.resolve();
+const awaitedListings = new Map<string, Promise<string[]>>();
+
+/** Large directories are read one at a time, or they would take every thread. Those who wait share. */
+async function list(directory: string): Promise<string[]> {
+  if (fs.statSync(systemPath(directory)).size < LARGE_DIRECTORY) return listNow(directory);
+  const start = (): Promise<string[]> => {
+    awaitedListings.delete(directory);
+    return listNow(directory);
+  };
+  if (!awaitedListings.has(directory)) {
+    const listing = lastLargeListing.then(start, start);
+    awaitedListings.set(directory, listing);
+    lastLargeListing = bestEffort(listing).then(() => undefined);
+  }
+  return (await awaitedListings.get(directory)) ?? [];
+}
+
 /** `access` disturbs nothing that watches the file, but it answers for the real user only. */
 function tryWriting(path: string): void {
   if (process.geteuid?.() === process.getuid?.()) fs.accessSync(systemPath(path), constants.W_OK);
   else fs.closeSync(openNow(path, 'append'));
+}
+
+function stampNow(path: string | Buffer, { time, bits }: Stamp): void {
+  if (time !== undefined) {
+    // Half a microsecond guards against rounding down. A negative number would mean "now".
+    const modified = time < 0 ? new Date(time / 1000) : (time + 0.5) / 1e6;
+    fs.lutimesSync(path, new Date(), modified);
+  }
+  const stats = bits === undefined ? undefined : fs.lstatSync(path);
+  if (!stats || stats.isSymbolicLink()) return;
+  // On a directory, the other bits are how its owner shares it.
+  fs.chmodSync(path, (bits ?? 0) | (stats.isDirectory() ? stats.mode & 0o7000 : 0));
 }
 
 export const realDisk: Disk = {
@@ -83,14 +122,13 @@ export const realDisk: Disk = {
   realPath: (path) =>
     promptly(() => nameOfBytes(fs.realpathSync.native(systemPath(path), 'buffer'))),
   readLink: (path) => promptly(() => nameOfBytes(fs.readlinkSync(systemPath(path), 'buffer'))),
-  async list(directory) {
-    const names = await fs.promises.readdir(systemPath(directory));
-    // Node puts U+FFFD for what is not UTF-8. A buffer for every name would cost far more.
-    if (!names.some((name) => name.includes('\ufffd'))) return names;
-    return (await fs.promises.readdir(systemPath(directory), 'buffer')).map(nameOfBytes);
-  },
+  list,
   makeDirectory: (path) =>
     promptly(() => fs.mkdirSync(systemPath(path), { recursive: true, mode: 0o700 }) !== undefined),
+  makeOneDirectory: (path, mode) => promptly(() => fs.mkdirSync(systemPath(path), mode)),
+  removeDirectory: (path) => fs.promises.rmdir(systemPath(path)),
+  symlink: (target, path) => promptly(() => fs.symlinkSync(systemPath(target), systemPath(path))),
+  stamp: (path, stamp) => promptly(() => stampNow(systemPath(path), stamp)),
   rename(from, to) {
     const paths = [systemPath(from), systemPath(to)] as const;
     // Only the freeing of a replaced file's blocks can take long.

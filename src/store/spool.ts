@@ -1,4 +1,4 @@
-import { basename, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { unless } from '../common/errors.js';
 import { pacer } from '../session/waiting.js';
 import { makeDurably, namesIn } from './directories.js';
@@ -36,6 +36,11 @@ export class Spool {
       owner,
       queue.kind === 'input' ? 'input' : `${queue.kind}-${queue.device}`,
     );
+  }
+
+  /** Where the note of how a job's run ended lies, until its output is collected. */
+  resultOf(user: string | undefined, job: string): string {
+    return join(dirname(this.directory(user, { kind: 'input' })), 'results', job);
   }
 
   /** Makes a queue's directory, durably. */

@@ -20,6 +20,8 @@ export class StreamSink implements Sink {
   /** The reader has gone away, as `head` does. */
   readerLeft = false;
   committed = false;
+  /** So many bytes at the start count as written, but do not go into the stream. */
+  unwanted = 0;
   opening: Uint8Array = EMPTY;
 
   readonly #hash;
@@ -53,9 +55,11 @@ export class StreamSink implements Sink {
     this.written = this.#position;
     if (this.readerLeft) return;
     this.#hash?.update(fresh);
-    this.#backlog += fresh.length;
-    this.stream.write(fresh, (error) => {
-      this.#backlog -= fresh.length;
+    const wanted = fresh.subarray(Math.max(0, this.unwanted - (this.written - fresh.length)));
+    if (wanted.length === 0) return;
+    this.#backlog += wanted.length;
+    this.stream.write(wanted, (error) => {
+      this.#backlog -= wanted.length;
       if (error) this.fail(error);
       else this.#wakeWaiters();
     });

@@ -7,8 +7,20 @@ export type Endpoint =
   | { kind: 'tcp' | 'tls' | 'yellow-book'; host: string; port: number }
   | { kind: 'unix'; path: string };
 
+/** Set for the daemon that a client starts through ssh. */
+export const LOGIN_VARIABLE = 'NIFTP_LOGIN';
+
+export interface SshPlace {
+  kind: 'ssh';
+  host: string;
+  port: number | undefined;
+  login: string | undefined;
+  /** Names begin at the root, and not in the home directory. */
+  isAbsolute: boolean;
+}
+
 export interface Location {
-  endpoint: Endpoint;
+  endpoint: Endpoint | SshPlace;
   user: string | undefined;
   /** Without the leading slash. Empty, or ending in a slash, for a directory. */
   path: string;
@@ -23,6 +35,7 @@ const SCHEMES = {
 
 /** Read by hand, because a file name may hold `#`, `?` or a space, and must keep its `..`. */
 export function parseLocation(url: string): Location {
+  if (isScpStyle(url)) return parseScpStyle(url);
   const [, scheme = '', authority = '', path = ''] =
     /^([a-z+]+):\/\/([^/]*)\/?(.*)$/is.exec(url) ?? [];
   const kinds = Object.keys(SCHEMES) as Endpoint['kind'][];
@@ -32,8 +45,21 @@ export function parseLocation(url: string): Location {
   if (user?.includes(':')) {
     throw usage('a password does not belong in a URL; use NIFTP_PASSWORD or --password-file');
   }
-  if (!kind) throw usage(`${url} is not a NIFTP URL, which looks like niftp://host/path`);
   const place = unescapeName(authority.slice(at + 1));
+  if (scheme.toLowerCase() === 'niftp+ssh') {
+    const { host, port } = parseHostPort(place, 'localhost');
+    const name = /^~(\/|$)/.test(path) ? path : `/${path}`;
+    return sshLocation(
+      user && unescapeName(user),
+      host,
+      /:\d+$/.test(place) ? port : undefined,
+      unescapeName(name),
+    );
+  }
+  if (!kind)
+    throw usage(
+      `${url} is not a NIFTP URL, which looks like niftp://host/path, or host:path for ssh`,
+    );
   if (kind === 'unix' && place === '')
     throw usage("a socket's path is percent-encoded, as in niftp+unix://%2Frun%2Fniftp.sock/name");
   return {
@@ -42,6 +68,43 @@ export function parseLocation(url: string): Location {
     user: user && unescapeName(user),
     path: unescapeName(path),
   };
+}
+
+const SCP_STYLE = /^(?:([^/:]+)@)?(?:\[([^\]/]+)\]|([^/:@[\]]+)):(?!\/\/)(.*)$/s;
+
+/** As for scp and rsync: a colon comes before any slash. */
+export function isScpStyle(text: string): boolean {
+  return SCP_STYLE.test(text) && !/^niftp(s|\+\w+)?:/i.test(text);
+}
+
+export function isRemote(text: string): boolean {
+  return /^[a-z+]+:\/\//i.test(text) || isScpStyle(text);
+}
+
+function parseScpStyle(text: string): Location {
+  const [, login, bracketed, host = bracketed ?? '', path = ''] = SCP_STYLE.exec(text) ?? [];
+  if (path.startsWith(':'))
+    throw usage(`${text} is how rsync names a daemon; write niftp://${host}/path`);
+  if (/^\d+\//.test(path))
+    throw usage(
+      `${text} is not a NIFTP URL; for a daemon put niftp:// first, and for ssh write ${host}:./${path}`,
+    );
+  return sshLocation(login, host, undefined, path);
+}
+
+function sshLocation(
+  login: string | undefined,
+  host: string,
+  port: number | undefined,
+  path: string,
+): Location {
+  // ssh may hand either to a shell, as in a ProxyCommand.
+  const odd = [login, host].find(
+    (word) => word !== undefined && !/^[\p{L}\p{N}_:.][\p{L}\p{N}_.:%@+-]*$/u.test(word),
+  );
+  if (odd !== undefined) throw usage(`${odd} cannot be the name of a host or user`);
+  const endpoint = { kind: 'ssh', host, port, login, isAbsolute: path.startsWith('/') } as const;
+  return { endpoint, user: undefined, path: path.replace(/^(\/+|~(\/+|$))/, '') };
 }
 
 /** Whether a name leaves the choice of file open: it is absent, or that of a directory. */
@@ -64,7 +127,12 @@ function parseHostPort(text: string, defaultHost: string): { host: string; port:
 export function parseListener(text: string): Endpoint {
   if (text === 'unix:') throw usage('unix: needs the path of a socket after it');
   if (text.startsWith('unix:')) return { kind: 'unix', path: text.slice('unix:'.length) };
-  if (text.includes('://')) return parseLocation(text).endpoint;
+  if (text.includes('://')) {
+    const { endpoint } = parseLocation(text);
+    if (endpoint.kind === 'ssh')
+      throw usage('ssh starts a daemon of its own, so nothing listens for it');
+    return endpoint;
+  }
   const isTls = text.startsWith('tls:');
   const place = text.slice(isTls ? 'tls:'.length : 0).replace(/^\d+$/, ':$&');
   return { kind: isTls ? 'tls' : 'tcp', ...parseHostPort(place, '127.0.0.1') };
@@ -84,7 +152,11 @@ export function parseSerial(text: string): SerialPort {
   return { device, baud: baud === undefined ? undefined : Number(baud) };
 }
 
-export function placeOf(endpoint: Endpoint): string {
+export function placeOf(endpoint: Location['endpoint']): string {
+  if (endpoint.kind === 'ssh') {
+    const { login, host, port, isAbsolute } = endpoint;
+    return `${login ? `${login}@` : ''}${host}:${port ? `${port}:` : ''}${isAbsolute ? '/' : '~'}`;
+  }
   if (endpoint.kind === 'unix') return endpoint.path;
   return `${endpoint.host.includes(':') ? `[${endpoint.host}]` : endpoint.host}:${endpoint.port}`;
 }
@@ -95,7 +167,7 @@ export function urlOf(endpoint: Endpoint): string {
 }
 
 /** Whether what is sent there stays on this machine, or is encrypted. */
-export function isPrivate(endpoint: Endpoint): boolean {
-  if (endpoint.kind === 'unix' || endpoint.kind === 'tls') return true;
+export function isPrivate(endpoint: Location['endpoint']): boolean {
+  if (endpoint.kind === 'unix' || endpoint.kind === 'tls' || endpoint.kind === 'ssh') return true;
   return /^(localhost|(::ffff:)?127(\.\d+){3}|::1)$/i.test(endpoint.host);
 }

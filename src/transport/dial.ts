@@ -77,36 +77,3 @@ function dialError(endpoint: Endpoint, socket: Socket, cause: unknown): NiftpErr
   const reason = REASONS[code] ?? `the system said ${code}`;
   return new NiftpError('CANNOT_CONNECT', `no connection to ${place}, as ${reason}`, { cause });
 }
-
-/** How long a command may go on after its pipes are closed, before it is told to stop. */
-const COMMAND_GRACE = 2000;
-/** A shell's statuses for a command that is not executable, or not there. */
-const CANNOT_RUN = [126, 127];
-
-/** Talks to a shell command's standard input and output. Its errors go to ours. */
-export async function dialCommand(command: string): Promise<Link> {
-  const { spawn } = await import('node:child_process');
-  const child = spawn(command, { shell: true, stdio: ['pipe', 'pipe', 'inherit'] });
-  await once(child, 'spawn');
-  const exited = new Promise<number | null>((resolve) => child.once('exit', resolve));
-  const link = new StreamLink(child.stdout, child.stdin);
-  let hasSpoken = false;
-  return {
-    async read() {
-      const chunk = await link.read();
-      hasSpoken ||= chunk !== undefined;
-      const status = hasSpoken ? 0 : await exited;
-      if (!status) return chunk;
-      throw new NiftpError('CANNOT_CONNECT', `the --via command ended with status ${status}`, {
-        retryable: !CANNOT_RUN.includes(status),
-      });
-    },
-    write: (bytes) => link.write(bytes),
-    end: () => link.end(),
-    destroy() {
-      link.destroy();
-      const timer = setTimeout(() => child.kill(), COMMAND_GRACE).unref();
-      void exited.then(() => clearTimeout(timer));
-    },
-  };
-}

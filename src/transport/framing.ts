@@ -5,13 +5,20 @@ import { CONNECT_START, firstBytes, YellowBookLink } from './yellow-book.js';
 
 /** What a 1980 caller sends before its first SFT. */
 export const SERVICE = 'ftp';
+export const MAIL_SERVICE = 'ftp.mail';
 
 const LONGEST_SERVICE_NAME = 255;
 
 /** Opens a call in the framing that its URL and edition ask for. */
-export function frameCall(link: Link, yellowBook: boolean, namesService: boolean): Link {
-  if (yellowBook) return new YellowBookLink(link, 'caller');
-  if (namesService) void link.write(Buffer.from(`${SERVICE}\0`));
+export function frameCall(
+  link: Link,
+  yellowBook: boolean,
+  namesService: boolean,
+  service = SERVICE,
+): Link {
+  const isUsual = service === SERVICE;
+  if (yellowBook) return new YellowBookLink(link, 'caller', isUsual ? '' : service);
+  if (namesService || !isUsual) void link.write(Buffer.from(`${service}\0`));
   return link;
 }
 

@@ -21,6 +21,13 @@ const LONGEST_ADDRESS = 255;
 
 export const CONNECT_START = [COMMAND, Command.connect];
 
+/** The address must fit in one piece. */
+function connect(calledAddress: string): Uint8Array {
+  const address = Buffer.from(calledAddress);
+  const rest = command(Command.connect).subarray(3);
+  return Uint8Array.of(COMMAND, Command.connect, LAST_PIECE | address.length, ...address, ...rest);
+}
+
 /** We fill no field but the reason, for which the codes are not known: it is always 0. */
 function command(code: number): Uint8Array {
   const hasReason = code === Command.disconnect || code === Command.reset;
@@ -129,10 +136,10 @@ export class YellowBookLink implements Link {
   #phase: 'open' | 'awaiting answer' | 'answered' | 'answer owed' = 'open';
   #opening: number | undefined;
 
-  constructor(link: Link, role: 'caller' | 'called') {
+  constructor(link: Link, role: 'caller' | 'called', calledAddress = '') {
     this.#link = link;
     this.#opening = role === 'caller' ? Command.accept : Command.connect;
-    if (role === 'caller') void link.write(command(Command.connect));
+    if (role === 'caller') void link.write(connect(calledAddress));
   }
 
   get batchSize(): number | undefined {

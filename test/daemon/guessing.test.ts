@@ -89,7 +89,13 @@ describe('failed logins', () => {
 
   it('hold up a right password from the same address, but do not time it out', async () => {
     const { clock, guess, q } = guardedQ();
-    for (const password of '12345678') void guess(password);
+    for (const password of '12345678')
+      void q.answer(
+        playback(clock, [
+          { at: 0, says: login('ann', password) },
+          { at: 90_000, says: 'close' },
+        ]),
+      );
     const dial = () => {
       const [caller, called] = new VirtualLine(clock, { speed: 1e6, delay: 1 }).connect();
       void q.answer(called);

@@ -102,7 +102,7 @@ describe('the exit status', () => {
   it.each([
     [['put', 'file'], 'a file and then a URL'],
     [['get', '--retries', 'many', 'x'], '--retries'],
-    [['get', 'host:file'], 'not a NIFTP URL'],
+    [['get', 'http://host/file'], 'not a NIFTP URL'],
   ])('is 2 for %j', async (args, words) => {
     const { status, stderr } = await niftp(args);
     expect(stderr).toMatch(/^niftp: .*\n$/);

@@ -29,10 +29,11 @@ test('a seed gives the same story each time', async () => {
   expect(await runCrowd(11, true)).toEqual(await runCrowd(11, true));
 });
 
-test.each([[3654, 'a job whose note could not be written, cut after all was sent']])(
-  'seed %i: %s',
-  async (seed) => expect((await runCrowd(seed)).violations).toEqual([]),
-);
+test.each([
+  [3654, 'a job whose note could not be written, cut after all was sent'],
+  [29740, 'a call that was given up for dead takes over the partial file'],
+  [1349, 'mail meets a full disk'],
+])('seed %i: %s', async (seed) => expect((await runCrowd(seed)).violations).toEqual([]));
 
 test.each([
   ['the lock on a name', /\.lock$/],
@@ -76,7 +77,7 @@ describe('the referee', () => {
     ['a put that was removed unread', [remove, replace, gone], false],
     ['two who took one file', [remove, { ...remove }], false],
   ])('weighs %s', (_, deeds, isExplained) => {
-    expect(hasSerialOrder('old', deeds, 64)).toBe(isExplained);
+    expect(hasSerialOrder({ '': 'old' }, deeds, 64)).toBe(isExplained);
   });
 });
 

@@ -24,6 +24,7 @@ test.each([
   [5815, 'the call ends while a sender lets others have a turn'],
   [54435, 'a text is rewritten, and then a restart goes back into it'],
   [13279, 'the offer of the line layer is damaged in two places'],
+  [35137, 'both halves of the answer to that offer are damaged'],
   [44823, 'a mark whose flush failed is resumed from, and then the machine crashes'],
 ])('seed %i: %s', async (seed) => {
   expect((await runSeed(seed)).violations).toEqual([]);

@@ -12,20 +12,36 @@ export async function get(
   options: GetOptions = {},
 ): Promise<TransferResult> {
   const { path } = parseLocation(url);
-  const { remove, destructive, select = [], kinship } = options;
+  const { select = [], kinship } = options;
   if (namesNoFile(path) && select.length === 0 && !kinship) {
     throw new NiftpError('USAGE', `${url} names no file; add a name or --select, or see niftp ls`);
   }
-  const selected = select.map(({ attribute }) => attribute);
-  const given = [...selected, ...(path ? ['name'] : []), ...(kinship ? ['kinship'] : [])];
+  const named = select.find((one) => one.attribute === 'name' && one.operator === 'EQ');
+  // The name has to share Filename with the directory.
+  const isInDirectory = named !== undefined && path.endsWith('/');
+  const rest = select.filter((one) => one !== named || !isInDirectory);
+  const given = [
+    ...rest.map(({ attribute }) => attribute),
+    ...(path ? ['name'] : []),
+    ...(kinship ? ['kinship'] : []),
+  ];
   if (new Set(given).size < given.length) {
     throw new NiftpError(
       'USAGE',
-      'the protocol allows one condition on each of name, kinship and size, and a path in the URL is one on the name',
+      'only one condition may be put on each of name, kinship and size; and name!= works only at the top, so in a directory use a pattern',
     );
   }
-  const mode = destructive ? 'destructive-read' : remove ? 'read-and-remove' : 'read';
-  return getOne(url, output, mode, options);
+  const selected = isInDirectory ? { ...options, select: rest } : options;
+  return withCall(url, selected, (call) =>
+    getInto(call, output, {
+      mode: readingMode(options),
+      name: (isInDirectory ? path + named.value : path) || undefined,
+    }),
+  );
+}
+
+export function readingMode({ remove, destructive }: GetOptions): Mode {
+  return destructive ? 'destructive-read' : remove ? 'read-and-remove' : 'read';
 }
 
 /** Collects the output of the job that the URL names, or the oldest, and takes it off Q's queue. */

@@ -1,7 +1,13 @@
 import { Writable } from 'node:stream';
-import { withCall } from '../route.js';
-import { getInto } from './output.js';
+import { StringDecoder } from 'node:string_decoder';
+import type { Extension } from '../../attributes/extension.js';
+import { NiftpError, systemCode } from '../../common/errors.js';
+import { shownName, unescapeName } from '../../common/names.js';
+import type { Call } from '../call.js';
 import type { CallOptions } from '../options.js';
+import { withCall } from '../route.js';
+import { settingsForListing } from '../settings.js';
+import { getInto } from './output.js';
 
 export interface ListEntry {
   name: string;
@@ -11,23 +17,54 @@ export interface ListEntry {
   modified?: Date;
 }
 
+const LONGEST_LINE = 64 * 1024;
+
 /** Lists a directory. From another program, each line of its answer is taken as a name. */
-export async function list(url: string, options: CallOptions = {}): Promise<ListEntry[]> {
-  const chunks: Buffer[] = [];
-  const collector = new Writable({
-    write(chunk: Buffer, _encoding, done): void {
-      chunks.push(chunk);
-      done();
-    },
-  });
-  await withCall(url, { ...options, text: true }, (call, path) =>
-    getInto(call, collector, {
-      mode: 'read',
-      name: path.replace(/\/?$/, '/'),
-      listing: { long: true },
-    }),
-  );
-  return Buffer.concat(chunks).toString().split('\n').filter(Boolean).map(readEntry);
+export function list(url: string, options: CallOptions = {}): Promise<ListEntry[]> {
+  return withCall(url, options, listOn);
+}
+
+export function listOn(call: Call, directory: string): Promise<ListEntry[]> {
+  return readListing(call, directory, { long: true }, readEntry);
+}
+
+/** Whatever the command's options say of its files, a listing is plain text, and is not reported. */
+export async function readListing<T>(
+  call: Call,
+  directory: string,
+  listing: Pick<Extension, 'long' | 'ask'>,
+  read: (line: string) => T,
+): Promise<T[]> {
+  let entries: T[] = [];
+  const attempt = async (): Promise<void> => {
+    const decoder = new StringDecoder();
+    let unended = '';
+    entries = [];
+    const collector = new Writable({
+      write(chunk: Buffer, _encoding, done): void {
+        const lines = (unended + decoder.write(chunk)).split('\n');
+        unended = lines.pop() ?? '';
+        for (const line of lines) if (line) entries.push(read(line));
+        done(
+          unended.length > LONGEST_LINE
+            ? new NiftpError('PROTOCOL_ERROR', 'its answer is not a listing')
+            : undefined,
+        );
+      },
+    });
+    const order = { mode: 'read', name: directory.replace(/\/?$/, '/'), listing } as const;
+    await call.with(settingsForListing(call.settings), () => getInto(call, collector, order));
+    if (unended) entries.push(read(unended));
+  };
+  // A listing cannot be resumed, so one that breaks off is asked for again.
+  for (let tries = 0; ; tries++) {
+    try {
+      await attempt();
+      return entries;
+    } catch (error) {
+      if (systemCode(error) !== 'SOURCE_CHANGED' || tries >= call.settings.retries) throw error;
+    }
+  }
 }
 
 function readEntry(line: string): ListEntry {
@@ -37,4 +74,10 @@ function readEntry(line: string): ListEntry {
     isDirectory: shown.endsWith('/'),
     ...(modified && { size: Number(size), modified: new Date(modified) }),
   };
+}
+
+/** The real name behind one that a listing shows, which is escaped only if it has to be. */
+export function nameBehind(shown: string): string {
+  const name = unescapeName(shown);
+  return shownName(name) === shown ? name : shown;
 }

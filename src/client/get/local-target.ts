@@ -3,8 +3,9 @@ import type { Writable } from 'node:stream';
 import { ALL_THERE } from '../../attributes/table.js';
 import { EMPTY } from '../../common/bytes.js';
 import { NiftpError } from '../../common/errors.js';
+import { sourceChanged } from '../../content/source.js';
 import { BEGINNING, type Sink } from '../../session/interfaces.js';
-import { DEFAULT_EXPIRY, type Host } from '../../store/host.js';
+import { DEFAULT_EXPIRY, type Host, type Stamp } from '../../store/host.js';
 import type { Heading } from '../../store/journal.js';
 import { PartialFile } from '../../store/partial.js';
 import { OPENING_LENGTH, StreamSink } from '../../store/stream-sink.js';
@@ -16,6 +17,13 @@ export interface Earlier {
   mark: number;
   /** How much had come, safe or not. */
   held: number;
+}
+
+interface Manner {
+  stamp: Stamp;
+  sparse: boolean | undefined;
+  /** Bytes at the start that the user does not want, and that Q sends all the same. */
+  unwanted: number;
 }
 
 /** Where a get puts its file. Each attempt calls `recall`, perhaps `open`, and then `release`. */
@@ -31,7 +39,7 @@ export interface LocalTarget {
   recall(key: string, id: string | undefined, hasArrived: boolean): Promise<Earlier>;
   /** The first bytes of what `recall` found, up to `OPENING_LENGTH`. */
   opening(): Promise<Uint8Array>;
-  open(heading: Heading, mark: number): Promise<Sink>;
+  open(heading: Heading, mark: number, manner: Manner): Promise<Sink>;
   release(keep: boolean, keepsId?: boolean): Promise<void>;
 }
 
@@ -46,12 +54,15 @@ export class FileTarget implements LocalTarget {
   constructor(
     private readonly host: Host,
     private readonly place: { path: string } | { directory: string },
+    /** It is too small to have a mark, so nothing need be noted. */
+    private readonly isTiny = false,
   ) {
     this.path = 'path' in place ? place.path : undefined;
     this.#directory = 'path' in place ? dirname(place.path) : place.directory;
   }
 
   async recall(key: string, id: string | undefined, hasArrived: boolean): Promise<Earlier> {
+    if (this.isTiny) return { heading: undefined, mark: 0, held: 0 };
     // Another run of the same command keeps its own partial file.
     const options = { fromLiving: false, expiry: DEFAULT_EXPIRY };
     const partial = (this.#partial = await PartialFile.claim(
@@ -75,7 +86,7 @@ export class FileTarget implements LocalTarget {
     return this.#partial?.opening(OPENING_LENGTH) ?? Promise.resolve(EMPTY);
   }
 
-  async open(heading: Heading, mark: number): Promise<Sink> {
+  async open(heading: Heading, mark: number, { stamp, sparse }: Manner): Promise<Sink> {
     const path = this.#pathFor(heading);
     // A name that the other end chose never replaces a file of ours.
     const how = 'path' in this.place ? 'replace' : 'make';
@@ -84,8 +95,8 @@ export class FileTarget implements LocalTarget {
         wayOut: 'name the local file yourself',
       });
     }
-    const partial = this.#partial ?? (await PartialFile.unresumable(this.host, this.#directory));
-    return partial.open({ heading, mark, destination: { path, how } });
+    this.#partial ??= await PartialFile.unresumable(this.host, this.#directory);
+    return this.#partial.open({ heading, mark, sparse, destination: { path, how, stamp } });
   }
 
   async release(keep: boolean, keepsId = false): Promise<void> {
@@ -140,8 +151,10 @@ export class StreamTarget implements LocalTarget {
     return Promise.resolve(this.sink.opening);
   }
 
-  open(heading: Heading, mark: number): Promise<Sink> {
+  open(heading: Heading, mark: number, { unwanted }: Manner): Promise<Sink> {
     const { sink } = this;
+    if (sink.written > 0 && unwanted !== sink.unwanted) return Promise.reject(sourceChanged());
+    sink.unwanted = unwanted;
     const isSameFile = heading.source !== undefined && heading.source === this.#heading?.source;
     if (mark === 0 && sink.written > 0 && !isSameFile) {
       const message = 'it cannot be resumed, and part of it has been written out';

@@ -3,6 +3,7 @@ import type { Extension } from '../../attributes/extension.js';
 import type { Mode } from '../../attributes/modes.js';
 import { atMost, Attribute, kilobytes, monitor, NO_LIMIT } from '../../attributes/table.js';
 import { decoderFor } from '../../content/text-reader.js';
+import type { Stamp } from '../../store/host.js';
 import { namesNoFile } from '../../transport/address.js';
 import type { Parameter } from '../../wire/level0.js';
 import type { Call } from '../call.js';
@@ -16,7 +17,9 @@ export interface GetOrder {
   name: string | undefined;
   mode: Mode;
   /** Set for a directory listing. */
-  listing?: Pick<Extension, 'long'>;
+  listing?: Pick<Extension, 'long' | 'ask'>;
+  /** What a listing showed, for a Q that gives no time with the file. */
+  listed?: Stamp;
 }
 
 const SELECTABLE = {
@@ -61,6 +64,8 @@ export function getOffer(
     extension: {
       ...listing,
       source: heading?.source,
+      stamp: settings.keepsTime && !listing,
+      from: settings.isText ? undefined : settings.offset || undefined,
       // By its canonical name, which is always one word.
       encoding: settings.encoding && decoderFor(settings.encoding).encoding,
       ...(mode !== 'read' && { id: attempt.id, keeps: order.target.isLasting }),

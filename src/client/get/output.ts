@@ -4,9 +4,10 @@ import { basename, join, resolve } from 'node:path';
 import type { Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { isJob, type Mode } from '../../attributes/modes.js';
-import { bestEffort, NiftpError, toNiftpError, interrupted } from '../../common/errors.js';
+import { bestEffort, NiftpError, toNiftpError, interrupted, usage } from '../../common/errors.js';
 import { TransferControl } from '../../session/control.js';
 import { assertMayChange } from '../../store/door.js';
+import { makeLocalPath } from '../../store/operations.js';
 import { follow } from '../../store/paths.js';
 import { systemPath } from '../../store/system.js';
 import { namesNoFile } from '../../transport/address.js';
@@ -16,6 +17,7 @@ import { GetTransfer } from './transfer.js';
 import type { GetOrder } from './offer.js';
 import { FileTarget, StreamTarget } from './local-target.js';
 import type { TransferResult } from '../options.js';
+import type { Finish } from '../transfer.js';
 
 /** A file, a directory to put it in, or a stream, which is left open. By default, the current directory. */
 export type Output = string | Writable | undefined;
@@ -27,9 +29,17 @@ const UNNAMED: Partial<Record<Mode, string>> = {
   'give-job-output': "a job's output",
 };
 
-export async function getInto(call: Call, output: Output, order: Order): Promise<TransferResult> {
+export async function getInto(
+  call: Call,
+  output: Output,
+  order: Order,
+  finish: Finish = { isLast: true },
+): Promise<TransferResult> {
   try {
-    if (typeof output === 'object') return await intoStream(call, output, order);
+    if (typeof output === 'object') return await intoStream(call, output, order, finish);
+    if (call.settings.offset) throw usage('an offset needs a stream as the output');
+    if (output && call.settings.mkpath)
+      await makeLocalPath(call.host, output.replace(/[^/]*$/, ''));
     const stats = statSync(systemPath(output ?? '.'), { throwIfNoEntry: false });
     // Such a name stands for a stream that is already open, even if that leads to a file.
     const isDescriptor = /^\/(dev\/(std(out|err)|fd\/\d+)|proc\/\w+\/fd\/\d+)$/.test(
@@ -37,14 +47,14 @@ export async function getInto(call: Call, output: Output, order: Order): Promise
     );
     if (output && stats && !stats.isDirectory() && (isDescriptor || !stats.isFile())) {
       const device = createWriteStream(systemPath(output), { flags: isDescriptor ? 'a' : 'w' });
-      return await intoStream(call, device, order).finally(() =>
+      return await intoStream(call, device, order, finish).finally(() =>
         bestEffort(finished(device.end())),
       );
     }
     const place = await placeFor(call, output ?? '.', stats?.isDirectory() ?? false, order);
-    return await new GetTransfer(call, { ...order, target: new FileTarget(call.host, place) }).run({
-      isLast: true,
-    });
+    return await new GetTransfer(call, { ...order, target: new FileTarget(call.host, place) }).run(
+      finish,
+    );
   } catch (error) {
     const what = order.name ?? UNNAMED[order.mode] ?? 'a file';
     throw explain(error, `${order.listing ? 'list' : 'get'} ${what}`, call, {
@@ -82,7 +92,12 @@ async function placeFor(
   }
 }
 
-async function intoStream(call: Call, stream: Writable, order: Order): Promise<TransferResult> {
+async function intoStream(
+  call: Call,
+  stream: Writable,
+  order: Order,
+  { onDone }: Finish,
+): Promise<TransferResult> {
   const { control = new TransferControl(), verify, signal } = call.settings;
   const target = new StreamTarget(stream, verify, control);
   const { sink } = target;
@@ -90,7 +105,7 @@ async function intoStream(call: Call, stream: Writable, order: Order): Promise<T
   stream.on('error', sink.fail);
   signal?.addEventListener('abort', interrupt);
   try {
-    return await new GetTransfer(call, { ...order, target }).run();
+    return await new GetTransfer(call, { ...order, target }).run({ onDone });
   } catch (error) {
     if (!sink.readerLeft) throw error;
     const kept = order.mode === 'read' ? '' : ', so it was not removed at the other end';

@@ -1,7 +1,7 @@
 import { MARK_FACILITIES } from '../../attributes/edition.js';
 import { ALL_THERE, Attribute, numberIn, textIn } from '../../attributes/table.js';
 import { has, outgrowsMarks, ranOutOfMarks, type Terms } from '../../attributes/terms.js';
-import { NiftpError, toNiftpError } from '../../common/errors.js';
+import { NiftpError, toNiftpError, unsupported } from '../../common/errors.js';
 import type { Acceptance } from '../../session/p.js';
 import type { Heading } from '../../store/journal.js';
 import { PRECIOUS } from '../../store/ownership.js';
@@ -11,6 +11,7 @@ import { agree, type Agreement } from '../agreement.js';
 import type { Turn, Verdict } from '../attempts.js';
 import type { Call, Exchange } from '../call.js';
 import type { TransferResult } from '../options.js';
+import { keptOf } from '../settings.js';
 import { Transfer, type Finish } from '../transfer.js';
 import { looksTheSame } from './fresh-look.js';
 import type { Earlier } from './local-target.js';
@@ -143,12 +144,21 @@ export class GetTransfer extends Transfer {
     reply: Parameter[],
   ): Promise<Acceptance | undefined> {
     const { call, meter, mode, order } = this;
+    const { settings } = call;
     const { said, statesExactName, listsDirectories } = call.partner;
     this.#terms = terms;
     if (order.listing && !listsDirectories) throw noListings();
+    if (order.listing?.ask !== said.ask) throw unsupported('answer that');
     const isNamedByQ = namesNoFile(order.name) || (statesExactName && mode !== 'read');
     const stated = isNamedByQ && !order.listing ? textIn(reply, Attribute.filename) : undefined;
     this.name = earlier.heading?.name ?? stated ?? order.name;
+    const stamp = keptOf(settings, said.time === undefined ? order.listed : said);
+    if (
+      settings.keepsTime &&
+      !order.listing &&
+      (settings.preserve ? stamp.bits : stamp.time) === undefined
+    )
+      this.warnOfNoStamp();
     const heading: Heading = {
       source: said.source,
       shape,
@@ -156,6 +166,7 @@ export class GetTransfer extends Transfer {
       id: mode === 'read' ? undefined : this.#id,
       transferId: this.#transferId,
       kilobytes: numberIn(reply, Attribute.fileSize) || undefined,
+      time: mode === 'read' ? stamp.time : undefined,
     };
     const mark = terms.initialMark;
     if (!this.#continues(earlier, heading, terms)) throw this.wrongMark(mark, earlier.mark);
@@ -166,7 +177,11 @@ export class GetTransfer extends Transfer {
       call.notify('warning', `${name} has changed or cannot be resumed, so it starts afresh`);
     }
     if (outgrowsMarks(call.edition, said.size)) this.warnOfNoMarks();
-    const sink = await order.target.open((mark > 0 && earlier.heading) || heading, mark);
+    const sink = await order.target.open((mark > 0 && earlier.heading) || heading, mark, {
+      stamp,
+      sparse: settings.sparse,
+      unwanted: (settings.offset ?? 0) - (said.from ?? 0),
+    });
     meter.furthest = Math.max(meter.furthest, mark > 0 ? earlier.held : 0);
     this.noteResumption(sink.start.position);
     return { terms, go, work: { sink, size: said.size, sha256: said.sha256 } };
@@ -242,5 +257,7 @@ function failed(error: NiftpError): Verdict {
 }
 
 function noListings(): NiftpError {
-  return new NiftpError('WRONG_TYPE', 'a 1980 host does not list directories');
+  return new NiftpError('WRONG_TYPE', 'a 1980 host does not list directories', {
+    reason: 'unsupported',
+  });
 }

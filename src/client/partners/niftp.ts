@@ -42,7 +42,11 @@ export function niftpPartner(said: Extension): Partner {
     // The 1977 edition has no STOPACK to carry this.
     outcomeQuestion: OUTCOME_QUESTION,
 
-    readRefusal: (refusal) => refusal,
+    // The first release gives this reason only in words.
+    readRefusal: (refusal) =>
+      refusal.message.startsWith('nothing may be changed there')
+        ? refusal.with({ reason: 'read-only' })
+        : refusal,
   };
 }
 

@@ -39,7 +39,8 @@ function putOne(
   mode: Mode,
   options: PutOptions & DeviceOption,
 ): Promise<TransferResult> {
-  return withCall(url, options, (call, path) =>
-    putInput(call, input, path, mode, { isLast: true }),
-  );
+  return withCall(url, options, async (call, path) => {
+    if (options.mkpath) await (await import('../operations.js')).makePathTo(call, path);
+    return putInput(call, input, path, mode, { isLast: true });
+  });
 }

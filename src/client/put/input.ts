@@ -70,11 +70,7 @@ async function asStream(
   }
   const stats = known ?? localFacts(input);
   if (stats.isDirectory())
-    throw new NiftpError(
-      'WRONG_TYPE',
-      'it is a directory; name the files in it, or pipe it through tar',
-      { state: undefined },
-    );
+    throw new NiftpError('WRONG_TYPE', 'it is a directory; -r copies a tree', { state: undefined });
   const isStream = !stats.isFile() || (stats.blocks === 0 && (await hasFalseSize(host, input)));
   return isStream ? createReadStream(systemPath(input)) : undefined;
 }

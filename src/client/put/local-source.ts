@@ -3,8 +3,8 @@ import { contentUnder, type Terms } from '../../attributes/terms.js';
 import { NiftpError } from '../../common/errors.js';
 import { ReplaySource, streamSource, type Source } from '../../content/source.js';
 import { contentIn, survey, type Survey, type SurveyRequest } from '../../content/survey.js';
-import { fingerprintOf, isUnchanged, versionOf } from '../../store/facts.js';
-import type { FileFacts, Host } from '../../store/host.js';
+import { fingerprintOf, isUnchanged, stampOf, versionOf } from '../../store/facts.js';
+import type { FileFacts, Host, Stamp } from '../../store/host.js';
 import { openSettled } from '../../store/reading.js';
 
 /** One attempt's view of what is being sent. */
@@ -15,6 +15,7 @@ export interface Reading {
   version?(): string;
   /** Undefined for a stream. */
   fileSize: number | undefined;
+  stamp?: Stamp;
   found: Survey;
   content(terms: Terms): Promise<Source>;
   close(): Promise<void>;
@@ -46,6 +47,7 @@ export function fileSource(host: Host, path: string): LocalSource {
         fingerprint: () => fingerprintOf(facts),
         version: () => versionOf(facts),
         fileSize: file.size,
+        stamp: stampOf(facts),
         found,
         content: (terms) => contentUnder(terms, file, found),
         close: () => file.close(),

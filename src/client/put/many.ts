@@ -1,7 +1,7 @@
-import { setMaxListeners } from 'node:events';
 import { basename } from 'node:path';
 import { NiftpError } from '../../common/errors.js';
 import { namesNoFile } from '../../transport/address.js';
+import { forCrew } from '../crew.js';
 import { withCall } from '../route.js';
 import { DEFAULT_MODE, type PutOptions } from '../options.js';
 import { Batch, type FileResult } from './batch.js';
@@ -22,13 +22,12 @@ export async function putMany(
   url: string,
   given: PutManyOptions = {},
 ): Promise<FileResult[]> {
-  // Every call listens to the signal, which is more than the caller's own may allow.
-  const signal = given.signal && AbortSignal.any([given.signal]);
-  if (signal) setMaxListeners(0, signal);
-  return withCall(url, { ...given, signal }, (call, directory) => {
+  return withCall(url, forCrew(given), async (call, directory) => {
     checkDistinct(paths, directory);
     const { mode = DEFAULT_MODE, parallel, onResult } = given;
-    return new Batch(call, { paths, directory, mode, parallel, onResult }).run();
+    const batch = new Batch(call, { paths, directory, mode, parallel, onResult });
+    if (given.mkpath) await (await import('../operations.js')).makePathTo(call, directory);
+    return batch.run();
   });
 }
 

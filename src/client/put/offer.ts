@@ -1,5 +1,5 @@
 /** The SFT with which P offers a file or job. */
-import { Facility, MARK_FACILITIES } from '../../attributes/edition.js';
+import { Facility, MARK_FACILITIES, type Edition } from '../../attributes/edition.js';
 import { isJob, type Mode } from '../../attributes/modes.js';
 import {
   atMost,
@@ -17,7 +17,7 @@ import type { Parameter } from '../../wire/level0.js';
 import type { BatchEntry } from './batch-note.js';
 import type { Call } from '../call.js';
 import { buildOffer } from '../offer.js';
-import type { Settings } from '../settings.js';
+import { keptOf, type Settings } from '../settings.js';
 import type { LocalSource, Reading } from './local-source.js';
 
 export interface PutOrder {
@@ -31,7 +31,7 @@ export interface PutOrder {
 export function putOffer(
   call: Call,
   { mode, name }: PutOrder,
-  reading: Pick<Reading, 'found' | 'fingerprint'>,
+  reading: Pick<Reading, 'found' | 'fingerprint' | 'stamp'>,
   attempt: { id: string; transferId: number | undefined; mark: number; isResumable: boolean },
 ): Parameter[] {
   const { edition, settings } = call;
@@ -51,6 +51,8 @@ export function putOffer(
     extension: {
       size,
       sha256: digest,
+      ...keptOf(settings, reading.stamp),
+      sparse: settings.sparse,
       ...(isResumable && { id: attempt.id, source: reading.fingerprint() }),
     },
     more: [
@@ -59,9 +61,17 @@ export function putOffer(
         Attribute.fileSize,
         reserved === undefined ? undefined : fileSizeValue(edition, reserved),
       ),
+      ...(settings.isMail
+        ? [Attribute.filename, Attribute.username].flatMap((one) => askAbout(edition, one))
+        : []),
       ...(isJob(mode) && !name && edition.monitorsFreely ? monitor(Attribute.filename, '') : []),
     ],
   });
+}
+
+/** The 1980 edition asks with no value at all. */
+function askAbout({ hasSelectors }: Edition, attribute: number): Parameter[] {
+  return hasSelectors ? monitor(attribute, '') : [{ attribute, operator: 'ANY', monitor: true }];
 }
 
 function transferSize({ maxSize, content }: Settings, { size, text }: Survey): Parameter[] {

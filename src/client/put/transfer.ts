@@ -206,6 +206,9 @@ export class PutTransfer extends Transfer {
     const mark = terms.initialMark;
     const { size } = reading.found;
     checkRoom(terms, size);
+    if (settings.keepsTime && reading.stamp && !partner.said.stamp) this.warnOfNoStamp();
+    if (settings.sparse && !partner.said.sparse)
+      this.call.warnOnce('the other end cannot leave holes, so --sparse does nothing');
     const spacing = spacingUnder(terms, reading.fileSize, settings.markSpacing);
     // A stream may turn out longer than the partner can count, and then its marks just stop.
     const packer = new Packer(await reading.content(terms), terms.form, spacing, partner.lastMark);
@@ -244,7 +247,12 @@ export class PutTransfer extends Transfer {
     if (terms && outcome.allSent && !isDenied && error.retryable)
       return { type: 'ER lost', error, remedy: partner.afterLostEr(terms, this.mode) };
     // Bare, these two would read as faults of the local file.
-    if (reply?.name !== 'RNEG' || !['NOT_FOUND', 'WRONG_TYPE'].includes(error.code)) throw error;
+    if (
+      reply?.name !== 'RNEG' ||
+      this.call.settings.isMail ||
+      !['NOT_FOUND', 'WRONG_TYPE'].includes(error.code)
+    )
+      throw error;
     throw error.with({
       message: `the other end refused ${this.name ?? 'it'}, as ${error.message}`,
       wayOut: error.reason === 'is-directory' ? 'end the URL with a slash' : undefined,

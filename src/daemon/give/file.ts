@@ -3,9 +3,9 @@ import { ALL_THERE, Attribute } from '../../attributes/table.js';
 import { contentUnder, has, spacingUnder, type Terms } from '../../attributes/terms.js';
 import { bestEffort, NiftpError } from '../../common/errors.js';
 import { Packer } from '../../content/packer.js';
-import { tailSource, type Source } from '../../content/source.js';
+import { sourceFrom, tailSource, type Source } from '../../content/source.js';
 import type { Work } from '../../session/work.js';
-import { fingerprintOf, isUnchanged } from '../../store/facts.js';
+import { fingerprintOf, isUnchanged, stampOf } from '../../store/facts.js';
 import { FileSource } from '../../store/file-source.js';
 import type { Entry } from '../../store/filestore.js';
 import type { Partner } from '../partners/partner.js';
@@ -31,14 +31,16 @@ export async function planFile(
   const { site, answer, said, mode, cleanups } = request;
   const { name, path, facts } = entry;
   const lineage = await resumedLineage(request, entry, removal);
-  let { terms, found } = await settleGive(request, partner, file, lineage);
+  const from = mode === 'read' ? said.from : undefined;
+  const wanted = from ? sourceFrom(file, from) : file;
+  let { terms, found } = await settleGive(request, partner, wanted, lineage);
   const whole = lineage ?? wholeOf(fingerprintOf(facts), facts.size, found);
   const spacing = spacingUnder(terms, whole.fileSize, said.spacing ?? site.markSpacing);
   const contentOf = async (source: Source): Promise<Source> => {
     const content = await contentUnder(terms, source, found);
     return lineage ? tailSource(content, lineage.first) : content;
   };
-  const packer = new Packer(await contentOf(file), terms.form, spacing);
+  const packer = new Packer(await contentOf(wanted), terms.form, spacing);
 
   const earlier = await partner.recallGive(path, terms);
   const isSameFile = earlier.source === whole.source;
@@ -57,14 +59,15 @@ export async function planFile(
   answer.state(Attribute.initialMark, mark);
   describeFile(answer, name, whole.fileSize);
   if (answer.edition.volunteersFileSize) answer.quote(Attribute.fileSize);
-  partner.reply({ source: whole.source, size: whole.size, sha256: whole.digest });
+  const stamp = said.stamp && stampOf(facts);
+  partner.reply({ source: whole.source, size: whole.size, sha256: whole.digest, from, ...stamp });
 
   let acknowledged = mark === ALL_THERE ? 0 : mark;
   const work = { packer, ready, onAcknowledged: (latest: number) => (acknowledged = latest) };
 
   async function recode(narrowed: Terms): Promise<Work> {
-    [terms, found] = [narrowed, await surveyFor(request, partner, narrowed.form, file)];
-    return { ...work, packer: new Packer(await contentOf(file), terms.form, spacing) };
+    [terms, found] = [narrowed, await surveyFor(request, partner, narrowed.form, wanted)];
+    return { ...work, packer: new Packer(await contentOf(wanted), terms.form, spacing) };
   }
 
   async function cutOff(removal: Removal): Promise<void> {
@@ -93,6 +96,8 @@ export async function planFile(
       if (confirmed && !error) {
         await removal.remove(entry);
         await partner.afterRemoval?.();
+        if (mode === 'give-job-output')
+          await bestEffort(site.host.disk.remove(site.spool.resultOf(request.identity.user, name)));
         if (mode === 'destructive-read') await bestEffort(forgetLineage(site, path));
         return;
       }

@@ -1,6 +1,9 @@
+import { treeLine } from '../../attributes/tree-lines.js';
 import { shownName } from '../../common/names.js';
 import { memorySource, streamSource, type Source } from '../../content/source.js';
 import type { Entry } from '../../store/filestore.js';
+import { walkTree } from '../../store/walk.js';
+import type { Request } from '../request.js';
 
 const PIECE = 32 * 1024;
 
@@ -18,6 +21,23 @@ export async function* listing(
     const line = long ? `${facts.size}\t${modified}\t${shown}\n` : `${shown}\n`;
     yield utf8 ? line : line.replace(/\P{ASCII}+/gu, encodeURIComponent);
   }
+}
+
+export async function* treeListing(
+  { site, filestore }: Request,
+  name: string,
+): AsyncGenerator<string> {
+  const path = await filestore.directory(name);
+  const facts = await site.host.disk.facts(path);
+  if (!facts) return;
+  for await (const entries of walkTree(site.host, { path, facts }, (found) =>
+    filestore.hides(found),
+  ))
+    for (let at = 0; at < entries.length; at += 256)
+      yield entries
+        .slice(at, at + 256)
+        .map(treeLine)
+        .join('');
 }
 
 /** A short listing has a size, like any file. A long one is made as it is sent, unless `isWhole`. */

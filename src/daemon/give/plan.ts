@@ -1,5 +1,6 @@
 /** Q sends a file, a job or a listing. */
 import { Facility } from '../../attributes/edition.js';
+import type { Extension } from '../../attributes/extension.js';
 import { isJob } from '../../attributes/modes.js';
 import { ALL_THERE, Attribute } from '../../attributes/table.js';
 import { spacingUnder } from '../../attributes/terms.js';
@@ -12,11 +13,12 @@ import { contentIn } from '../../content/survey.js';
 import type { FileSource } from '../../store/file-source.js';
 import { openSettled } from '../../store/reading.js';
 import { namesNoFile } from '../../transport/address.js';
+import { jobLines } from '../jobs/control.js';
 import type { Partner } from '../partners/partner.js';
 import { askedMark, nameOf, type Plan, type Request } from '../request.js';
-import { hasSelectors, selectFile } from '../selection.js';
+import { hasSelectors, recheck, selectFile } from '../selection.js';
 import { planFile } from './file.js';
-import { listing, sourceOfLines } from './listing.js';
+import { listing, sourceOfLines, treeListing } from './listing.js';
 import { Removal } from './removal.js';
 import { settleGive } from './terms.js';
 
@@ -26,6 +28,7 @@ export async function planGive(request: Request, partner: Partner): Promise<Plan
   const { answer, mode } = request;
   if (await partner.repeatsFinishedRemoval?.()) return planNothing(request, partner);
   const name = answer.given(Attribute.filename);
+  if (request.said.ask && mode === 'read') return planAsked(request, partner, name ?? '');
   if (isJob(mode) || hasSelectors(answer) || !namesNoFile(name))
     return planChosen(request, partner);
   if (!name) throw new NiftpError('NOT_FOUND', 'no file was named');
@@ -37,16 +40,29 @@ export async function planGive(request: Request, partner: Partner): Promise<Plan
   throw new NiftpError('WRONG_TYPE', 'it is a directory, which can only be listed as text');
 }
 
+async function planAsked(request: Request, partner: Partner, name: string): Promise<Plan> {
+  const { ask } = request.said;
+  if (ask !== 'tree' && ask !== 'jobs')
+    throw new NiftpError('UNACCEPTABLE_TERMS', 'that is not known here');
+  const lines =
+    ask === 'tree' ? treeListing(request, name) : jobLines(request, name.replace(/\/$/, ''));
+  return planFresh(request, partner, name, await sourceOfLines(lines, false), { ask });
+}
+
 async function planChosen(request: Request, partner: Partner): Promise<Plan> {
   const { site, mode, cleanups } = request;
   const { entry, removal } =
     mode === 'read' ? { entry: await selectFile(request) } : await Removal.claim(request, partner);
-  const opening = removal ? openSettled(site.host, entry.path) : site.readers.open(entry.path);
+  // A copy that is to keep the file's time must not go on once that has changed.
+  const mayGrow = !removal && !request.said.stamp;
+  const opening = mayGrow ? site.readers.open(entry.path) : openSettled(site.host, entry.path);
   const file = await opening.catch((error: unknown) => {
     throw (systemCode(error) === 'ENOENT' && removal?.lostRace(undefined)) || error;
   });
   cleanups.add(() => file.close());
   file.share = request.share;
+  if (!isJob(mode) && file.facts.identity !== entry.facts.identity)
+    await recheck(request, entry.path, file.facts);
   return !removal && (await file.hasFalseSize())
     ? planFresh(request, partner, entry.name, memorySource(await readSizeless(file)))
     : planFile(request, partner, { ...entry, facts: file.facts }, file, removal);
@@ -71,13 +87,14 @@ async function planFresh(
   partner: Partner,
   name: string,
   source: Source,
+  words: Extension = {},
 ): Promise<Plan & { isText: boolean }> {
   const { answer } = request;
   answer.narrow(Attribute.facilities, answer.edition.facilities & ~Facility.resume);
   if (askedMark(request) !== undefined) answer.state(Attribute.initialMark, partner.startAfresh());
   const { terms, found } = await settleGive(request, partner, source, undefined);
   const content = await contentIn(terms.form, source, found, true);
-  partner.reply({ size: found.size, sha256: found.digest });
+  partner.reply({ ...words, size: found.size, sha256: found.digest });
   const replayable = source.size === undefined ? new ReplaySource(content) : content;
   const packer = new Packer(replayable, terms.form, spacingUnder(terms, source.size));
   return { terms, work: { packer }, file: name, isText: found.text !== undefined };

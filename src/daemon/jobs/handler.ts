@@ -29,8 +29,14 @@ interface Assignment {
   signal: AbortSignal;
 }
 
-/** Leaves the output flushed. Gives what went wrong, if anything did. */
-export type Execute = (handler: Handler, assignment: Assignment) => Promise<string | undefined>;
+export interface Ending {
+  /** Absent unless the program ended by itself. */
+  status?: number | undefined;
+  problem?: string | undefined;
+}
+
+/** Leaves the output flushed. */
+export type Execute = (handler: Handler, assignment: Assignment) => Promise<Ending>;
 
 const DEFAULT_TIME_LIMIT = 60;
 /** How often the size of the output is looked at, in milliseconds. */
@@ -47,11 +53,14 @@ export const executeHandler: Execute = async (handler, assignment) => {
   try {
     const output = await open(systemPath(assignment.output), 'ax', 0o600);
     try {
-      const problem =
-        (await whyNotRunnable(handler)) ?? (await supervise(handler, assignment, input, output));
+      const obstacle = await whyNotRunnable(handler);
+      const ending = obstacle
+        ? { problem: obstacle }
+        : await supervise(handler, assignment, input, output);
+      const { problem } = ending;
       if (problem) await endOutput(output, `niftp: ${problem}\n`, assignment.outputLimit);
       await output.sync();
-      return problem;
+      return ending;
     } finally {
       await output.close();
     }
@@ -86,7 +95,7 @@ async function supervise(
   { environment, outputLimit, lock, signal }: Assignment,
   input: FileHandle,
   output: FileHandle,
-): Promise<string | undefined> {
+): Promise<Ending> {
   const { PATH, HOME, LANG, TZ } = process.env;
   // In a group of its own, so that what it starts ends with it.
   const child = spawn('/bin/sh', ['-c', WATCHED, 'niftp', ...command], {
@@ -113,12 +122,17 @@ async function supervise(
   try {
     const [status, killer] = (await once(child, 'exit')) as [number | null, string | null];
     killGroup();
-    if (isTooLong()) return `the output was cut at the limit of ${formatBytes(outputLimit)}`;
-    if (status === 0) return undefined;
-    if (deadline.aborted) return `the handler was stopped at its time limit of ${timeLimit} s`;
-    return `the handler ended with ${killer ?? `status ${status ?? 0}`}`;
+    if (isTooLong())
+      return { problem: `the output was cut at the limit of ${formatBytes(outputLimit)}` };
+    if (status === 0) return { status };
+    if (deadline.aborted)
+      return { problem: `the handler was stopped at its time limit of ${timeLimit} s` };
+    return {
+      status: status ?? undefined,
+      problem: `the handler ended with ${killer ?? `status ${status ?? 0}`}`,
+    };
   } catch (error) {
-    return `the handler could not be started (${systemCode(error) ?? 'an error'})`;
+    return { problem: `the handler could not be started (${systemCode(error) ?? 'an error'})` };
   } finally {
     clearInterval(sizeWatch);
     for (const ending of [deadline, signal]) ending.removeEventListener('abort', killGroup);

@@ -1,8 +1,11 @@
 import { toNiftpError } from '../../common/errors.js';
 import type { Entry } from '../../store/filestore.js';
-import { JobRun, recoverRuns, unfinishedJobs } from '../../store/job-run.js';
+import { ageOf } from '../../store/host.js';
+import { cancellationOf, JobRun, recoverRuns, unfinishedJobs } from '../../store/job-run.js';
 import { DEFAULT_DEVICE, type Queue } from '../../store/spool.js';
-import { executeHandler, whyNotRunnable, type Execute, type Handler } from './handler.js';
+import { watchFor } from '../../store/watch.js';
+import { noteResult } from './control.js';
+import { executeHandler, type Execute, type Handler } from './handler.js';
 import type { Site } from '../site.js';
 
 interface Turn {
@@ -45,20 +48,12 @@ export class JobRunner {
   readonly unfinished = async (user: string | undefined): Promise<string[]> => {
     const { host, spool } = this.site;
     if (!this.jobs) return [];
-    const names = await unfinishedJobs(host, spool.directory(user, { kind: 'input' }));
+    const jobs = await unfinishedJobs(host, spool.directory(user, { kind: 'input' }));
+    const names = jobs.map(({ name }) => name);
     // The daemon that had them may have died.
     if (names.length > 0) this.poke();
     return names;
   };
-
-  /** So that the operator hears at the start, and not from the first job that fails. */
-  async reportMissingPrograms(): Promise<void> {
-    for (const [name, handler] of Object.entries({ jobs: this.jobs, ...this.devices })) {
-      if (!handler || !(await whyNotRunnable(handler))) continue;
-      const text = `the handler for ${name}, ${handler.command[0] ?? ''}, is missing or not executable, so all that it is given will fail`;
-      this.site.report({ type: 'problem', text });
-    }
-  }
 
   /** Resolves when nothing is left to run. */
   get idle(): Promise<void> {
@@ -102,10 +97,11 @@ export class JobRunner {
   }
 
   async #run(run: JobRun, { user, queue, job, handler }: Turn): Promise<void> {
-    const { host, limits } = this.site;
-    const { signal } = this.#stopping;
+    const { host, limits, spool } = this.site;
     const started = host.clock.now();
-    const problem = await this.execute(handler, {
+    const cancellation = watchFor(host, cancellationOf(job.path), this.#stopping.signal);
+    const { signal } = cancellation;
+    const { status, problem } = await this.execute(handler, {
       input: run.input.path,
       output: run.output.path,
       outputLimit: limits.fileSize,
@@ -116,12 +112,31 @@ export class JobRunner {
       },
       lock: run.input.descriptor,
       signal,
-    });
-    if (signal.aborted) return;
+    }).finally(cancellation.end);
+    const seconds = (host.clock.now() - started) / 1000;
+    if (this.#stopping.signal.aborted) return;
+    if (signal.aborted) {
+      await run.finish(undefined);
+      return this.site.report({
+        type: 'job',
+        user,
+        job: job.name,
+        seconds,
+        problem: 'it was cancelled',
+      });
+    }
+    if (queue.kind === 'input') {
+      const waited = Math.max(0, ageOf(host, job.facts) / 1000 - seconds);
+      await noteResult(host, spool.resultOf(user, job.name), {
+        status,
+        problem,
+        waited,
+        ran: seconds,
+      });
+    }
     // A device that says nothing leaves nothing to collect.
     const hasOutput = queue.kind === 'input' || (await host.disk.facts(run.output.path))?.size;
     await run.finish(hasOutput ? await this.#outputsOf(user) : undefined);
-    const seconds = (host.clock.now() - started) / 1000;
     this.site.report({ type: 'job', user, job: job.name, seconds, problem });
   }
 

@@ -130,12 +130,16 @@ async function serveSession(
   const stop = (): void => hangUp(new NiftpError('INTERRUPTED', 'the daemon is stopping'));
   if (signal?.aborted) stop();
   signal?.addEventListener('abort', stop);
+  const post = /^(ni)?ftp\.mail$/i.test(service ?? '') ? site.post : undefined;
   const caller = {
+    post,
     address,
     hangUp,
     signal: over.signal,
     watch: () => (channel.listenForClose(), channel.hasUnread),
-    refusal: refusal ? new NiftpError('UNAVAILABLE', refusal) : refusalOf(service),
+    refusal: refusal
+      ? new NiftpError('UNAVAILABLE', refusal)
+      : refusalOf(post ? undefined : service),
   };
   const responder = new SiteResponder(site, caller, options.onProgress);
   const setting = {

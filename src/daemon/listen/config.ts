@@ -8,6 +8,8 @@ import type { ServeOptions } from './options.js';
 const path = z.string().min(1);
 const seconds = z.int().min(1).max(0xffff);
 
+const oneOrMore = (value: unknown): unknown => (typeof value === 'string' ? [value] : value);
+
 const listener = z.string().refine(isListener, 'must be HOST:PORT, tls:HOST:PORT or unix:PATH');
 
 const handlerKeys = {
@@ -20,9 +22,7 @@ const handlerKeys = {
 
 const configFile = z.strictObject({
   format: formatVersion,
-  listen: z
-    .preprocess((value) => (typeof value === 'string' ? [value] : value), z.array(listener))
-    .optional(),
+  listen: z.preprocess(oneOrMore, z.array(listener)).optional(),
   proxy_protocol: z.boolean().optional(),
   metrics: z.string().refine(isListener, 'must be HOST:PORT').optional(),
   write: z.boolean().optional(),
@@ -58,6 +58,19 @@ const configFile = z.strictObject({
     .optional(),
   file_passwords: z.record(z.string(), z.string().min(1)).optional(),
   jobs: z.strictObject(handlerKeys).optional(),
+  mail: z
+    .strictObject({
+      domains: z.preprocess(
+        oneOrMore,
+        z.array(z.string().regex(/^[\w.-]+$/, 'must be a name such as example.ac.uk')).min(1),
+      ),
+      maildir: path.optional(),
+      size: positiveByteCount.optional(),
+      recipients: z.int().min(1).max(1000).optional(),
+      ...handlerKeys,
+    })
+    .refine(({ maildir, handler }) => !maildir !== !handler, 'needs either maildir or handler')
+    .optional(),
   devices: z
     .record(
       z.string().regex(/^[A-Z0-9_]{1,32}$/, 'must be a name in capitals and digits, such as LP'),
@@ -94,7 +107,7 @@ export async function readConfig(file: string): Promise<ServeOptions> {
       }
     );
   };
-  const { limits, tls } = config;
+  const { limits, tls, mail } = config;
   return {
     listen: config.listen?.map((text) => text.replace(/(?<=^(?:proxy:)?unix:).+/s, near)),
     proxyProtocol: config.proxy_protocol,
@@ -124,6 +137,13 @@ export async function readConfig(file: string): Promise<ServeOptions> {
       Object.fromEntries(
         Object.entries(config.devices).map(([name, device]) => [name, handlerOf(device)]),
       ),
+    mail: mail && {
+      domains: mail.domains,
+      maildir: mail.maildir && near(mail.maildir),
+      handler: handlerOf(mail),
+      size: mail.size,
+      recipients: mail.recipients,
+    },
     hide: [resolve(file)],
   };
 }

@@ -85,13 +85,31 @@ interface Entry {
 function entryFor(event: DaemonEvent): Entry {
   switch (event.type) {
     case 'transfer': {
-      const { error, seconds, ...rest } = event;
+      const { error, seconds, isProbe, ...rest } = event;
+      if (isProbe && error?.code === 'UNACCEPTABLE_TERMS')
+        return {
+          fields: { type: 'probe', caller: event.caller },
+          text: `${event.caller}: probe`,
+          isTrouble: false,
+        };
       const fields: Entry['fields'] = rest;
       fields.seconds = Number(seconds.toFixed(3));
       fields.code = error?.code;
       fields.state = error?.state === undefined ? undefined : hex(error.state, 4);
       fields.reason = error?.message;
       return { fields, text: describeTransfer(event), isTrouble: error !== undefined };
+    }
+    case 'operation': {
+      const { error, ...rest } = event;
+      const what = [whoCalled(event), event.operation, event.file, event.to]
+        .filter(Boolean)
+        .join(' ');
+      const fields = { ...rest, code: error?.code, reason: error?.message };
+      return {
+        fields,
+        text: `${what}: ${error?.message ?? 'done'}`,
+        isTrouble: error !== undefined,
+      };
     }
     case 'message':
       return {
@@ -112,6 +130,10 @@ function entryFor(event: DaemonEvent): Entry {
   }
 }
 
+function whoCalled({ user, caller }: Pick<TransferRecord, 'user' | 'caller'>): string {
+  return user === undefined ? caller : `${user}@${caller}`;
+}
+
 function describeTransfer({
   caller,
   user,
@@ -124,7 +146,7 @@ function describeTransfer({
   outcome,
   error,
 }: TransferRecord): string {
-  const who = `${user === undefined ? '' : `${user}@`}${caller}${account === undefined ? '' : ` [${account}]`}`;
+  const who = `${whoCalled({ user, caller })}${account === undefined ? '' : ` [${account}]`}`;
   const again = resent > 0 ? ` (${formatBytes(resent)} again)` : '';
   const figures =
     outcome === 'refused' ? '' : `, ${formatBytes(bytes)}${again} in ${formatSeconds(seconds)}`;

@@ -97,11 +97,13 @@ function defineMetrics(
     noteCall: (isRefused) => calls.inc({ outcome: isRefused ? 'refused' : 'taken' }),
     note(event) {
       if (event.type === 'job') jobs.inc({ outcome: event.problem ? 'failed' : 'complete' });
-      if (event.type !== 'transfer') return;
-      const { mode = 'none', outcome, error } = event;
-      transfers.inc({ mode, outcome });
+      if (!('error' in event)) return;
+      const { error } = event;
       if (FAILED_LOGINS.includes(error?.code ?? '') || error?.reason === 'file-password')
         logins.inc();
+      if (event.type !== 'transfer') return;
+      const { mode = 'none', outcome } = event;
+      transfers.inc({ mode, outcome });
       if (mode === 'none' || outcome === 'refused') return;
       bytes.inc({ direction: isGive(mode) ? 'sent' : 'received' }, event.bytes);
       resent.inc(event.resent);

@@ -1,10 +1,13 @@
 /** From a directory and options to a site that is ready for calls. */
+import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { bestEffort, NiftpError, toNiftpError } from '../../common/errors.js';
 import { DEFAULT_CODE_PAGE } from '../../content/form.js';
 import { follow, isWithin, STATE } from '../../store/paths.js';
 import type { Host } from '../../store/host.js';
 import { PasswordGate, type User } from '../access/gate.js';
+import { whyNotRunnable } from '../jobs/handler.js';
+import { openPost } from './open-post.js';
 import type { ServeOptions } from './options.js';
 import { createSite, DEFAULT_LIMITS, type Site } from '../site.js';
 
@@ -16,8 +19,11 @@ export async function openSite(
   const root = await servedDirectory(host, directory);
   const real = async (path: string): Promise<string> =>
     (await bestEffort(follow(host.disk, resolve(path))))?.path ?? resolve(path);
+  const isLogin = options.isLogin && options.connection && !options.users;
   const { users, tls, hide = [], devices = { LP: undefined, CP: undefined } } = options;
-  const stateDirectory = await real(options.stateDirectory ?? join(root, STATE));
+  const stateDirectory = await real(
+    options.stateDirectory ?? join(isLogin ? homedir() : root, STATE),
+  );
   if (isWithin(stateDirectory, root))
     throw new NiftpError(
       'USAGE',
@@ -38,9 +44,15 @@ export async function openSite(
     filePasswords,
   });
   const programs = await handlerFiles(host, options);
-  const ownFiles = [stateDirectory, users, tls?.cert, tls?.key, ...programs, ...hide].filter(
-    (path) => path !== undefined,
-  );
+  const ownFiles = [
+    stateDirectory,
+    users,
+    tls?.cert,
+    tls?.key,
+    options.mail?.maildir,
+    ...programs,
+    ...hide,
+  ].filter((path) => path !== undefined);
   const given = Object.entries(options.limits ?? {}).filter(
     ([, value]: [string, unknown]) => value !== undefined,
   );
@@ -49,6 +61,8 @@ export async function openSite(
     gate,
     limits: { ...DEFAULT_LIMITS, ...Object.fromEntries(given) },
     stateDirectory,
+    isLogin,
+    post: options.mail && (await openPost(host, stateDirectory, options.mail)),
     ownFiles: await Promise.all(ownFiles.map(real)),
     isReadOnly: !options.write && !users && options.anonymous !== 'write',
     codePage: options.codePage ?? DEFAULT_CODE_PAGE,
@@ -56,6 +70,12 @@ export async function openSite(
     handledDevices: Object.keys(devices).filter((device) => devices[device]),
     report: options.onEvent ?? (() => undefined),
   });
+  await reportMissingPrograms(site, options);
+  if (gate.users?.size === 0)
+    site.report({
+      type: 'problem',
+      text: `${users ?? ''} has no users, so nobody can log in; niftp passwd adds one`,
+    });
   return { site, root, gate };
 }
 
@@ -75,9 +95,12 @@ export async function loadUsers(path: string | undefined): Promise<Map<string, U
 }
 
 /** The files that handlers' commands name: a caller who could replace one could run anything. */
-async function handlerFiles(host: Host, { jobs, devices = {} }: ServeOptions): Promise<string[]> {
+async function handlerFiles(
+  host: Host,
+  { jobs, devices = {}, mail }: ServeOptions,
+): Promise<string[]> {
   const files: string[] = [];
-  for (const handler of [jobs, ...Object.values(devices)]) {
+  for (const handler of [jobs, mail?.handler, ...Object.values(devices)]) {
     for (const [index, word] of handler?.command.entries() ?? []) {
       const path = resolve(handler?.directory ?? '.', word);
       const isOwn =
@@ -88,4 +111,16 @@ async function handlerFiles(host: Host, { jobs, devices = {} }: ServeOptions): P
     }
   }
   return files;
+}
+
+/** So that the operator hears at the start, and not from the first job that fails. */
+async function reportMissingPrograms(
+  site: Site,
+  { jobs, devices, mail }: ServeOptions,
+): Promise<void> {
+  for (const [name, handler] of Object.entries({ jobs, mail: mail?.handler, ...devices })) {
+    if (!handler || !(await whyNotRunnable(handler))) continue;
+    const text = `the handler for ${name}, ${handler.command[0] ?? ''}, is missing or not executable, so all that it is given will fail`;
+    site.report({ type: 'problem', text });
+  }
 }

@@ -17,7 +17,7 @@ import { JobRunner } from '../jobs/runner.js';
 import { portsToListenOn, socketsToListenOn } from './listeners.js';
 import { loadUsers, openSite } from './open-site.js';
 import type { Metrics } from './metrics.js';
-import type { ServeOptions } from './options.js';
+import { warnOfUnknownOptions, type ServeOptions } from './options.js';
 import { Places } from './places.js';
 import type { Site } from '../site.js';
 
@@ -48,6 +48,7 @@ function threeInterrupts(): (typed: Buffer) => boolean {
 
 /** Serves a directory as process Q. Resolves once it is listening. */
 export async function serve(directory: string, options: ServeOptions = {}): Promise<Server> {
+  warnOfUnknownOptions(options);
   const host = realHost(realClock, (text) => options.onEvent?.({ type: 'problem', text }));
   const { site, root, gate } = await openSite(host, directory, options);
   const daemon = new Daemon(site, root, gate, options);
@@ -98,7 +99,7 @@ class Daemon implements Server {
     if (isCounted) await this.#sweep();
     if (signal?.aborted)
       throw new NiftpError('INTERRUPTED', 'the server was stopped before it began');
-    await this.#jobs.reportMissingPrograms();
+    await this.site.post?.finishAll();
     this.#jobs.poke();
     if (connection) {
       const { input, output, caller = 'stdio' } = connection;
@@ -219,11 +220,15 @@ class Daemon implements Server {
   }
 
   async #sweep(): Promise<void> {
-    const { host, space, expiry, notes, readers, spool, isReadOnly } = this.site;
+    const { host, space, expiry, notes, readers, spool, post, isReadOnly } = this.site;
     const { signal } = this.#stopping;
     for (const { directory } of [notes, readers.notes])
       await bestEffort(expire(host, directory, expiry));
-    if (!isReadOnly) await space.sweep(host, [this.root, spool.root], expiry, signal);
+    const roots = [
+      ...(isReadOnly ? [] : [this.root, spool.root]),
+      ...(post ? [post.directory] : []),
+    ];
+    await space.sweep(host, roots, expiry, signal);
   }
 
   async #windDown(): Promise<void> {

@@ -10,6 +10,7 @@ import { PartialFile } from '../../store/partial.js';
 import type { Partner } from '../partners/partner.js';
 import { forgoMarks, nameOf, type Plan, type Request } from '../request.js';
 import { describeFile } from '../selection.js';
+import { mailTarget } from './mail.js';
 import { checkSpace, declaredSize } from './space.js';
 import { destinationOf, findTarget, type Target } from './target.js';
 
@@ -17,7 +18,8 @@ export async function planTake(request: Request, partner: Partner): Promise<Plan
   const { answer, said, mode, site, meter } = request;
   const { edition } = answer;
   const given = nameOf(answer);
-  const target = await findTarget(request, given);
+  const { post } = request.caller;
+  const target = await (post ? mailTarget(request, post) : findTarget(request, given));
   const need = { sending: false, utf8: false, longLines: partner.maySendLongLines };
   edition.settleCodes(answer, need);
   edition.settleLayout(answer, need);
@@ -49,14 +51,27 @@ export async function planTake(request: Request, partner: Partner): Promise<Plan
     isOnSameTerms,
   });
   const earlierName = mark > 0 || isDone ? partial.heading?.name : undefined;
-  const file = isJob(mode) ? (earlierName ?? site.spool.newName(given)) : (given ?? '');
+  const file = target.spool ? (earlierName ?? target.spool.newName()) : (given ?? '');
+  if (isDone && earlierName) await target.spool?.finish?.(earlierName);
   let sink = isDone && mark !== ALL_THERE ? discardingSink(mark) : undefined;
   if (!isDone) {
     const destination = await destinationOf(request, target, file);
     meter.furthest = mark > 0 ? partial.held : 0;
     const room = await checkSpace(request, target, key, meter.furthest);
-    const heading = { source: said.source, shape, name: file };
-    sink = await partial.open({ heading, mark, destination, room, share: request.share });
+    const heading = {
+      source: said.source,
+      shape,
+      name: file,
+      time: isRepeatable(mode) ? said.time : undefined,
+    };
+    sink = await partial.open({
+      heading,
+      mark,
+      destination,
+      room,
+      share: request.share,
+      sparse: said.sparse,
+    });
   }
 
   answer.state(Attribute.initialMark, mark);
@@ -64,7 +79,7 @@ export async function planTake(request: Request, partner: Partner): Promise<Plan
   if (answer.offered(Attribute.fileSize)?.modify)
     answer.settle(Attribute.fileSize, [answer.values.number(Attribute.fileSize)], () => true);
   if (isJob(mode)) partner.tellJobName(file);
-  partner.reply({});
+  partner.reply({ stamp: said.time !== undefined, sparse: said.sparse });
 
   return {
     terms,

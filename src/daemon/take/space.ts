@@ -5,7 +5,6 @@ import { formatBytes } from '../../common/format.js';
 import type { FileFacts } from '../../store/host.js';
 import type { Room } from '../../store/partial.js';
 import type { Request } from '../request.js';
-import type { Limits } from '../site.js';
 
 /** This much of a note is free while its transfer runs, so that a file of just the limit fits. */
 const USUAL_NOTE = 16 * 1024;
@@ -21,7 +20,7 @@ export function declaredSize({ answer, said }: Request): number | undefined {
   return Math.max(said.size ?? 0, least);
 }
 
-export function checkSize({ fileSize }: Limits, size: number): void {
+export function checkSize(fileSize: number, size: number): void {
   if (size > fileSize)
     throw new NiftpError('TOO_BIG', `a file there may be no larger than ${formatBytes(fileSize)}`);
 }
@@ -29,7 +28,7 @@ export function checkSize({ fileSize }: Limits, size: number): void {
 /** Refuses a file that is known not to fit, and gives the check for one that turns out not to. */
 export async function checkSpace(
   request: Request,
-  target: { directory: string; facts: FileFacts | undefined },
+  target: { directory: string; facts: FileFacts | undefined; sizeLimit?: number },
   key: string,
   held: number,
 ): Promise<Room> {
@@ -37,7 +36,7 @@ export async function checkSpace(
   const existing = mode.startsWith('append') ? (target.facts?.size ?? 0) : 0;
   let [dataSize, noteSize] = [0, 0];
   const admit = (size: number): void => {
-    checkSize(site.limits, existing + size);
+    checkSize(target.sizeLimit ?? site.limits.fileSize, existing + size);
     site.space.reserve(key, (dataSize = Math.max(dataSize, size)) + noteSize);
   };
   const admitNote = (size: number): void =>
@@ -47,7 +46,7 @@ export async function checkSpace(
   // An append is received whole before it is added, so for a moment it is there twice.
   const needed = size - held + (mode.startsWith('append') && target.facts ? size : 0);
   const free = await site.host.disk.freeSpace(target.directory);
-  if (needed > free) {
+  if (needed > free && !request.said.sparse) {
     throw new NiftpError(
       'DISK_FULL',
       `the disk is too full: it has ${formatBytes(free)} free, and ${formatBytes(needed)} are needed`,

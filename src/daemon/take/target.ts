@@ -8,14 +8,22 @@ import { assertRegular, isUnchanged } from '../../store/facts.js';
 import type { FileFacts } from '../../store/host.js';
 import type { Queue } from '../../store/spool.js';
 import { deviceOf, type Request } from '../request.js';
-import { findNamed, isSelected, noMatch } from '../selection.js';
+import { findNamed, isSelected, noMatch, recheck } from '../selection.js';
 import { checkSize } from './space.js';
 
-/** A job has only a directory until it is given a name. */
+/** A job or a message has only a directory until it is given a name. */
 export interface Target {
   directory: string;
   path: string | undefined;
   facts: FileFacts | undefined;
+  sizeLimit?: number;
+  /** Present where Q chooses the name. */
+  spool?: {
+    newName(): string;
+    destinationFor(name: string): Destination;
+    /** For one that an earlier attempt stored. */
+    finish?(name: string): Promise<void>;
+  };
 }
 
 export async function findTarget(request: Request, name: string | undefined): Promise<Target> {
@@ -26,11 +34,12 @@ export async function findTarget(request: Request, name: string | undefined): Pr
       const device = deviceOf(request);
       queue = { kind: site.handledDevices.includes(device) ? 'print' : 'output', device };
     }
-    return {
-      directory: await site.spool.prepare(identity.user, queue),
-      path: undefined,
-      facts: undefined,
+    const directory = await site.spool.prepare(identity.user, queue);
+    const spool: Target['spool'] = {
+      newName: () => site.spool.newName(name),
+      destinationFor: (job) => ({ path: join(directory, job), how: 'make' }),
     };
+    return { directory, path: undefined, facts: undefined, spool };
   }
   if (!name || name.endsWith('/'))
     throw new NiftpError('BAD_NAME', 'a file to be written needs a name');
@@ -42,19 +51,21 @@ export async function findTarget(request: Request, name: string | undefined): Pr
 /** Throws if the mode does not suit the file as it is. The door asks again, of the file as it is then. */
 export async function destinationOf(
   request: Request,
-  { directory, path, facts }: Target,
+  { path = '', facts, spool }: Target,
   name: string,
 ): Promise<Destination> {
-  if (!path) return { path: join(directory, name), how: 'make' };
-  const { mode, site, caller } = request;
+  if (spool) return spool.destinationFor(name);
+  const { mode, site, caller, said } = request;
   const how = mode === 'make' ? mode : isRepeatable(mode) ? 'replace' : 'append';
   const destination: Destination = {
     path,
     how,
     onGrown: site.readers.noteGrowth,
-    check(now, size) {
+    stamp: { time: said.time, bits: said.bits },
+    async check(now, size) {
+      if (now && now.identity !== facts?.identity) await recheck(request, path, now);
       checkFile(request, name, now);
-      if (how === 'append') checkSize(site.limits, (now?.size ?? 0) + size);
+      if (how === 'append') checkSize(site.limits.fileSize, (now?.size ?? 0) + size);
       // The caller may have tried again by now, and its success been followed by another's.
       const hasChanged = now && facts ? !isUnchanged(facts, now) : now !== facts;
       if (how === 'replace' && hasChanged && caller.signal.aborted)

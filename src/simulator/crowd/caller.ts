@@ -8,6 +8,7 @@ import { frameCall } from '../../transport/framing.js';
 import type { Machine, VirtualProcess } from '../machine.js';
 import { runCommand } from '../programs.js';
 import { VirtualLine } from '../virtual-line.js';
+import { runChore } from './chores.js';
 import type { Daemons } from './daemons.js';
 import type { Deed } from './history.js';
 import type { CrowdPlan, Errand } from './plan.js';
@@ -50,7 +51,8 @@ export class Caller {
     return `/home/${this.#errands}`;
   }
 
-  async run({ pause, breaksAtMark, ...errand }: Errand): Promise<Deed> {
+  /** A tree gives a deed for each of its two names. */
+  async run({ pause, breaksAtMark, ...errand }: Errand): Promise<Deed[]> {
     const { world } = this;
     const { clock } = world;
     const { disk } = this.machine;
@@ -59,7 +61,8 @@ export class Caller {
     this.#hasSeenEnd = false;
     this.#breaksAtMark = breaksAtMark ?? Infinity;
     const path = `${this.#home}/file`;
-    if (errand.content === undefined) disk.plant(this.#home);
+    if (errand.chore) this.#plantTree(errand);
+    else if (errand.content === undefined) disk.plant(this.#home);
     else disk.plant(path, Buffer.from(errand.content));
     const deed = (this.#deed = newDeed(errand, this.name, clock.now()));
     world.deeds.push(deed);
@@ -71,12 +74,39 @@ export class Caller {
     }
     const partial = disk.filesBelow(this.#home).find((one) => one.endsWith('/data'));
     this.#deed = undefined;
-    return Object.assign(deed, {
-      error: error && { code: error.code, message: error.message },
+    deed.error = error && { code: error.code, message: error.message };
+    if (deed.chore) return this.#deedsOfChore(deed);
+    Object.assign(deed, {
       fetched:
         isGive(deed.mode) && !error ? String(disk.readAfterCrash(path) ?? 'lost') : undefined,
       kept: (disk.read(path) ?? disk.read(partial ?? path))?.toString(),
     });
+    return [deed];
+  }
+
+  /** Each file has a time of its own, so that none is passed over for looking like another. */
+  #plantTree({ name, content, other }: Pick<Errand, 'name' | 'content' | 'other'>): void {
+    const { disk } = this.machine;
+    disk.plant(`${this.#home}/tree`);
+    for (const file of [{ name, content }, other]) {
+      if (file?.content === undefined) continue;
+      const path = `${this.#home}/tree/${file.name ?? ''}`;
+      disk.plant(path, Buffer.from(file.content));
+      disk.setTime(path, 1e15 + file.content.charCodeAt(0) * 1e7);
+    }
+  }
+
+  #deedsOfChore(deed: Deed): Deed[] {
+    if (!deed.chore?.endsWith('tree')) return [deed];
+    const second = { ...deed, ...deed.other };
+    this.world.deeds.push(second);
+    for (const one of deed.chore === 'get tree' && !deed.error ? [deed, second] : []) {
+      one.fetched = this.machine.disk
+        .readAfterCrash(`${this.#home}/tree/${one.name ?? ''}`)
+        ?.toString();
+      if (one.fetched === undefined) one.error = { code: 'NOT_FOUND', message: 'it was not there' };
+    }
+    return [deed, second];
   }
 
   /** Says whether it happened. No design can cover the instant of reporting a success. */
@@ -110,7 +140,11 @@ export class Caller {
     const { mode, name } = deed;
     return new Promise<NiftpError | undefined>((resolve) => {
       this.#onCrash = () => resolve(new NiftpError('INTERRUPTED', 'the command died'));
-      runCommand(route, options, { mode, name, path }).then(
+      deed.commands++;
+      const command = deed.chore
+        ? runChore(route, options, deed, `${this.#home}/tree`)
+        : runCommand(route, options, { mode, name, path });
+      command.then(
         () => resolve(undefined),
         (error: unknown) => resolve(toNiftpError(error)),
       );
@@ -147,10 +181,19 @@ export class Caller {
 }
 
 function newDeed(
-  errand: Pick<Deed, 'mode' | 'name' | 'content'>,
+  errand: Pick<Deed, 'mode' | 'name' | 'content' | 'chore' | 'other'>,
   caller: string,
   began: number,
 ): Deed {
   const unknown = { error: undefined, fetched: undefined, kept: undefined };
-  return { ...errand, ...unknown, caller, began, ended: Infinity, calls: 0, endings: 0 };
+  return {
+    ...errand,
+    ...unknown,
+    caller,
+    began,
+    ended: Infinity,
+    commands: 0,
+    calls: 0,
+    endings: 0,
+  };
 }

@@ -8,25 +8,21 @@ import { Random } from '../random.js';
 import { VirtualClock } from '../virtual-clock.js';
 import { Caller, type Surroundings } from './caller.js';
 import { Daemons } from './daemons.js';
-import { describeDeed, sketch, type Deed } from './history.js';
-import { drawCrowd, type CrowdFault, type CrowdPlan } from './plan.js';
+import { describeDeed, sketch, type CrowdReport, type Deed } from './history.js';
+import { drawCrowd, hesitation, type CrowdFault, type CrowdPlan } from './plan.js';
+import { QueueCrowd } from './queue-crowd.js';
 import { judgeCrowd } from './referee.js';
-
-export interface CrowdReport {
-  callers: number;
-  daemons: number;
-  faults: number;
-  /** Each promise that was broken. */
-  violations: string[];
-  /** In order of time, which is in seconds. */
-  story: { time: number; who: string; text: string }[];
-}
 
 const MOST_STEPS = 1_000_000;
 
-/** With `traces`, the story has every event that the callers saw. */
+/**
+ * Of every eight seeds, one adds trees, `mv` and `rm`, and one is a queue of appends and mail.
+ * With `traces`, the story has every event that the callers saw.
+ */
 export function runCrowd(seed: number, traces = false): Promise<CrowdReport> {
-  return new Crowd(new Random(seed), traces).run();
+  const random = new Random(seed);
+  if (seed % 8 === 5) return new QueueCrowd(random, traces).run();
+  return new Crowd(random, traces, seed % 8 === 1).run();
 }
 
 export function crowdLines(seed: number, report: CrowdReport): string[] {
@@ -58,8 +54,9 @@ class Crowd implements Surroundings {
   constructor(
     private readonly random: Random,
     private readonly traces: boolean,
+    hasChores: boolean,
   ) {
-    const plan = (this.plan = drawCrowd(random));
+    const plan = (this.plan = drawCrowd(random, hasChores));
     this.daemons = new Daemons(this.#newMachine(), plan, random);
     this.#callers = plan.callers.map(
       (_, index) => new Caller(`P${index + 1}`, this.#newMachine(), this),
@@ -119,9 +116,9 @@ class Crowd implements Surroundings {
     daemons.revive();
     const auditor = this.#newOutsider('audit');
     const ask = async (mode: Deed['mode'], name?: string): Promise<boolean> =>
-      !this.#tellOf(await auditor.run({ mode, name, content: undefined, pause: 1 })).error;
+      !this.#tellOf(await auditor.run({ mode, name, content: undefined, pause: 1 }))[0]?.error;
     for (const name of Object.keys(plan.files)) {
-      if (this.deeds.some((deed) => deed.name === name)) await ask('read', name);
+      if (this.deeds.some((deed) => deed.name === name || deed.chore)) await ask('read', name);
     }
     if (!this.deeds.some(({ mode }) => isJob(mode))) return;
     while (await ask('give-job-input'));
@@ -136,8 +133,7 @@ class Crowd implements Surroundings {
         if (fault.atOperation === this.#operations)
           clock.after(0, () => this.#waiting.includes(fault) && this.#strike(fault));
       }
-      if (!random.chance(plan.hesitancy)) return 0;
-      return random.next() * (random.chance(0.02) ? 1000 : random.pick([1, 30]));
+      return hesitation(random, plan);
     });
   }
 
@@ -176,9 +172,10 @@ class Crowd implements Surroundings {
     for (const { line } of this.#callers) line.disconnect({ caller: true, called: false });
   }
 
-  #tellOf(deed: Deed): Deed {
-    this.#tell(deed.caller, `${describeDeed(deed)}, begun at ${(deed.began / 1000).toFixed(3)}`);
-    return deed;
+  #tellOf(deeds: Deed[]): Deed[] {
+    for (const deed of deeds)
+      this.#tell(deed.caller, `${describeDeed(deed)}, begun at ${(deed.began / 1000).toFixed(3)}`);
+    return deeds;
   }
 
   #tell(who: string, text: string): void {

@@ -1,8 +1,9 @@
-import { NiftpError } from '../../common/errors.js';
+import { bestEffort, NiftpError } from '../../common/errors.js';
 import { serveCall, type IncomingCall } from '../../daemon/listen/call.js';
 import type { Execute } from '../../daemon/jobs/handler.js';
 import { JobRunner } from '../../daemon/jobs/runner.js';
 import type { Site } from '../../daemon/site.js';
+import { PostOffice } from '../../mail/post-office.js';
 import type { Link } from '../../session/interfaces.js';
 import { sleep } from '../../session/waiting.js';
 import { readWhole, using } from '../../store/host.js';
@@ -20,7 +21,9 @@ interface Daemon {
   links: Link[];
 }
 
-const SERVED = '/served';
+export const SERVED = '/served';
+export const MAILDIRS = '/mail';
+export const DOMAIN = 'uk.ac.example';
 
 /** What the handler makes of a job. */
 export const outputOf = (job: string): string => `ran ${job}`;
@@ -34,8 +37,11 @@ export class Daemons {
     readonly machine: Machine,
     private readonly plan: CrowdPlan,
     private readonly random: Random,
+    /** With any, mail is served. */
+    private readonly recipients: string[] = [],
   ) {
     machine.disk.plant(SERVED);
+    for (const name of recipients) machine.disk.plant(`${MAILDIRS}/${name}`);
     for (const [name, content] of Object.entries(plan.files)) {
       if (content !== undefined) machine.disk.plant(`${SERVED}/${name}`, Buffer.from(content));
     }
@@ -70,6 +76,14 @@ export class Daemons {
     const mountPoint = `/volume-${index}/data`;
     const host = this.machine.startBeside(mountPoint);
     const site = openSite(host, mountPoint + SERVED, { markSpacing: this.plan.spacing });
+    const post = {
+      domains: [DOMAIN],
+      delivery: mountPoint + MAILDIRS,
+      size: Infinity,
+      recipients: 9,
+    };
+    if (this.recipients.length > 0) site.post = new PostOffice(host, site.stateDirectory, post);
+    void bestEffort(site.post?.finishAll());
     const handler = this.plan.hasHandler ? { command: ['handler'] } : undefined;
     const runner = new JobRunner(site, handler, {}, this.#handlerOn(host));
     site.onSpooled = runner.poke;
@@ -92,7 +106,7 @@ export class Daemons {
         hasFailed = true;
         throw error;
       });
-      return undefined;
+      return { status: 0 };
     };
   }
 }

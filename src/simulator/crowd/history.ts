@@ -4,7 +4,7 @@ import type { ErrorCode } from '../../common/errors.js';
 import type { Errand } from './plan.js';
 
 /** One errand, over as many commands as its user gave. */
-export interface Deed extends Pick<Errand, 'mode' | 'name' | 'content'> {
+export interface Deed extends Pick<Errand, 'mode' | 'name' | 'content' | 'chore' | 'other'> {
   caller: string;
   began: number;
   ended: number;
@@ -14,6 +14,7 @@ export interface Deed extends Pick<Errand, 'mode' | 'name' | 'content'> {
   fetched: string | undefined;
   /** What a failed get left in its partial file. */
   kept: string | undefined;
+  commands: number;
   calls: number;
   /** How often all of the data was sent. */
   endings: number;
@@ -39,8 +40,21 @@ export function sketch(content: string | undefined): string {
   return stretches.map((one) => `${/[A-Z]/.exec(one)?.[0] ?? '?'}×${one.length}`).join(' ');
 }
 
-export function describeDeed({ mode, name, content, fetched, error, calls }: Deed): string {
-  const errand = [mode, name, content && sketch(content)].filter(Boolean).join(' ');
+export function describeDeed(deed: Deed): string {
+  const { mode, chore = mode, name, other, content, fetched, error, calls } = deed;
+  const errand = [chore, name, chore === 'move' && other?.name, content && sketch(content)]
+    .filter(Boolean)
+    .join(' ');
   const outcome = error?.message ?? (fetched === undefined ? 'done' : `got ${sketch(fetched)}`);
   return `${errand}: ${outcome}${calls > 1 ? ` (${plural(calls, 'call')})` : ''}`;
+}
+
+export interface CrowdReport {
+  callers: number;
+  daemons: number;
+  faults: number;
+  /** Each promise that was broken. */
+  violations: string[];
+  /** In order of time, which is in seconds. */
+  story: { time: number; who: string; text: string }[];
 }

@@ -20,12 +20,25 @@ export interface CrowdFault {
   duration: number;
 }
 
+const CHORES = {
+  remove: 'read-and-remove',
+  move: 'read-and-remove',
+  'put tree': 'replace-or-make',
+  'get tree': 'read',
+} as const;
+
+export type Chore = keyof typeof CHORES;
+
 export interface Errand {
   mode: Mode;
   /** Absent for a job. */
   name: string | undefined;
   /** What is sent. No two errands send alike. */
   content: string | undefined;
+  /** Done in place of a transfer in the `mode`, which is the nearest in its effect. */
+  chore?: Chore | undefined;
+  /** The crowd's other name, and what a tree has under it. */
+  other?: { name: string; content: string | undefined };
   pause: number;
   /** Its call is cut, once, as this mark is acknowledged. */
   breaksAtMark?: number | undefined;
@@ -58,10 +71,11 @@ const JOB_MODES = ALL_MODES.filter(isJob);
 /** Roughly, at both ends together. */
 const OPERATIONS_PER_ERRAND = 70;
 
-export function drawCrowd(random: Random): CrowdPlan {
+/** `hasChores` adds trees, `mv` and `rm`. */
+export function drawCrowd(random: Random, hasChores = false): CrowdPlan {
   const edition = random.chance(0.1) ? 1980 : 1977;
   const spacing = edition === 1980 ? 2048 : 64;
-  const names = random.pick([['a'], ['a'], ['a', 'b']]);
+  const names = hasChores ? ['a', 'b'] : random.pick([['a'], ['a'], ['a', 'b']]);
   const some = <T>(least: number, most: number, draw: () => T): T[] =>
     Array.from({ length: random.between(least, most) }, draw);
   let contents = 0;
@@ -84,7 +98,18 @@ export function drawCrowd(random: Random): CrowdPlan {
         : undefined,
     };
   };
-  const callers = some(2, 4, () => some(1, 3, errand));
+  const choreOrErrand = (): Errand => {
+    if (random.chance(0.4))
+      return errand(random.pick(FILE_MODES.filter((mode) => mode !== 'destructive-read')));
+    const chore = random.pick(Object.keys(CHORES) as Chore[]);
+    const one = errand(CHORES[chore]);
+    return {
+      ...one,
+      chore,
+      other: { name: one.name === 'a' ? 'b' : 'a', content: one.content && content() },
+    };
+  };
+  const callers = some(2, 4, () => some(1, 3, hasChores ? choreOrErrand : errand));
   const hasJobs = callers.flat().some(({ mode }) => isJob(mode));
   const timeout = random.pick([10, 60]);
   const kinds = CROWD_FAULTS.filter(() => random.chance(0.5));
@@ -115,4 +140,10 @@ export function drawCrowd(random: Random): CrowdPlan {
     callers,
     faults: kinds.length > 0 ? some(0, 7, fault) : [],
   };
+}
+
+/** How long one operation on a disk waits. */
+export function hesitation(random: Random, { hesitancy }: CrowdPlan): number {
+  if (!random.chance(hesitancy)) return 0;
+  return random.next() * (random.chance(0.02) ? 1000 : random.pick([1, 30]));
 }

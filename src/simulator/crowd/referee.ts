@@ -11,12 +11,19 @@ const REFUSALS: ErrorCode[] = ['NOT_FOUND', 'FILE_EXISTS', 'OUTCOME_UNKNOWN'];
 const LOST_RACES: ErrorCode[] = ['SOURCE_CHANGED', 'CANNOT_RESUME', 'UNAVAILABLE'];
 
 export function judgeCrowd(plan: CrowdPlan, deeds: Deed[], runs: Run[]): string[] {
-  const unexplained = Object.entries(plan.files).filter(([name, first]) => {
-    const onName = deeds.filter((deed) => deed.name === name);
-    return !hasSerialOrder(first, onName, plan.spacing);
+  const names = Object.keys(plan.files);
+  // Only a move ties one name's history to another's.
+  const groups = deeds.some(({ chore }) => chore === 'move')
+    ? [names]
+    : names.map((name) => [name]);
+  const unexplained = groups.filter((group) => {
+    const onNames = deeds.filter(({ name = '' }) => group.includes(name));
+    return !hasSerialOrder(plan.files, onNames, plan.spacing);
   });
   return [
-    ...unexplained.map(([name]) => `no serial order explains what callers were told of ${name}`),
+    ...unexplained.map(
+      (group) => `no serial order explains what callers were told of ${group.join(' and ')}`,
+    ),
     ...deeds.filter(isUnfinished).map(({ mode, error }) => `${mode} failed: ${error?.message}`),
     ...judgeJobs(deeds.filter(({ mode }) => isJob(mode))),
     ...runs.filter(({ isRepeat }) => isRepeat).map(({ job }) => `job ${sketch(job)} ran twice`),

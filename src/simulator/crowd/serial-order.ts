@@ -1,5 +1,5 @@
 /**
- * Looks for an order in which the deeds on one name, done one at a time on a plain file, would give
+ * Looks for an order in which the deeds on some names, done one at a time on plain files, would give
  * what each caller was told. A deed that ended before another began must come before it.
  */
 import { isRepeatable } from '../../attributes/modes.js';
@@ -14,21 +14,28 @@ interface Moment {
 /** Gives each moment that could follow, or none if the step cannot be taken now. */
 type Effect = (before: Moment) => Moment[];
 
+type Files = Record<string, Moment>;
+
 interface Step {
   deed: Deed;
-  effect: Effect;
+  effect: (before: Files) => Files[];
   /** It was never reported, so it may have happened at any time since its deed began, or never. */
   isOptional: boolean;
 }
 
-export function hasSerialOrder(first: string | undefined, deeds: Deed[], spacing: number): boolean {
+export function hasSerialOrder(
+  first: Record<string, string | undefined>,
+  deeds: Deed[],
+  spacing: number,
+): boolean {
   const steps = deeds.flatMap((deed) => stepsOf(deed, spacing));
   const tried = new Set<string>();
 
-  function explains(left: Step[], now: Moment): boolean {
+  function explains(left: Step[], now: Files): boolean {
     const due = left.filter(({ isOptional }) => !isOptional);
     if (due.length === 0) return true;
-    const key = [left.map((step) => steps.indexOf(step)), now.content, now.cut?.head].join('/');
+    const files = Object.values(now).flatMap(({ content, cut }) => [content, cut?.head]);
+    const key = [left.map((step) => steps.indexOf(step)), ...files].join('/');
     if (tried.has(key)) return false;
     tried.add(key);
     const firstEnd = Math.min(...due.map(({ deed }) => deed.ended));
@@ -38,21 +45,47 @@ export function hasSerialOrder(first: string | undefined, deeds: Deed[], spacing
       return step.effect(now).some((next) => explains(left.toSpliced(index, 1), next));
     });
   }
-  return explains(steps, { content: first });
+  return explains(
+    steps,
+    Object.fromEntries(Object.entries(first).map(([name, content]) => [name, { content }])),
+  );
 }
 
 function stepsOf(deed: Deed, spacing: number): Step[] {
-  const { mode, error, content, calls, endings } = deed;
-  const optional = (count: number, effect: Effect): Step[] =>
+  const { mode, name = '', chore, error, content, commands, calls, endings } = deed;
+  const onName =
+    (effect: Effect): Step['effect'] =>
+    (files) =>
+      effect(files[name] ?? { content: undefined }).map((next) => ({ ...files, [name]: next }));
+  const optional = (count: number, effect: Step['effect']): Step[] =>
     Array.from({ length: count }, () => ({ deed, effect, isOptional: true }));
-  const reported = error ? refusal(deed) : success(deed);
+  const isOperation = chore === 'remove' || chore === 'move';
+  const done = isOperation ? operation(deed) : onName(success(deed));
+  const refused = refusal(deed);
+  const reported = error ? refused && onName(refused) : done;
   const steps = reported ? [{ deed, effect: reported, isOptional: false }] : [];
   // Each call of a destructive read may cut the file, and each try at a replacement may land.
-  if (mode === 'destructive-read') steps.push(...optional(calls, cutting(deed, spacing)));
+  if (mode === 'destructive-read') steps.push(...optional(calls, onName(cutting(deed, spacing))));
   if (isRepeatable(mode) && content !== undefined)
-    steps.push(...optional(endings - (error ? 0 : 1), success(deed)));
-  if (isInDoubt(deed)) steps.push(...optional(1, success(deed)));
+    steps.push(...optional(endings - (error ? 0 : 1), done));
+  // Like rm and mv themselves, a command that is given again does its work again.
+  if (isOperation) steps.push(...optional(commands - 1, done));
+  if (isInDoubt(deed)) steps.push(...optional(1, done));
   return steps;
+}
+
+function operation({ name = '', chore, other }: Deed): Step['effect'] {
+  return (files) => {
+    const file = files[name];
+    if (file?.content === undefined) return [];
+    return [
+      {
+        ...files,
+        [name]: { content: undefined },
+        ...(chore === 'move' && other && { [other.name]: file }),
+      },
+    ];
+  };
 }
 
 function refusal({ error }: Deed): Effect | undefined {

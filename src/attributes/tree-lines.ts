@@ -1,0 +1,60 @@
+/** How a tree is described between niftp ends: a line of ASCII for each name, parents first. */
+import { percentEscaped, unescapeName } from '../common/names.js';
+
+export const KINDS = ['file', 'directory', 'link', 'other'] as const;
+
+export interface TreeEntry {
+  /** Relative to the top of the tree, whose own name is empty. */
+  name: string;
+  kind: (typeof KINDS)[number];
+  size: number | undefined;
+  /** Of the last modification, in microseconds since 1970. */
+  time: number | undefined;
+  /** The permission bits. */
+  bits: number | undefined;
+  /** Where a link leads. Absent for one that leads out of the tree. */
+  target?: string | undefined;
+  /** It is a directory whose contents could not be listed. */
+  isUnread?: boolean | undefined;
+}
+
+const escaped = (text: string): string => text.replace(/[^ -$&-~]+/gu, percentEscaped);
+
+export function treeLine({
+  name,
+  kind,
+  size,
+  time,
+  bits,
+  target = '',
+  isUnread,
+}: TreeEntry): string {
+  return `${isUnread ? 'u' : kind[0]}\t${bits}\t${size}\t${time}\t${escaped(name)}\t${escaped(target)}\n`;
+}
+
+/** Undefined if the line makes no sense. */
+export function readTreeLine(line: string): TreeEntry | undefined {
+  const [, letter, bits, size, time, name = '', target] =
+    /^([fdlou])\t(\d{1,4})\t(\d{1,16})\t(-?\d{1,17})\t([^\t]*)\t([^\t]*)/.exec(line) ?? [];
+  if (!letter) return undefined;
+  return {
+    name: unescapeName(name),
+    kind: KINDS.find((kind) => kind.startsWith(letter)) ?? 'directory',
+    size: Number(size),
+    time: Number(time),
+    bits: Number(bits) & 0o777,
+    target: target ? unescapeName(target) : undefined,
+    isUnread: letter === 'u',
+  };
+}
+
+/**
+ * Whether a link with this name in a tree leads to a place inside it. A `..` after a name is not
+ * trusted, since that name could be another link.
+ */
+export function staysInside(name: string, target: string): boolean {
+  const steps = target.split('/').filter((step) => step !== '.' && step !== '');
+  const ups = steps.lastIndexOf('..') + 1;
+  const isPlain = steps.slice(0, ups).every((step) => step === '..');
+  return isPlain && ups < name.split('/').length && !/^\/|^$|\0/.test(target);
+}

@@ -1,0 +1,191 @@
+/** What --queue does: from a command's words to an order on disk, and a runner for it. */
+import { spawn } from 'node:child_process';
+import { createReadStream, statSync } from 'node:fs';
+import { basename, posix, resolve } from 'node:path';
+import { checkOptions } from '../client/check-options.js';
+import { usualStateDirectory } from '../client/settings.js';
+import type { TreeOptions } from '../client/tree/options.js';
+import { isDirectory, toNiftpError, usage } from '../common/errors.js';
+import { streamSource } from '../content/source.js';
+import { withEnvelope } from '../mail/send.js';
+import type { Order } from '../queue/entry.js';
+import { Queue } from '../queue/queue.js';
+import { readPassword } from '../settings/named-file.js';
+import { realHost } from '../store/real-host.js';
+import { namesNoFile, parseLocation, placeOf } from '../transport/address.js';
+import { realClock } from '../transport/clock.js';
+import { optionsIn, type ClientFlags } from './client-run.js';
+import { jsonLine, say, warn } from './exit.js';
+
+export interface QueueFlags {
+  queue?: boolean;
+  onFailure?: string;
+}
+
+type Flags = ClientFlags & QueueFlags & { dryRun?: boolean };
+type Stream = AsyncIterable<Uint8Array | string>;
+type Particulars = Pick<Order, 'kind' | 'urls' | 'paths' | 'target' | 'summary'> & {
+  input?: Stream | undefined;
+  tree?: TreeOptions;
+};
+
+const SECRETS = ['NIFTP_PASSWORD', 'NIFTP_ACCOUNT_PASSWORD', 'NIFTP_FILE_PASSWORD'];
+
+/** Beside the resume notes and not among them, since those expire. */
+export function openQueue(): Queue {
+  return new Queue(
+    realHost(realClock, (text) => warn(`warning: ${text}`)),
+    `${usualStateDirectory()}-queue`,
+  );
+}
+
+export async function startRunner(queue: Queue): Promise<void> {
+  if (await queue.hasRunner()) return;
+  const env = Object.fromEntries(
+    Object.entries(process.env).filter(([name]) => !SECRETS.includes(name)),
+  );
+  const command = [...process.execArgv, process.argv[1] ?? '', 'queue', 'run', '--background'];
+  spawn(process.execPath, command, { detached: true, stdio: 'ignore', cwd: '/', env }).unref();
+}
+
+/** A last slash or dot has a meaning, which `resolve` would drop. */
+function absolute(path: string): string {
+  return resolve(path) + (/(^|\/)\.{0,2}$/.test(path) ? '/' : '');
+}
+
+/** A pipe could not be read later, so it is copied now, like standard input. */
+function sourceOf(file: string, mayBeTree = false): { paths: string[]; input?: Stream } {
+  if (file === '-') return { paths: [], input: process.stdin };
+  try {
+    const stats = statSync(file);
+    if (stats.isDirectory() && !mayBeTree) throw isDirectory().with({ wayOut: '-r copies a tree' });
+    return stats.isFile() || mayBeTree
+      ? { paths: [absolute(file)] }
+      : { paths: [], input: createReadStream(file) };
+  } catch (thrown) {
+    const error = toNiftpError(thrown);
+    throw error.with({ message: `cannot queue ${file}: ${error.message}`, state: undefined });
+  }
+}
+
+export function queuePut(
+  files: string[],
+  url: string,
+  flags: Flags,
+  tree: TreeOptions | undefined,
+): Promise<void> {
+  const { path } = parseLocation(url);
+  if (tree) {
+    const paths = files.flatMap((file) => sourceOf(file, true).paths);
+    return enqueue(flags, [
+      {
+        kind: 'put tree',
+        urls: [url],
+        paths,
+        target: path,
+        summary: `put -r ${paths.join(' ')} ${url}`,
+        tree,
+      },
+    ]);
+  }
+  if (files.length > 1 && !namesNoFile(path))
+    throw usage('several files need a URL that ends in a slash');
+  return enqueue(
+    flags,
+    files.map((file) => {
+      const source = sourceOf(file);
+      if (source.input && namesNoFile(path))
+        throw usage('the input has no name of its own; end the URL with one');
+      const target = posix.join('/', path, namesNoFile(path) ? basename(file) : '');
+      return {
+        kind: 'put',
+        urls: [url],
+        ...source,
+        target,
+        summary: `put ${source.paths[0] ?? '-'} ${url}`,
+      };
+    }),
+  );
+}
+
+export function queueGet(
+  urls: string[],
+  file: string,
+  flags: Flags,
+  tree: TreeOptions | undefined,
+): Promise<void> {
+  const target = absolute(file) + (urls.length > 1 && !tree ? '/' : '');
+  const order = (some: string[]): Particulars => ({
+    kind: tree ? 'get tree' : 'get',
+    urls: some,
+    paths: [target],
+    target: posix.join('/', parseLocation(some[0] ?? '').path),
+    summary: `get ${tree ? '-r ' : ''}${some.join(' ')} ${target}`,
+    ...(tree && { tree }),
+  });
+  return enqueue(flags, tree ? [order(urls)] : urls.map((url) => order([url])));
+}
+
+export function queueJob(file: string, url: string, flags: Flags): Promise<void> {
+  const source = sourceOf(file);
+  return enqueue(flags, [
+    {
+      kind: 'job',
+      urls: [url],
+      ...source,
+      target: 'jobs',
+      summary: `job submit ${source.paths[0] ?? '-'} ${url}`,
+    },
+  ]);
+}
+
+export function queueMail(url: string, recipients: string[], flags: Flags): Promise<void> {
+  const input = withEnvelope(process.stdin, recipients);
+  return enqueue(flags, [
+    {
+      kind: 'mail',
+      urls: [url],
+      paths: [],
+      input,
+      target: undefined,
+      summary: `mail ${url} ${recipients.join(' ')}`,
+    },
+  ]);
+}
+
+async function enqueue(flags: Flags, all: Particulars[]): Promise<void> {
+  const { passwordFile, cacert, ca = cacert, onFailure } = flags;
+  const options = optionsIn(flags);
+  if (!flags.queue) throw usage('--on-failure goes with --queue');
+  if (flags.dryRun ?? flags.trace ?? flags.capture)
+    throw usage('-n, --trace and --capture cannot go with --queue');
+  checkOptions(options);
+  if (passwordFile) await readPassword(passwordFile);
+  const orders = all.map(({ input, tree, ...particulars }) => {
+    const { endpoint, user } = parseLocation(particulars.urls[0] ?? '');
+    const secret = SECRETS.find(
+      (name, index) => process.env[name] && (index > 0 || (user && !passwordFile)),
+    );
+    if (secret && particulars.kind !== 'mail')
+      throw usage(
+        `the queue never holds a password, so it cannot use ${secret}; a user's goes in --password-file`,
+      );
+    const order: Order = {
+      ...particulars,
+      options: { ...options, ...tree },
+      host: flags.via ?? flags.serial ?? placeOf(endpoint),
+      passwordFile: passwordFile && resolve(passwordFile),
+      caFile: ca && resolve(ca),
+      onFailure,
+      directory: process.cwd(),
+    };
+    return { order, input };
+  });
+  const queue = openQueue();
+  for (const { order, input } of orders) {
+    const id = await queue.add(order, input && streamSource(input));
+    if (flags.json) process.stdout.write(jsonLine({ ok: true, id }));
+    else say(String(id));
+  }
+  await startRunner(queue);
+}

@@ -1,0 +1,34 @@
+import { posix } from 'node:path';
+import { unless } from '../../common/errors.js';
+import { isPattern } from '../../common/names.js';
+import type { Call } from '../call.js';
+import { listOn, nameBehind } from './list.js';
+
+/** A listing is the peer's text, so only one plain name of it is ever joined to a path. */
+export function isPlainName(name: string): boolean {
+  return !/^\.{0,2}$|[/\0]/.test(name);
+}
+
+/** What a shell would make of a pattern, from Q's listings. Any part of the path may have one. */
+export async function expand(
+  call: Call,
+  pattern: string,
+): Promise<{ name: string; isDirectory: boolean }[]> {
+  const { default: picomatch } = await import('picomatch');
+  const parts = pattern.split('/').filter(Boolean);
+  const first = Math.max(0, parts.findIndex(isPattern));
+  let found = [{ name: parts.slice(0, first).join('/'), isDirectory: true }];
+  for (const part of parts.slice(first)) {
+    const matches = picomatch(part, { nonegate: true, noextglob: true });
+    const directories = found.filter(({ isDirectory }) => isDirectory);
+    found = [];
+    for (const directory of directories) {
+      for (const entry of (await unless(listOn(call, directory.name), 'NOT_FOUND')) ?? []) {
+        const name = nameBehind(entry.name);
+        if (isPlainName(name) && (name === part || matches(name)))
+          found.push({ name: posix.join(directory.name, name), isDirectory: entry.isDirectory });
+      }
+    }
+  }
+  return found;
+}

@@ -1,0 +1,106 @@
+/** Looking after jobs once they are submitted. */
+import { readJobLine, type JobStatus } from '../attributes/job-lines.js';
+import { interrupted, NiftpError, toNiftpError, unsupported, usage } from '../common/errors.js';
+import { sleep } from '../session/waiting.js';
+import { explain } from './advice.js';
+import type { Call } from './call.js';
+import { readListing } from './get/list.js';
+import { getInto, type Output } from './get/output.js';
+import { ask, hasOperations } from './operations.js';
+import type { CallOptions } from './options.js';
+import type { JobOptions } from './put/commands.js';
+import { putInput, type Input } from './put/input.js';
+import { withCall } from './route.js';
+
+/** In milliseconds. */
+const [SOONEST_LOOK, LATEST_LOOK] = [50, 2000];
+/** Enough for a daemon to be started again. */
+const RETRIES_WHILE_WAITING = 8;
+
+/** The user's jobs, or those that the URL names. */
+export function jobStatus(url: string, options: CallOptions = {}): Promise<JobStatus[]> {
+  return withCall(url, options, async (call, name) => {
+    try {
+      if (!(await hasOperations(call))) throw unsupported('tell of its jobs');
+      const jobs = await statusOn(call, name);
+      if (name && jobs.length === 0) throw new NiftpError('NOT_FOUND', 'there is no such job');
+      return jobs;
+    } catch (error) {
+      throw explain(error, `see ${name || 'the jobs'}`, call);
+    }
+  });
+}
+
+async function statusOn(call: Call, name: string): Promise<JobStatus[]> {
+  return (await readListing(call, name, { ask: 'jobs' }, readJobLine)).filter(
+    (job) => job !== undefined,
+  );
+}
+
+/** Removes a waiting job, stops a running one, or discards its output. Says which it was. */
+export function cancelJob(url: string, options: CallOptions = {}): Promise<string> {
+  return withCall(url, options, async (call, name) => {
+    if (!name) throw usage('end the URL with the name of the job to cancel');
+    const { kind = '' } = await ask(call, name, { do: 'cancel' }).catch((error: unknown) => {
+      throw explain(error, `cancel ${name}`, call);
+    });
+    return kind;
+  });
+}
+
+/** Submits a job, waits for it, and collects its output. `onDone` hears of the submission. */
+export function runJob(
+  input: Input,
+  url: string,
+  output?: Output,
+  options: JobOptions = {},
+): Promise<JobStatus> {
+  return withCall(url, options, async (call, path) => {
+    const { name } = await putInput(call, input, path, 'take-job-input', {});
+    const patient = {
+      ...call.settings,
+      retries: options.retries ?? RETRIES_WHILE_WAITING,
+      onDone: undefined,
+    };
+    return call.with(patient, async () => {
+      const collect = (): Promise<unknown> =>
+        getInto(call, output, { mode: 'give-job-output', name }, {});
+      const ending = await untilFinished(call, name, collect).catch((error: unknown) => {
+        throw explain(error, `wait for ${name}`, call);
+      });
+      if (ending) await collect();
+      else call.warnOnce('the other end cannot say whether the job succeeded');
+      return ending ?? { name, state: 'finished' };
+    });
+  });
+}
+
+/** Of a Q that cannot tell of its jobs, the only way to ask is to `collect`, and then it gives nothing. */
+async function untilFinished(
+  call: Call,
+  name: string,
+  collect: () => Promise<unknown>,
+): Promise<JobStatus | undefined> {
+  const { signal } = call.settings;
+  const canAsk = await hasOperations(call);
+  const isCollected = (): Promise<boolean> =>
+    call.with({ ...call.settings, retries: 0 }, collect).then(
+      () => true,
+      (error: unknown) => {
+        if (toNiftpError(error).code !== 'UNAVAILABLE') throw error;
+        return false;
+      },
+    );
+  for (let delay = SOONEST_LOOK; !signal?.aborted; delay = Math.min(delay * 1.5, LATEST_LOOK)) {
+    if (!canAsk && (await isCollected())) return undefined;
+    const job = canAsk ? (await statusOn(call, name)).find((one) => one.name === name) : undefined;
+    if (job?.state === 'finished') return job;
+    if (canAsk && !job)
+      throw new NiftpError('NOT_FOUND', 'it has been cancelled, or another caller has taken it', {
+        isAdvised: true,
+        state: undefined,
+      });
+    await sleep(call.host.clock, delay, signal);
+  }
+  throw interrupted().with({ wayOut: 'the job goes on, and niftp job output collects its output' });
+}

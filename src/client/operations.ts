@@ -1,0 +1,91 @@
+/** Asking Q to do something to a name. It takes one SFT with no mode, which any other program refuses. */
+import type { Extension } from '../attributes/extension.js';
+import { fitsFilename, withPieces } from '../attributes/long-names.js';
+import { Attribute } from '../attributes/table.js';
+import { KINDS, type TreeEntry } from '../attributes/tree-lines.js';
+import { NiftpError, toNiftpError, unsupported } from '../common/errors.js';
+import type { Operation } from '../store/operations.js';
+import { explain } from './advice.js';
+import { runAttempts, type Verdict } from './attempts.js';
+import type { Call } from './call.js';
+import { introduction, withName } from './offer.js';
+
+export type Asked = Operation | { do: 'look' | 'cancel'; to?: undefined; force?: undefined };
+
+const IN_WORDS: Record<Asked['do'], string> = {
+  look: 'describe a file',
+  mkdir: 'make a directory',
+  remove: 'remove a file without sending it',
+  rmdir: 'remove a directory',
+  move: 'rename a file',
+  link: 'make a link',
+  stamp: 'set a time or permissions',
+  cancel: 'cancel a job',
+};
+
+/** Gives what Q said. One that must not happen twice has an `id`, under which Q keeps a receipt. */
+export async function ask(call: Call, name: string, { to, ...words }: Asked): Promise<Extension> {
+  const needsPieces = to !== undefined || !fitsFilename(call.edition, name);
+  if (needsPieces && call.hasOperations === undefined) await hasOperations(call);
+  if (call.hasOperations === false) throw unsupported(IN_WORDS[words.do]);
+  const isRepeatable = words.force ?? ['look', 'link', 'stamp', 'cancel'].includes(words.do);
+  let id = isRepeatable ? undefined : call.host.random();
+  let again = false;
+  const attempt = async (): Promise<Verdict> => {
+    const isOnce = !isRepeatable && id === undefined;
+    const sft = withName(call, name || undefined, introduction(call, { ...words, id, again }));
+    const { error, reply } = await call.exchange({
+      offer: withPieces(sft, Attribute.secondName, to),
+      isOnce,
+      accept: () => Promise.reject(new NiftpError('REFUSED', 'no transfer was meant')),
+    });
+    const { said } = call.partner;
+    if (reply && said.done) return { type: 'complete' };
+    again ||= !reply;
+    if (reply && (said.error ?? 'UNACCEPTABLE_TERMS') === 'UNACCEPTABLE_TERMS' && !said.wait) {
+      call.hasOperations ??= false;
+      throw unsupported(IN_WORDS[words.do]);
+    }
+    // A full disk must not stop the removal that would make room.
+    if (error?.reason === 'no-receipt' && !again)
+      return ((id = undefined), { type: 'cannot resume' });
+    if (!reply && isOnce)
+      throw new NiftpError('OUTCOME_UNKNOWN', 'the connection broke, so it may have been done');
+    throw toNiftpError(error);
+  };
+  await runAttempts(call, { attempt });
+  call.hasOperations = true;
+  return call.partner.said;
+}
+
+export async function hasOperations(call: Call): Promise<boolean> {
+  if (call.hasOperations === undefined) await orUnsupported(ask(call, '', { do: 'look' }));
+  return call.hasOperations ?? false;
+}
+
+/** Gives undefined where Q lacks the extension. */
+export function orUnsupported<T>(work: Promise<T>): Promise<T | undefined> {
+  return work.catch((error: unknown) => {
+    if (toNiftpError(error).reason !== 'unsupported') throw error;
+    return undefined;
+  });
+}
+
+/** What a name leads to, if anything. */
+export async function look(call: Call, name: string): Promise<TreeEntry | undefined> {
+  const { kind, size, time, bits } = await ask(call, name, { do: 'look' });
+  const known = KINDS.find((one) => one === kind);
+  return known && { name: '', kind: known, size, time, bits };
+}
+
+/** For --mkpath. Where Q cannot, the directory may be there all the same. */
+export async function makePathTo(call: Call, path: string): Promise<void> {
+  const directory = path.replace(/[^/]*$/, '');
+  if (directory === '') return;
+  const made = await orUnsupported(ask(call, directory, { do: 'mkdir', force: true })).catch(
+    (error: unknown) => {
+      throw explain(error, `make ${directory}`, call);
+    },
+  );
+  if (!made) call.warnOnce('the other end cannot make directories, so --mkpath does nothing');
+}

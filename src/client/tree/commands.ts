@@ -1,0 +1,100 @@
+import { resolve } from 'node:path';
+import { markSpacing } from '../../attributes/terms.js';
+import { usage } from '../../common/errors.js';
+import { isPattern } from '../../common/names.js';
+import type { Call } from '../call.js';
+import { askForChannels, forCrew } from '../crew.js';
+import { FileTarget } from '../get/local-target.js';
+import { expand } from '../get/patterns.js';
+import { GetTransfer } from '../get/transfer.js';
+import { DEFAULT_MODE } from '../options.js';
+import { fileSource } from '../put/local-source.js';
+import { PutTransfer } from '../put/transfer.js';
+import { byHost, withCall } from '../route.js';
+import { TreeCopy, type Direction } from './copy.js';
+import { localEnd, remoteEnd } from './ends.js';
+import type { TreeOptions, TreeResult } from './options.js';
+import { TreeProgress } from './progress.js';
+
+/** Noting a mark costs several flushes, which a smaller file on a quick line is not worth. */
+const QUICK_SPACING = 256 * 1024;
+
+/** Copies trees into the directory at a URL. A source that ends in a slash stands for its contents. */
+export function putTree(
+  sources: string | string[],
+  url: string,
+  options: TreeOptions = {},
+): Promise<TreeResult> {
+  return copying(url, options, upward, (copy, _call, path) => copy.run([sources].flat(), path));
+}
+
+/** Copies trees on one host into a local directory. A name that no file has is tried as a pattern. */
+export async function getTree(
+  urls: string | string[],
+  directory = '.',
+  options: TreeOptions = {},
+): Promise<TreeResult> {
+  const [host, other] = byHost([urls].flat());
+  if (!host || other) throw usage('trees are fetched from one host at a time');
+  return copying(host.url, options, downward, async (copy, call) => {
+    const sources: string[] = [];
+    for (const path of host.paths) {
+      const isAsNamed = !isPattern(path) || (await remoteEnd(call, true).kindOf(path));
+      const names = isAsNamed
+        ? []
+        : (await expand(call, path)).map(({ name }) => name + (path.endsWith('/') ? '/' : ''));
+      sources.push(...(names.length > 0 ? names : [path]));
+    }
+    return copy.run(sources, resolve(directory) + (/(^|\/)\.{0,2}$/.test(directory) ? '/' : ''));
+  });
+}
+
+function copying(
+  url: string,
+  given: TreeOptions,
+  directionOf: (call: Call) => Direction,
+  work: (copy: TreeCopy, call: Call, path: string) => Promise<TreeResult>,
+): Promise<TreeResult> {
+  const progress = given.onProgress && new TreeProgress(given.onProgress);
+  const isQuick = !(given.noisy ?? given.serial ?? given.limitRate) && given.edition !== 1980;
+  const options = {
+    ...forCrew(given),
+    markSpacing: given.markSpacing ?? (isQuick ? QUICK_SPACING : undefined),
+    keepsTime: !given.filesOnly,
+    onProgress: progress?.hear,
+  };
+  return withCall(url, options, (call, path) => {
+    askForChannels(call, given.parallel);
+    return work(new TreeCopy(call, directionOf(call), given, progress), call, path);
+  });
+}
+
+export function upward(first: Call): Direction {
+  return {
+    verb: 'put',
+    from: localEnd(first.host),
+    to: remoteEnd(first, false),
+    async carry(call, { from }, name) {
+      const source = fileSource(call.host, await call.host.disk.realPath(from));
+      return new PutTransfer(call, { source, name, mode: DEFAULT_MODE }).run();
+    },
+  };
+}
+
+export function downward(first: Call): Direction {
+  return {
+    verb: 'get',
+    from: remoteEnd(first, true),
+    to: localEnd(first.host),
+    carry(call, listed, path) {
+      const { from: name, size = Infinity } = listed;
+      const isTiny = size <= markSpacing(call.edition, listed.size, call.settings.markSpacing);
+      return new GetTransfer(call, {
+        mode: 'read',
+        name,
+        listed,
+        target: new FileTarget(call.host, { path }, isTiny),
+      }).run();
+    },
+  };
+}

@@ -1,0 +1,237 @@
+/** Carries out a tree's copy, in either direction. */
+import { posix } from 'node:path';
+import type { TreeEntry } from '../../attributes/tree-lines.js';
+import { toNiftpError, unsupported, type NiftpError } from '../../common/errors.js';
+import type { Operation } from '../../store/operations.js';
+import { explain } from '../advice.js';
+import type { Call } from '../call.js';
+import type { TransferResult } from '../options.js';
+import { keptOf } from '../settings.js';
+import type { TreeEnd } from './ends.js';
+import { exclusionFor } from './exclude.js';
+import { gather } from './gather.js';
+import type { TreeChange, TreeOptions, TreeResult } from './options.js';
+import { deepestFirst, parentOf, planTree, type Plan, type SourceEntry } from './plan.js';
+import type { TreeProgress } from './progress.js';
+import { forEach, type Step } from './steps.js';
+
+export interface Direction {
+  verb: 'put' | 'get';
+  from: TreeEnd;
+  to: TreeEnd;
+  carry(call: Call, entry: SourceEntry, path: string): Promise<TransferResult>;
+}
+
+const COUNTS = {
+  copy: 'files',
+  mkdir: 'directories',
+  link: 'links',
+  delete: 'deleted',
+  'pass over': 'passedOver',
+} as const;
+
+export class TreeCopy {
+  readonly #result: TreeResult = {
+    files: 0,
+    bytes: 0,
+    unchanged: 0,
+    directories: 0,
+    links: 0,
+    deleted: 0,
+    passedOver: 0,
+    failures: [],
+    seconds: 0,
+  };
+  /** Names that failed. Nothing at or below them is tried, so each is reported once. */
+  readonly #failed = new Set<string>();
+  #top = '';
+
+  constructor(
+    private readonly call: Call,
+    private readonly direction: Direction,
+    private readonly options: TreeOptions,
+    private readonly progress?: TreeProgress,
+  ) {}
+
+  async run(sources: string[], destination: string): Promise<TreeResult> {
+    const { call } = this;
+    const started = call.host.clock.now();
+    const plan = await this.#plan(sources, destination).catch((error: unknown) => {
+      throw explain(error, `${this.direction.verb} ${sources.join(' ') || 'the tree'}`, call);
+    });
+    this.#result.unchanged = plan.unchanged;
+    for (const entry of plan.passedOver)
+      this.#note({ action: 'pass over', name: entry.name, reason: this.#whyPassedOver(entry) });
+    this.progress?.expect(plan.files);
+    await this.#carryOut(plan);
+    return { ...this.#result, seconds: (call.host.clock.now() - started) / 1000 };
+  }
+
+  async #plan(sources: string[], destination: string): Promise<Plan> {
+    const { call, options } = this;
+    const { from, to } = this.direction;
+    const isExcluded = await exclusionFor(options.exclude ?? []);
+    const onUnread = (name: string, cause: NiftpError): void =>
+      this.#note({
+        action: 'fail',
+        name,
+        error: explain(cause, `${this.direction.verb} ${name || '.'}`, call),
+      });
+    const found = await gather({
+      sources,
+      destination,
+      from,
+      to,
+      isExcluded,
+      onUnread,
+      filesOnly: options.filesOnly,
+    });
+    if (options.filesOnly) for (const old of found.destination.values()) old.time = undefined;
+    if (options.delete && !to.isLocal && !call.hasOperations)
+      throw unsupported('delete files, as --delete asks');
+    const isAllKnown = this.#result.failures.length === 0;
+    if (options.delete && !isAllKnown)
+      call.warnOnce('nothing will be deleted, since not everything could be listed');
+    const plan = planTree(found.source, found.destination, {
+      links: options.links ?? false,
+      preserve: options.preserve ?? false,
+      deletes: Boolean(options.delete) && isAllKnown,
+      comparesSize: !call.settings.isText,
+      isExcluded,
+    });
+    this.#top = found.top;
+    if (options.dryRun || found.source.size === 0) return plan;
+    if (to.isLocal || found.destination.size === 0) {
+      this.#top = await to.prepare(found.top, options.mkpath ?? false).catch((thrown: unknown) => {
+        const error = toNiftpError(thrown);
+        if (error.code !== 'NOT_FOUND') throw error;
+        throw error.with({
+          message: `the directory above ${found.top} does not exist`,
+          wayOut: '--mkpath makes it',
+        });
+      });
+    }
+    return plan;
+  }
+
+  async #carryOut(plan: Plan): Promise<void> {
+    const { settings } = this.call;
+    const stamp = (entry: TreeEntry): Operation => ({
+      do: 'stamp',
+      kind: entry.kind,
+      ...keptOf(settings, entry),
+    });
+    await this.#operate('open', plan.readOnly, ({ bits = 0 }) => ({
+      do: 'stamp',
+      bits: bits | 0o700,
+    }));
+    await this.#delete(plan.inTheWay);
+    // With permissions to keep, a directory stays private until it has them.
+    const bits = (entry: TreeEntry): number | undefined =>
+      keptOf(settings, entry).bits === undefined ? undefined : 0o700;
+    for (const level of deepestFirst(plan.directories).reverse())
+      await this.#operate(
+        'make',
+        level,
+        (entry) => ({ do: 'mkdir', force: true, bits: bits(entry) }),
+        'mkdir',
+      );
+    await this.#each(plan.files, {
+      verb: this.direction.verb,
+      run: (call, entry) => this.#copy(call, entry),
+    });
+    // Links come after the files, so that nothing is ever written through one.
+    await this.#operate(
+      'link',
+      plan.links,
+      ({ target, time }) => ({ do: 'link', to: target, time }),
+      'link',
+    );
+    await this.#delete(plan.deletions);
+    const barsTheWay = (entry: TreeEntry): boolean =>
+      entry.kind === 'directory' && !((keptOf(settings, entry).bits ?? 0o100) & 0o100);
+    for (const group of [
+      plan.stamps.filter((one) => !barsTheWay(one)),
+      ...deepestFirst(plan.stamps.filter(barsTheWay)),
+    ])
+      await this.#operate('set the time or permissions of', group, stamp);
+  }
+
+  async #copy(call: Call, entry: SourceEntry): Promise<void> {
+    const result = this.options.dryRun
+      ? undefined
+      : await this.direction.carry(call, entry, this.#pathOf(entry));
+    this.#result.bytes += result?.bytes ?? entry.size ?? 0;
+    this.progress?.finish(result?.name ?? '', entry.size ?? 0);
+    this.#note({ action: 'copy', name: entry.name, result });
+  }
+
+  async #delete(entries: TreeEntry[]): Promise<void> {
+    for (const group of deepestFirst(entries))
+      await this.#operate(
+        'delete',
+        group,
+        ({ kind }) => ({ do: kind === 'directory' ? 'rmdir' : 'remove', force: true }),
+        'delete',
+      );
+  }
+
+  #operate(
+    verb: string,
+    entries: TreeEntry[],
+    operationFor: (entry: TreeEntry) => Operation,
+    action?: 'mkdir' | 'link' | 'delete',
+  ): Promise<void> {
+    const { to } = this.direction;
+    const run = async (call: Call, entry: TreeEntry): Promise<void> => {
+      if (!this.options.dryRun) await to.operate(call, this.#pathOf(entry), operationFor(entry));
+      if (action) this.#note({ action, name: entry.name });
+    };
+    return this.#each(entries, { verb, isLocal: to.isLocal, run });
+  }
+
+  #each<Entry extends TreeEntry>(
+    entries: Entry[],
+    step: Omit<Step<Entry>, 'onFailure'>,
+  ): Promise<void> {
+    const { parallel, dryRun } = this.options;
+    return forEach(
+      this.call,
+      entries.filter(({ name }) => !this.#isBarred(name)),
+      {
+        ...step,
+        parallel,
+        isLocal: dryRun || step.isLocal,
+        onFailure: ({ name }, error) => {
+          this.#failed.add(name);
+          this.#note({ action: 'fail', name, error });
+        },
+      },
+    );
+  }
+
+  #isBarred(name: string): boolean {
+    return (
+      this.#failed.size > 0 &&
+      name !== '' &&
+      (this.#failed.has(name) || this.#isBarred(parentOf(name)))
+    );
+  }
+
+  #pathOf({ name }: TreeEntry): string {
+    return posix.join(this.#top, name);
+  }
+
+  #whyPassedOver({ kind }: TreeEntry): string {
+    if (kind !== 'link') return 'it is a device, pipe or socket';
+    return this.options.links
+      ? 'it is a link that is absolute, or leads out of the tree'
+      : 'it is a link, and only -a copies those';
+  }
+
+  #note(change: TreeChange): void {
+    if (change.action === 'fail') this.#result.failures.push(change.error);
+    else this.#result[COUNTS[change.action]]++;
+    this.options.onChange?.(change);
+  }
+}

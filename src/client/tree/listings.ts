@@ -1,0 +1,54 @@
+/** A tree as far as plain listings can show it, for a Q that has no other way. */
+import { posix } from 'node:path';
+import type { TreeEntry } from '../../attributes/tree-lines.js';
+import { toNiftpError } from '../../common/errors.js';
+import { isOwnName } from '../../store/paths.js';
+import type { Call } from '../call.js';
+import { listOn, nameBehind } from '../get/list.js';
+import { isPlainName } from '../get/patterns.js';
+
+const UNKNOWN = { size: undefined, time: undefined, bits: undefined };
+
+export async function scanByListings(call: Call, top: string): Promise<TreeEntry[]> {
+  const all: TreeEntry[] = [];
+  /** Such a Q follows links, so a directory that lists just as one above it does is taken for a loop. */
+  async function visit(own: TreeEntry, above: string[]): Promise<void> {
+    all.push(own);
+    const entries = await listOn(call, posix.join(top, own.name).replace(/^\.$/, '')).catch(
+      (thrown: unknown) => {
+        const error = toNiftpError(thrown);
+        if (
+          error.retryable ||
+          (own.name === '' && (error.reason || !['NOT_FOUND', 'WRONG_TYPE'].includes(error.code)))
+        )
+          throw error;
+        if (own.name === '' && error.code === 'NOT_FOUND') all.pop();
+        else if (own.name === '') own.kind = 'file';
+        else own.isUnread = true;
+        return [];
+      },
+    );
+    const likeness = JSON.stringify(entries);
+    if (above.includes(likeness)) return void (own.isUnread = true);
+    for (const { name: shown, isDirectory, size, modified } of entries) {
+      const last = nameBehind(shown);
+      const name = own.name ? `${own.name}/${last}` : last;
+      if (!isPlainName(last) || isOwnName(last)) {
+        call.warnOnce(`${last} is passed over, as that is no plain name`);
+        continue;
+      }
+      const time = modified && !isNaN(modified.getTime()) ? modified.getTime() * 1000 : undefined;
+      const entry: TreeEntry = {
+        ...UNKNOWN,
+        name,
+        kind: isDirectory ? 'directory' : 'file',
+        size,
+        time,
+      };
+      if (isDirectory) await visit(entry, [...above, likeness]);
+      else all.push(entry);
+    }
+  }
+  await visit({ ...UNKNOWN, name: '', kind: 'directory' }, []);
+  return all;
+}

@@ -1,0 +1,136 @@
+/** Q does an operation on a name, under the rights and protections of a put. */
+import { join } from 'node:path';
+import type { Extension } from '../../attributes/extension.js';
+import { joinPieces } from '../../attributes/long-names.js';
+import { Attribute } from '../../attributes/table.js';
+import { NiftpError, unless } from '../../common/errors.js';
+import type { Decision } from '../../session/q.js';
+import { inodeOf, stampOf } from '../../store/facts.js';
+import { directoriesBelow } from '../../store/leftovers.js';
+import { betweenChanges } from '../../store/name-lock.js';
+import { makeDirectories, operate, OPERATIONS, type Operation } from '../../store/operations.js';
+import { isWithin, type Place } from '../../store/paths.js';
+import { cancelJob } from '../jobs/control.js';
+import { findNamed } from '../selection.js';
+import { nameOf, type Asking } from '../request.js';
+import { AlreadyDone, Receipt } from './receipt.js';
+
+/** Its lock keeps one caller from making a link while another moves the directory above. */
+const LINKS = '.niftp-links';
+
+export async function answerOperation(request: Asking): Promise<Decision> {
+  const { said, answer, site, filestore } = request;
+  const name = nameOf(answer) ?? '';
+  if (said.do === 'look') return { done: await look(request, name) };
+  if (said.do === 'cancel') return { done: { kind: await cancelJob(request, name) } };
+  const kind = OPERATIONS.find((one) => one === said.do);
+  if (!kind) throw new NiftpError('UNACCEPTABLE_TERMS', 'that operation is not known here');
+  const { force, time, bits } = said;
+  if (kind === 'mkdir' && force) {
+    await makeDirectories(
+      site.host,
+      name,
+      async (one) => (await filestore.resolve(one)).path,
+      bits,
+    );
+    return { done: {} };
+  }
+  // The top of a tree may be a link to a directory. A link within one has a time of its own.
+  const isFollowed = kind === 'stamp' && said.kind === 'directory';
+  const finding = isFollowed ? findNamed(request, name) : findExactly(request, name);
+  const place = await (force ? unless(finding, 'NOT_FOUND') : finding);
+  if (!place) return { done: {} };
+  const operation = {
+    do: kind,
+    force,
+    time,
+    bits,
+    to: joinPieces(answer.parameters, Attribute.secondName),
+  };
+  const work = (): Promise<Decision> => perform(request, place, operation);
+  const placesLinks = (kind === 'link' || kind === 'move') && !site.isLogin;
+  return placesLinks ? betweenChanges(site.host, join(filestore.root, LINKS), work) : work();
+}
+
+async function look(request: Asking, name: string): Promise<Extension> {
+  const { facts } = (await unless(findNamed(request, name), 'NOT_FOUND', 'ENOTDIR')) ?? {};
+  return facts ? { kind: facts.kind, size: facts.size, ...stampOf(facts) } : {};
+}
+
+async function findExactly(
+  { answer, filestore, site, caller }: Asking,
+  name: string,
+): Promise<Place> {
+  const place = await filestore.resolveExactly(name);
+  await site.gate.unlock(place, answer.given(Attribute.filePassword), caller);
+  return place;
+}
+
+async function perform(request: Asking, place: Place, asked: Operation): Promise<Decision> {
+  const { host } = request.site;
+  const operation = await allowed(request, place, asked);
+  const receipt =
+    request.said.id === undefined
+      ? undefined
+      : new Receipt(request, async (inode) => {
+          const facts = await host.disk.facts(operation.to ?? place.path);
+          if (!facts) return false;
+          return operation.do === 'mkdir' || (operation.do === 'move' && inodeOf(facts) === inode);
+        });
+  await operate(host, place.path, operation, receipt).catch((error: unknown) => {
+    if (!(error instanceof AlreadyDone)) throw error;
+  });
+  return { done: {}, onHeard: receipt?.forget };
+}
+
+/** Throws if the operation would get round a protection. Gives it with a real path for a new name. */
+async function allowed(request: Asking, { path }: Place, operation: Operation): Promise<Operation> {
+  const { site, filestore } = request;
+  const { to = '', bits } = operation;
+  const guarded = [filestore.root, ...site.ownFiles, ...site.gate.lockedFiles().paths];
+  const holdsGuarded = (one: string): boolean =>
+    one === filestore.root || guarded.some((own) => own !== one && isWithin(one, own));
+  if (operation.do === 'stamp') {
+    // Such a directory must stay open to the daemon, and closed to other users' writing.
+    const isGuarded = bits !== undefined && holdsGuarded(path);
+    return isGuarded ? { ...operation, bits: (bits | 0o700) & ~0o022 } : operation;
+  }
+  if (operation.do === 'mkdir' && path === filestore.root)
+    throw new NiftpError('FILE_EXISTS', 'the name is taken');
+  if (operation.do !== 'mkdir' && holdsGuarded(path)) {
+    const isRemoval = operation.do === 'remove';
+    throw new NiftpError(
+      'ACCESS_DENIED',
+      `that directory must stay ${isRemoval ? 'there' : 'where it is'}`,
+    );
+  }
+  if (operation.do === 'link') filestore.checkLink(path, to);
+  if (operation.do !== 'move') return operation;
+  const destination = await findExactly(request, to);
+  if (holdsGuarded(destination.path))
+    throw new NiftpError('ACCESS_DENIED', 'that name is protected');
+  if (!site.isLogin) await checkMovedLinks(request, path, destination.path);
+  return { ...operation, to: destination.path };
+}
+
+/** A link that led outside could be swapped in for a directory, just after its name was checked. */
+async function checkMovedLinks(
+  { site: { host }, filestore }: Asking,
+  from: string,
+  to: string,
+): Promise<void> {
+  const check = async (path: string): Promise<void> => {
+    if ((await host.disk.facts(path))?.kind !== 'link') return;
+    const target = await host.disk.readLink(path);
+    try {
+      filestore.checkLink(to + path.slice(from.length), target);
+    } catch (cause) {
+      throw new NiftpError('ACCESS_DENIED', 'a link would then lead outside what is served', {
+        cause,
+      });
+    }
+  };
+  if ((await host.disk.facts(from))?.kind !== 'directory') return check(from);
+  for await (const { links } of directoriesBelow(host, from))
+    for (const link of links) await check(link);
+}
