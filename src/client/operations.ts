@@ -46,6 +46,8 @@ export async function ask(call: Call, name: string, { to, ...words }: Asked): Pr
       call.hasOperations ??= false;
       throw unsupported(IN_WORDS[words.do]);
     }
+    // Any release may say that it is busy.
+    if (said.error && reply && said.error !== 'UNAVAILABLE') call.hasOperations = true;
     // A full disk must not stop the removal that would make room.
     if (error?.reason === 'no-receipt' && !again)
       return ((id = undefined), { type: 'cannot resume' });

@@ -122,7 +122,8 @@ export class QueueCrowd {
     if (old?.host.isAlive && old.isBusy) return;
     const host = this.#user.startBeside();
     const queue = new Queue(host, QUEUE);
-    const runner = (this.#runners[index] = { host, isBusy: true });
+    const runner = { host, isBusy: true };
+    this.#runners[index] = runner;
     const onChange = ({ id, state, failure, order }: Entry): Promise<void> =>
       Promise.resolve(
         this.#tell(
