@@ -1,17 +1,11 @@
 /** Draws README.md from the machines. `npm run generate` writes it. */
 import type { AnyStateMachine } from 'xstate';
 import { attempts } from './attempts.js';
+import { cellsOf, type Cell } from './cells.js';
 import { level0P } from './level0-p.js';
 import { level0Q } from './level0-q.js';
 import { receiver } from './receiver.js';
 import { sender } from './sender.js';
-
-interface Cell {
-  from: string;
-  event: string;
-  actions: string[];
-  to: string;
-}
 
 interface Figure {
   title: string;
@@ -121,23 +115,6 @@ An arrow reads *event / actions*. Events that leave the state as it is are in th
 diagram. A received command that appears in neither is treated as \`Inv Com\`. What is marked 1980
 happens only in that edition. [rules.ts](rules.ts) says when an end raises its own events, and
 [the protocol page](../docs/protocol.md#repairs-to-appendix-vi) gives the three repairs.`;
-
-/** Guards that only check a mark's number are left out. */
-function isShown(guard: unknown): guard is string {
-  return typeof guard === 'string' && !guard.startsWith('is');
-}
-
-function cellsOf(machine: AnyStateMachine): Cell[] {
-  return Object.values(machine.states).flatMap((state) =>
-    [...state.transitions.values()].flat().map(({ eventType, actions, target, guard }) => ({
-      from: state.key,
-      event: isShown(guard) ? `${eventType} (${guard})` : String(eventType),
-      // The others only keep count of marks.
-      actions: (actions as string[]).filter((action) => /^[A-Z]/.test(action)),
-      to: target?.[0]?.key ?? state.key,
-    })),
-  );
-}
 
 function groupBy<T>(items: T[], keyOf: (item: T) => string): [T, ...T[]][] {
   const groups = new Map<string, [T, ...T[]]>();

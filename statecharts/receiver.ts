@@ -31,7 +31,7 @@ export interface ReceiverEvent {
   mark?: number;
 }
 
-interface ReceiverContext {
+export interface ReceiverContext {
   /** Full mark numbers. RR quotes the first and MR the second. */
   lastReceived: number;
   lastAcknowledged: number;

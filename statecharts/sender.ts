@@ -27,7 +27,7 @@ export interface SenderEvent {
   count?: number;
 }
 
-interface SenderContext {
+export interface SenderContext {
   /** Full mark numbers: LMS and LMA of Appendix V 2(d). */
   lastSent: number;
   lastAcknowledged: number;

@@ -12,7 +12,7 @@ import {
 
 export const DEFAULT_BOUNDS: Bounds = { blocks: 4, window: 2, faults: 3, asPrinted: false };
 
-interface Exploration {
+export interface Exploration {
   bounds: Bounds;
   states: number;
   moves: number;
@@ -63,13 +63,18 @@ export function explore(bounds: Bounds): Exploration {
   };
 }
 
-const ENDINGS: Record<FailureKind, string> = {
+export const ENDINGS: Record<FailureKind, string> = {
   'invalid command': 'Both ends kept to the tables, yet one finds a command invalid.',
   deadlock: 'Each end now waits for the other.',
   'window overrun': 'The sender has sent with its window full.',
   'false success': 'The sender has heard no QR(OK), and so takes a dropped file for a stored one.',
   loss: 'The transfer ends as a success, with a hole in the file.',
 };
+
+export function headingOf(kind: FailureKind, steps: number): string {
+  const name = kind === 'loss' ? 'Silent loss' : kind.replace(/^./, (first) => first.toUpperCase());
+  return `${name}, in ${plural(steps, 'step')}`;
+}
 
 export function explorationLines({ bounds, states, moves, failures }: Exploration): string[] {
   const tables = bounds.asPrinted ? 'the tables as printed' : 'the shipped machines';
@@ -79,7 +84,7 @@ export function explorationLines({ bounds, states, moves, failures }: Exploratio
     ...(failures.length === 0 ? ['No invalid command, deadlock, window overrun or loss.'] : []),
     ...failures.flatMap(({ kind, trace }) => [
       '',
-      `${kind === 'loss' ? 'Silent loss' : kind.replace(/^./, (first) => first.toUpperCase())}, in ${plural(trace.length, 'step')}:`,
+      `${headingOf(kind, trace.length)}:`,
       ...tabulate(
         [
           ['', 'end', 'event', 'sends', 'state'],

@@ -1,18 +1,21 @@
-import { writeFile } from 'node:fs/promises';
 import { setImmediate } from 'node:timers/promises';
 import type { Command } from 'commander';
 import { usage } from '../common/errors.js';
-import { plural } from '../common/format.js';
-import { cannotWrite } from '../settings/named-file.js';
-import type { Report } from '../simulator/simulate.js';
-import { choice, option, wholeNumber } from './arguments.js';
+import { plural, tabulate } from '../common/format.js';
+import { writeNamed } from '../settings/named-file.js';
+import type { Scenario } from '../simulator/scenario.js';
+import type { Run } from '../simulator/simulate.js';
+import { choice, each, option, wholeNumber } from './arguments.js';
 import { Exit, jsonLine, say } from './exit.js';
+import { findScenario, sampleNames, samplePath } from './samples.js';
 
 interface Flags {
   seed?: number;
   runs?: number;
   only?: 'lone' | 'crowd';
-  sweep?: string;
+  sweep?: string[];
+  list?: boolean;
+  save?: string;
   html?: string;
   trace?: boolean;
   json?: boolean;
@@ -30,13 +33,15 @@ export function addSimulate(program: Command): void {
     .description(
       'Run the real sessions on a virtual clock, line and disk. Exits with 1 on any failure.',
     )
-    .usage('SCENARIO | --seed N [--runs N] | --explore [--as-printed]')
-    .argument('[scenario]', 'a TOML file; samples/scenarios has some')
+    .usage('SCENARIO | --list | --seed N [--runs N] | --explore [--as-printed]')
+    .argument('[scenario]', 'a TOML file, or the name of a sample')
+    .option('--list', 'show the samples')
     .addOption(
       option(
         '--sweep <setting>',
-        'time the scenario for each window or spacing, as in window=1,2,8',
-      ).conflicts(['seed', 'explore', 'html']),
+        'time the scenario for each window, spacing, delay, speed or error_rate, as in window=1,2,8; may be given twice',
+        each(String),
+      ).conflicts(['seed', 'explore']),
     )
     .addOption(
       option(
@@ -52,9 +57,8 @@ export function addSimulate(program: Command): void {
         'crowd',
       ]),
     )
-    .addOption(
-      option('--html <file>', 'also write a page with the ladder and a plot').conflicts('explore'),
-    )
+    .option('--save <file>', "write a seed's lone transfer as a scenario that replays it")
+    .option('--html <file>', 'also write a page to step through, or a plot of a sweep')
     .option('--trace', 'show every event at both ends, in place of the ladder')
     .option('--json', 'print the result as JSON')
     .optionsGroup('Exploring:')
@@ -70,8 +74,11 @@ export function addSimulate(program: Command): void {
 
 async function run(path: string | undefined, flags: Flags): Promise<void> {
   const { seed, runs, explore, asPrinted, blocks, window, faults } = flags;
+  if (flags.list) return listSamples(flags);
   if ([path, seed, explore].filter((given) => given !== undefined).length !== 1) {
-    throw usage('simulate needs one of a scenario file, --seed N and --explore');
+    throw usage(
+      'simulate needs one of a scenario file, --seed N and --explore; --list shows the samples',
+    );
   }
   if (!explore && [asPrinted, blocks, window, faults].some((given) => given !== undefined)) {
     throw usage('--as-printed, --blocks, --window and --faults go with --explore');
@@ -79,6 +86,8 @@ async function run(path: string | undefined, flags: Flags): Promise<void> {
   if (runs !== undefined && (seed === undefined || runs < 1))
     throw usage('--runs goes with --seed, and is at least 1');
   if (flags.only && seed === undefined) throw usage('--only goes with --seed');
+  if (flags.save !== undefined && (seed === undefined || runs !== undefined))
+    throw usage('--save goes with one --seed');
   if (flags.only === 'crowd' && flags.html !== undefined)
     throw usage('--html draws a lone transfer, so it cannot go with --only crowd');
   if (path !== undefined) return runScenario(path, flags);
@@ -91,29 +100,60 @@ function finish(hasFailed: boolean, flags: Flags, value: object, lines: () => st
   else lines().forEach(say);
 }
 
-async function show(report: Report, flags: Flags, more: object = {}): Promise<void> {
-  const { reportLines } = await import('../simulator/text-report.js');
-  if (flags.html !== undefined) {
-    const { htmlReport } = await import('../simulator/html-report.js');
-    await writeFile(flags.html, htmlReport(report)).catch((cause: unknown) => {
-      throw cannotWrite(flags.html ?? '', cause);
-    });
-  }
-  const hasFailed = report.outcome === 'failed' || report.violations.length > 0;
-  finish(hasFailed, flags, { ...more, ...report }, () => reportLines(report, flags.trace ?? false));
+async function listSamples(flags: Flags): Promise<void> {
+  const { readScenario } = await import('../simulator/scenario.js');
+  const samples = await Promise.all(
+    sampleNames().map(async (name) => ({
+      name,
+      title: (await readScenario(samplePath(name))).title,
+    })),
+  );
+  finish(false, flags, { ok: true, samples }, () =>
+    tabulate(samples.map(({ name, title }) => [name, title])),
+  );
 }
 
-async function runScenario(path: string, flags: Flags): Promise<void> {
-  const scenario = await (await import('../simulator/scenario.js')).readScenario(path);
+async function show(run: Run, scenario: Scenario, flags: Flags, more: object = {}): Promise<void> {
+  const { reportLines } = await import('../simulator/text-report.js');
+  const { reportOf } = await import('../simulator/simulate.js');
+  if (flags.html !== undefined)
+    await writeNamed(
+      flags.html,
+      (await import('../simulator/page/reports.js')).runPage(run, scenario),
+    );
+  const hasFailed = run.outcome === 'failed' || run.violations.length > 0;
+  finish(hasFailed, flags, { ...more, ...reportOf(run) }, () =>
+    reportLines(run, flags.trace ?? false),
+  );
+}
+
+async function runScenario(name: string, flags: Flags): Promise<void> {
+  const scenario = await (
+    await import('../simulator/scenario.js')
+  ).readScenario(findScenario(name));
   if (flags.sweep === undefined)
-    return show(await (await import('../simulator/simulate.js')).simulate(scenario), flags);
+    return show(
+      await (await import('../simulator/simulate.js')).simulate(scenario),
+      scenario,
+      flags,
+    );
   const { parseSweep, sweep, sweepLines } = await import('../simulator/sweep.js');
-  const plan = parseSweep(flags.sweep);
-  const rows = await sweep(scenario, plan);
+  const given = flags.sweep.flatMap((text) => text.split(/[,; ]\s*(?=[a-z]{2})/)).map(parseSweep);
+  const sweeps = [...new Map(given.map((one) => [one.key, one])).values()];
+  const [first, other, third] = sweeps;
+  if (!first || third) throw usage('--sweep varies one setting, or two');
+  const rows = await sweep(scenario, first, other);
+  if (flags.html !== undefined)
+    await writeNamed(
+      flags.html,
+      (await import('../simulator/page/reports.js')).sweepPage(scenario, sweeps, rows),
+    );
   const hasFailed = rows.some(
     ({ outcome, violations }) => outcome === 'failed' || violations.length > 0,
   );
-  finish(hasFailed, flags, { sweep: plan.key, rows }, () => sweepLines(plan, rows));
+  finish(hasFailed, flags, { sweep: first.key, second: other?.key, rows }, () =>
+    sweepLines(sweeps, rows),
+  );
 }
 
 async function runSeeds(first: number, flags: Flags): Promise<void> {
@@ -121,13 +161,22 @@ async function runSeeds(first: number, flags: Flags): Promise<void> {
   const { crowdLines, runCrowd } = await import('../simulator/crowd/crowd.js');
   const { runs = 1, only, trace } = flags;
   let faults = 0;
+  if (flags.save !== undefined) {
+    const { writeScenario } = await import('../simulator/scenario.js');
+    await writeNamed(flags.save, writeScenario(seededScenario(first)));
+  }
   for (let seed = first; seed < first + runs; seed++) {
     const lone = only === 'crowd' ? undefined : await runSeed(seed);
     const crowd = only === 'lone' ? undefined : await runCrowd(seed, trace);
     const hasFailed = [lone, crowd].some((report) => report?.violations.length);
     faults += (lone?.faults ?? 0) + (crowd?.faults ?? 0);
     if (runs === 1 || hasFailed || trace) {
-      if (lone) await show(lone, flags, { seed, scenario: seededScenario(seed), crowd });
+      if (lone)
+        await show(lone, seededScenario(seed), flags, {
+          seed,
+          scenario: seededScenario(seed),
+          crowd,
+        });
       if (crowd && !(lone && flags.json))
         finish(hasFailed, flags, { seed, crowd }, () => [
           ...(lone ? [''] : []),
@@ -161,5 +210,10 @@ async function runExplorer(flags: Flags): Promise<void> {
     throw usage('the search takes 1 to 9 blocks, a window of 1 to 9, and up to 5 faults');
   }
   const exploration = explore({ blocks, window, faults, asPrinted });
+  if (flags.html !== undefined)
+    await writeNamed(
+      flags.html,
+      (await import('../analysis/explore-page.js')).explorationPage(exploration),
+    );
   finish(exploration.failures.length > 0, flags, exploration, () => explorationLines(exploration));
 }

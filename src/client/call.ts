@@ -8,6 +8,7 @@ import type { Dialler } from '../line/dialler.js';
 import { Channel } from '../session/channel.js';
 import type { Link } from '../session/interfaces.js';
 import { initiate, type Conclusion, type Initiative } from '../session/p.js';
+import type { Observer } from '../session/witness.js';
 import type { Host } from '../store/host.js';
 import type { Parameter } from '../wire/level0.js';
 import type { Notice } from './options.js';
@@ -24,6 +25,8 @@ export interface Route {
   dial(): Promise<Link>;
   /** Where several calls can share a connection. */
   dialler?: Dialler;
+  /** Gives an observer for the connection that has just been made. */
+  observe?: () => Observer;
   /** Each connection runs a command. */
   isCommand?: boolean;
   /** What an idle connection must have in common with a call, to serve it. */
@@ -209,6 +212,7 @@ export class Call implements CallSoFar {
       trace: onTrace,
       capture: onCapture,
       commandLimit: 0x10000,
+      ...this.route.observe?.(),
     });
     if (signal?.aborted) channel.abort(interrupted());
     return channel;

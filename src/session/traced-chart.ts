@@ -19,10 +19,20 @@ export class TracedChart<Machine extends AnyStateMachine, Action extends string>
   /** Raises an event and carries out its actions, which the trace shows before the new state. */
   run(event: EventFrom<Machine>, perform: (action: Performed<Action>) => void): void {
     const from = this.state as string;
-    for (const action of this.raise(event)) perform(action);
+    const actions = this.raise(event);
     const to = this.state as string;
-    if (to === from) return;
     const { type } = event as { type: string };
+    const { context, name: machine } = this;
+    this.witness.observer.onCell?.({
+      machine,
+      from,
+      event: type,
+      actions: actions.map((one) => one.type),
+      to,
+      context,
+    });
+    for (const action of actions) perform(action);
+    if (to === from) return;
     this.witness.event({ kind: 'state', machine: this.name, from, to, event: type });
   }
 }

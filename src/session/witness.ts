@@ -6,7 +6,20 @@ import { encodeLevel0, type Level0Command } from '../wire/level0.js';
 import { dataLength, type Batch } from '../wire/records.js';
 import { describeTraffic, type TraceEvent, type Traffic } from './trace.js';
 
+/** One cell of a machine's table, as it is taken. */
+export interface TakenCell {
+  machine: string;
+  from: string;
+  event: string;
+  actions: string[];
+  to: string;
+  context: unknown;
+}
+
 export interface Observer {
+  /** For the simulator, which needs more than a trace tells, and sooner. */
+  onCell?: (cell: TakenCell) => void;
+  onData?: (from: Side, bytes: number) => void;
   trace?: ((event: TraceEvent) => void) | undefined;
   /** Every byte that crosses the link, with passwords blanked. Copy what you keep. */
   capture?: ((from: Side, bytes: Uint8Array | 'call' | 'reset') => void) | undefined;
@@ -17,7 +30,7 @@ export class Witness {
   edition: Edition = EDITIONS[1977];
   #data: { from: Side; bytes: number; records: number } | undefined;
 
-  constructor(private readonly observer: Observer) {}
+  constructor(readonly observer: Observer) {}
 
   event(event: TraceEvent): void {
     const data = this.#data;
@@ -36,6 +49,7 @@ export class Witness {
 
   data(from: Side, batch: Batch): void {
     if (!this.observer.trace) return;
+    this.observer.onData?.(from, dataLength(batch));
     this.#data ??= { from, bytes: 0, records: 0 };
     this.#data.bytes += dataLength(batch);
     this.#data.records += batch.ends.length;

@@ -1,5 +1,5 @@
 /** Files that an option or setting names, where a failure is the user's to mend. */
-import { readFile } from 'node:fs/promises';
+import { readFile, writeFile } from 'node:fs/promises';
 import { NiftpError, toNiftpError } from '../common/errors.js';
 import { decodeText } from '../content/text-reader.js';
 
@@ -13,6 +13,10 @@ export async function readNamed<T>(path: string, interpret: (bytes: Buffer) => T
 
 export function readPem(path: string): Promise<Buffer> {
   return readNamed(path, (bytes) => bytes);
+}
+
+export function writeNamed(path: string, text: string): Promise<void> {
+  return writeFile(path, text).catch((cause: unknown) => Promise.reject(cannotWrite(path, cause)));
 }
 
 export function cannotWrite(path: string, cause: unknown): NiftpError {

@@ -9,7 +9,7 @@ import { readNamed } from './named-file.js';
 
 /** A number of bytes, or text such as "64k". */
 export const byteCount = z.preprocess(
-  (value) => (typeof value === 'string' ? (parseBytes(value) ?? value) : value),
+  (value: number | string) => (typeof value === 'string' ? (parseBytes(value) ?? value) : value),
   z.int({ error: 'must be a size, such as 4096 or "64k"' }).min(0),
 );
 
@@ -44,6 +44,11 @@ function parseToml<T>(bytes: Uint8Array, schema: z.ZodType<T>): T {
   } catch (error) {
     throw error instanceof TomlError ? syntaxError(error, text) : error;
   }
+  return checkTable(table, schema);
+}
+
+/** Throws with the key and what is wrong with it. */
+export function checkTable<T>(table: unknown, schema: z.ZodType<T>): T {
   const result = schema.safeParse(table, { error: wordIssue });
   if (result.success) return result.data;
   // A misspelt key also shows as a missing one, and the misspelling is the more useful to hear.

@@ -1,3 +1,5 @@
+import { EMPTY } from '../common/bytes.js';
+import { PAGE } from './pages.js';
 import type { Random } from './random.js';
 import type { Scenario } from './scenario.js';
 
@@ -18,10 +20,22 @@ const WORDS = [
 /** Each is in all four EBCDIC code pages. */
 const ACCENTED = ['café', '£5', 'Ærø', '±1'];
 
-/** The file that a scenario describes. */
-export function makeContent({ file, content }: Scenario, random: Random): Buffer {
-  if (content) return content;
+/** About 4 MB. A larger file repeats a stretch of this many pages, and so needs no more memory. */
+const PAGES_IN_STRETCH = 251;
+
+/** The file that a scenario describes, in pieces that each end with a whole line or word. */
+export function makeContent({ file, content }: Scenario, random: Random): Buffer[] {
+  if (content) return [content];
   const { size = 0, word_size: bits = 8 } = file;
+  const width = Math.ceil(bits / 8);
+  const length = PAGE * width * Math.ceil(PAGES_IN_STRETCH / width);
+  const repeats = Math.floor(size / length);
+  const stretch = repeats > 0 ? makePiece(file, length, random) : EMPTY;
+  return [...Array<Buffer>(repeats).fill(stretch), makePiece(file, size % length, random)];
+}
+
+function makePiece(file: Scenario['file'], size: number, random: Random): Buffer {
+  const { word_size: bits = 8 } = file;
   if (file.content === 'text' || file.content === 'unicode') {
     return makeText(
       size,

@@ -7,15 +7,19 @@ export class Saboteur {
   /** When the last fault so far will have worn off. */
   calmAt = 0;
   struck = 0;
+  /** Those that have not struck. */
+  readonly unfired: Set<Fault>;
+  isDisarmed = false;
   #waiting: Fault[];
   readonly #lasting = { hold: 0, 'full-disk': 0 };
 
   constructor(
     private readonly world: World,
     faults: Fault[],
-    private readonly announce: (text: string) => void,
+    private readonly announce: (text: string, crashed?: 'P' | 'Q') => void,
     private readonly onCrashOfP: () => void,
   ) {
+    this.unfired = new Set(faults);
     this.#waiting = faults.filter(({ at_time }) => at_time === undefined);
     for (const fault of faults) {
       if (fault.at_time !== undefined)
@@ -31,10 +35,13 @@ export class Saboteur {
     });
   }
 
-  #strike({ kind, duration, end }: Fault): void {
+  #strike(fault: Fault): void {
+    const { kind, duration, end } = fault;
     const { world } = this;
     const { clock, line, receiver } = world;
     const lasts = `for ${duration} s`;
+    if (this.isDisarmed || (kind === 'crash' && !this.#canCrash(end ?? 'Q'))) return;
+    this.unfired.delete(fault);
     this.struck++;
     switch (kind) {
       case 'reset':
@@ -69,11 +76,14 @@ export class Saboteur {
     }
   }
 
+  /** No design can cover the instant between forgetting a transfer and reporting its success. */
+  #canCrash(side: 'P' | 'Q'): boolean {
+    return this.world.machines[side].isUp && !(side === 'P' && this.world.isReportingSuccess);
+  }
+
   #crash(side: 'P' | 'Q', duration: number): void {
     const { world } = this;
-    // No design can cover the instant between forgetting a transfer and reporting its success.
-    if (!world.machines[side].isUp || (side === 'P' && world.isReportingSuccess)) return;
-    this.announce(`${side} crashes, and is down for ${duration} s`);
+    this.announce(`${side} crashes, and is down for ${duration} s`, side);
     world.machines[side].crash();
     world.line.disconnect({ caller: side === 'Q', called: side === 'P' });
     this.#wearOff(duration, () => side === 'Q' && world.startDaemon());
@@ -91,4 +101,14 @@ export class Saboteur {
     this.calmAt = Math.max(this.calmAt, this.world.clock.now() + duration * 1000);
     this.world.clock.after(duration * 1000, then);
   }
+}
+
+export function describeFault({ kind, end, at_time, at_byte, at_mark }: Fault): string {
+  const moment =
+    at_time !== undefined
+      ? `${Number(at_time.toFixed(3))} s`
+      : at_mark
+        ? `mark ${at_mark}`
+        : `byte ${at_byte ?? 0}`;
+  return `${kind}${kind === 'crash' ? ` of ${end ?? 'Q'}` : ''} at ${moment}`;
 }

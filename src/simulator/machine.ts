@@ -1,6 +1,7 @@
 import type { Clock } from '../session/interfaces.js';
 import type { Host } from '../store/host.js';
 import { mount, type Mounting } from './mount.js';
+import { PageStore } from './pages.js';
 import type { Random } from './random.js';
 import { VirtualDisk } from './virtual-disk.js';
 
@@ -19,8 +20,9 @@ export class Machine {
     private readonly random: Random,
     flushTime: number,
     private readonly hesitation?: Mounting['hesitation'],
+    store = new PageStore(),
   ) {
-    this.disk = new VirtualDisk(flushTime);
+    this.disk = new VirtualDisk(flushTime, store);
   }
 
   get isUp(): boolean {

@@ -90,20 +90,19 @@ function handle(disk: VirtualDisk, file: VirtualFile, clock: Clock, perform: Per
       disk.touch(file, clock.now());
     });
   return {
-    read: (buffer, position) => perform(() => file.content.subarray(position).copy(buffer)),
+    read: (buffer, position) => perform(() => file.content.read(buffer, position)),
     write: (bytes, position) => change(() => file.write(bytes, position)),
     async append(bytes) {
       // In two writes, so that a small append can be caught half done, as a large one can.
       const half = bytes.subarray(0, Math.max(64, bytes.length >> 1));
-      await change(() => file.write(half, file.content.length));
+      await change(() => file.write(half, file.content.size));
       return half.length;
     },
-    truncate: (size) => change(() => file.truncate(size), size > file.content.length),
+    truncate: (size) => change(() => file.truncate(size), size > file.content.size),
     async flush() {
       const finish = file.beginFlush();
       await sleep(clock, disk.flushTime);
-      if (disk.isFull && file.content.length > file.durableContent.length)
-        throw systemError('ENOSPC');
+      if (disk.isFull && file.content.size > file.durableContent.size) throw systemError('ENOSPC');
       finish();
     },
     facts: () => perform(() => factsOf(file)),

@@ -2,6 +2,7 @@ import type { Mode } from '../attributes/modes.js';
 import type { Progress } from '../session/meter.js';
 import type { TraceEvent } from '../session/trace.js';
 import { doorFiles } from '../store/door-files.js';
+import type { Pages } from './pages.js';
 import type { VirtualDisk } from './virtual-disk.js';
 
 interface Stage {
@@ -12,30 +13,31 @@ interface Stage {
   source: { disk: VirtualDisk; path: string };
   target: { disk: VirtualDisk; path: string };
   /** What the target's name showed at the start. */
-  before: Buffer | undefined;
+  before: Pages | undefined;
 }
 
 /** Watches a run from outside, and notes each broken promise. */
 export class Referee {
   readonly violations: string[] = [];
   /** What the target may hold at the end: one entry for each version of the source. */
-  readonly #wholes: Buffer[] = [];
+  readonly #wholes: Pages[] = [];
   #acknowledged = 0;
 
   constructor(private readonly stage: Stage) {
     stage.target.disk.onRename = () => this.checkName();
   }
 
-  addVersion(content: Buffer): void {
+  addVersion(content: Pages): void {
     const { mode, before } = this.stage;
+    const start = mode.startsWith('append') ? before?.copy() : undefined;
     this.#wholes.push(
-      mode.startsWith('append') && before ? Buffer.concat([before, content]) : content,
+      start ? content.pages.reduce((whole, page) => whole.append(page), start) : content,
     );
   }
 
   get hasArrived(): boolean {
     const { disk, path } = this.stage.target;
-    return this.#isWhole(disk.read(path));
+    return this.#isWhole(disk.contentOf(path));
   }
 
   note(violation: string): void {
@@ -44,22 +46,25 @@ export class Referee {
 
   checkName(): void {
     const { target, before, source } = this.stage;
-    const shown = target.disk.read(target.path);
+    const shown = target.disk.contentOf(target.path);
     const isOld = shown && before ? shown.equals(before) : shown === before;
     if (!isOld && !this.#isWhole(shown) && !this.#isBeingAddedTo(shown))
       this.note('the name shows neither the old content nor one whole new file');
-    if (!source.disk.read(source.path) && !this.#isWhole(target.disk.readAfterCrash(target.path))) {
+    if (
+      !source.disk.contentOf(source.path) &&
+      !this.#isWhole(target.disk.contentOf(target.path, 'durable'))
+    ) {
       this.note('the source was removed before its copy was safe');
     }
   }
 
   checkSuccess(): void {
     const { target, source, mode } = this.stage;
-    if (!this.#isWhole(target.disk.readAfterCrash(target.path))) {
+    if (!this.#isWhole(target.disk.contentOf(target.path, 'durable'))) {
       this.note('success was reported, but the whole file is not safely on disk under its name');
     }
     const removes = mode === 'read-and-remove' || mode === 'destructive-read';
-    if (removes && source.disk.read(source.path))
+    if (removes && source.disk.contentOf(source.path))
       this.note('success was reported, but the source is still there');
   }
 
@@ -95,14 +100,13 @@ export class Referee {
   }
 
   /** Half an append may show, but only while the rest lies ready for the next niftp to add. */
-  #isBeingAddedTo(content: Buffer | undefined): boolean {
+  #isBeingAddedTo(content: Pages | undefined): boolean {
     const { target, before } = this.stage;
-    if (!content || !before || !target.disk.read(doorFiles(target.path).adding)) return false;
-    const isStart = (whole: Buffer): boolean => whole.subarray(0, content.length).equals(content);
-    return content.length > before.length && this.#wholes.some(isStart);
+    if (!content || !before || !target.disk.contentOf(doorFiles(target.path).adding)) return false;
+    return content.size > before.size && this.#wholes.some((whole) => whole.startsWith(content));
   }
 
-  #isWhole(content: Buffer | undefined): boolean {
+  #isWhole(content: Pages | undefined): boolean {
     return content !== undefined && this.#wholes.some((whole) => whole.equals(content));
   }
 }

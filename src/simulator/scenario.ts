@@ -1,5 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
+import { stringify } from 'smol-toml';
 import { z } from 'zod';
 import { LAYOUT_NAMES } from '../attributes/edition.js';
 import { WRITE_MODES } from '../attributes/modes.js';
@@ -9,7 +10,9 @@ import { NiftpError, toNiftpError } from '../common/errors.js';
 import { CODES, PARITIES } from '../content/form.js';
 import {
   byteCount,
+  checkTable,
   codePage,
+  FORMAT,
   formatVersion,
   positiveByteCount,
   readToml,
@@ -28,7 +31,6 @@ export const FAULT_KINDS = [
 ] as const;
 const READ_MODES = ['read', 'read-and-remove', 'destructive-read'] as const;
 
-/** The virtual disks live in memory. */
 const LARGEST_FILE = 512 * 1024 * 1024;
 
 const seconds = z.number().min(0).max(1_000_000);
@@ -66,6 +68,8 @@ const scenarioFile = z
   .strictObject({
     format: formatVersion,
     title: z.string().default(''),
+    story: z.string().optional(),
+    seed: z.int().min(0).optional(),
     edition: z.literal([1977, 1980]).default(1977),
     direction: z.enum(['put', 'get']).default('put'),
     mode: z.enum([...WRITE_MODES, ...READ_MODES]).optional(),
@@ -122,19 +126,33 @@ const scenarioFile = z
 
 /** docs/simulator.md describes each key. */
 export type Scenario = z.output<typeof scenarioFile> & { content?: Buffer };
+export type ScenarioInput = z.input<typeof scenarioFile>;
 export type Fault = Scenario['faults'][number];
 
 /** Fills in the defaults of a scenario made in code. */
-export function makeScenario(given: z.input<typeof scenarioFile>): Scenario {
-  return scenarioFile.parse(given);
+export function makeScenario(given: ScenarioInput): Scenario {
+  return checkTable(given, scenarioFile);
+}
+
+/** The text of a file that gives the same run. */
+export function writeScenario(scenario: Scenario): string {
+  return `${stringify(JSON.parse(JSON.stringify({ format: FORMAT, ...scenario }))).trimEnd()}\n`;
 }
 
 export async function readScenario(path: string): Promise<Scenario> {
-  const scenario: Scenario = await readToml(path, scenarioFile);
+  return prepareScenario(await readToml(path, scenarioFile), path, dirname(path));
+}
+
+/** Checks that the settings go together, and reads any real file. `origin` names the scenario in an error. */
+export async function prepareScenario(
+  scenario: Scenario,
+  origin: string,
+  directory: string,
+): Promise<Scenario> {
   const complaint = (key: string, cause: unknown): NiftpError =>
     new NiftpError(
       'USAGE',
-      `${path}: ${key}: ${toNiftpError(cause).message.replace(/--(\w+)-?(\w*)/g, (_, a: string, b: string) => (b ? `${a}_${b}` : a))}`,
+      `${origin}: ${key}: ${toNiftpError(cause).message.replace(/--(\w+)-?(\w*)/g, (_, a: string, b: string) => (b ? `${a}_${b}` : a))}`,
       { cause },
     );
   try {
@@ -143,11 +161,9 @@ export async function readScenario(path: string): Promise<Scenario> {
     throw complaint('file', cause);
   }
   if (scenario.file.path === undefined) return scenario;
-  const content = await readFile(resolve(dirname(path), scenario.file.path)).catch(
-    (cause: unknown) => {
-      throw complaint('file.path', cause);
-    },
-  );
+  const content = await readFile(resolve(directory, scenario.file.path)).catch((cause: unknown) => {
+    throw complaint('file.path', cause);
+  });
   return { ...scenario, content };
 }
 

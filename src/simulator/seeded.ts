@@ -5,7 +5,7 @@ import { FACILITY_NAMES } from '../client/options.js';
 import { CODE_PAGES, PARITIES } from '../content/form.js';
 import { Random } from './random.js';
 import { FAULT_KINDS, makeScenario, type Fault, type Scenario } from './scenario.js';
-import { simulate, type Report } from './simulate.js';
+import { simulate, type Run } from './simulate.js';
 
 type File = Partial<Scenario['file']>;
 
@@ -38,6 +38,7 @@ export function seededScenario(seed: number): Scenario {
   const disk = { flush: random.pick([0.001, 0.02, 0.5]) };
   const scenario = makeScenario({
     title: `seed ${seed}`,
+    seed,
     edition,
     direction,
     mode,
@@ -129,8 +130,8 @@ function drawFaults(random: Random, scenario: Scenario, horizon: number): Fault[
 }
 
 /** A seeded run must keep every promise and, since its faults come to an end, must finish. */
-export async function runSeed(seed: number): Promise<Report> {
-  const report = await simulate(seededScenario(seed), seed);
+export async function runSeed(seed: number): Promise<Run> {
+  const report = await simulate(seededScenario(seed));
   if (report.error) report.violations.push(`the transfer did not finish: ${report.error}`);
   return report;
 }

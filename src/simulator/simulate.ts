@@ -3,9 +3,13 @@ import { NiftpError, toNiftpError } from '../common/errors.js';
 import type { Progress } from '../session/meter.js';
 import type { TraceEvent } from '../session/trace.js';
 import { sleep } from '../session/waiting.js';
-import { Saboteur } from './faults.js';
+import { describeFault, Saboteur } from './faults.js';
 import { Random } from './random.js';
 import type { Scenario } from './scenario.js';
+import { follow } from './story/follow.js';
+import type { Arrow, Step } from './story/story.js';
+import { Teller } from './story/teller.js';
+import type { VirtualLine } from './virtual-line.js';
 import { World } from './world.js';
 
 /** Times are in seconds from the start. */
@@ -33,31 +37,56 @@ export interface Report {
   resent: number;
   /** The share of the line's capacity that carried content for the first time. */
   efficiency: number;
+  /** The share of the content that compression and packing kept off the line. */
+  saved: number;
   /** How often the command was given, and how many connections that took. */
   commands: number;
   calls: number;
   faults: number;
+  /** The scenario's faults that never struck. */
+  unfired: string[];
   /** Bytes that the line flipped, dropped or added. */
   spoilt: number;
   timeline: Moment[];
   samples: Sample[];
+  /** Each command and run of data, with when it was sent and whether it arrived. */
+  crossings: Arrow[];
 }
 
-const MOST_STEPS = 5_000_000;
+/** A report, with the steps that the ladder and the page are drawn from. */
+export type Run = Report & { steps: Step[] };
+
+const MOST_STEPS = 20_000_000;
+/** Beyond these, routine events are left out and samples are thinned, so that memory is bounded. */
+const [MOST_MOMENTS, MOST_SAMPLES] = [100_000, 20_000];
+/** How long the last commands are given to arrive, beyond the line's delay. */
+const AFTERMATH = 5000;
 const MOST_COMMANDS = 100;
 /** How long the user takes to give the command again. */
 const USER_DELAY = 1000;
 
 /** Runs a scenario to its end. The same scenario and seed always give the same report. */
-export function simulate(scenario: Scenario, seed = 0): Promise<Report> {
-  return new Simulation(scenario, seed).run();
+export function simulate(
+  scenario: Scenario,
+  seed = scenario.seed ?? 0,
+  tap?: (line: VirtualLine) => void,
+): Promise<Run> {
+  return new Simulation(scenario, seed).run(tap);
+}
+
+export function reportOf(run: Run): Report {
+  const report: Partial<Run> = { ...run };
+  delete report.steps;
+  return report as Report;
 }
 
 class Simulation {
   readonly #world: World;
   readonly #saboteur: Saboteur;
   readonly #timeline: Moment[] = [];
-  readonly #samples: Sample[] = [];
+  readonly #teller = new Teller(() => this.#time);
+  #samples: Sample[] = [];
+  #sampleGap = 0;
   #last: Progress | undefined;
   #furthest = 0;
   #resent = 0;
@@ -69,11 +98,16 @@ class Simulation {
     seed: number,
   ) {
     this.#world = new World(scenario, new Random(seed), {
-      onTrace: (side, event) => this.#timeline.push({ time: this.#time, side, event }),
+      observe: (side, call) =>
+        follow(this.#teller, side, call, (event) => this.#record(side, event)),
       onProgress: (role, progress) =>
         role === 'sender' ? this.#sample(progress) : this.#saboteur.watch(progress),
     });
-    const announce = (fault: string): void => void this.#timeline.push({ time: this.#time, fault });
+    const announce = (fault: string, crashed?: Side): void => {
+      this.#timeline.push({ time: this.#time, fault });
+      this.#teller.remark('fault', fault, crashed);
+    };
+    this.#world.line.onReset = () => this.#teller.reset();
     this.#saboteur = new Saboteur(this.#world, scenario.faults, announce, () => this.#onCrash?.());
   }
 
@@ -81,19 +115,30 @@ class Simulation {
     return this.#world.clock.now() / 1000;
   }
 
-  async run(): Promise<Report> {
+  async run(tap?: (line: VirtualLine) => void): Promise<Run> {
     const { scenario } = this;
     const world = this.#world;
     const { referee } = world;
     let ending: { error: NiftpError | undefined } | undefined;
+    tap?.(world.line);
     world.startDaemon();
     void this.#useUntilDone().then((error) => (ending = { error }));
     if (!(await world.clock.run(() => ending !== undefined, MOST_STEPS)))
       referee.note('the transfer hangs');
     referee.checkName();
     const isComplete = ending !== undefined && !ending.error;
-    const bytes = world.content.length;
+    const bytes = world.content.size;
     const seconds = this.#time;
+    const { callersBytes, bytesCarried } = world.line;
+    const onLine = world.sender === 'P' ? callersBytes : bytesCarried - callersBytes;
+    // Content that was compressed took only its share of what went on the line.
+    const shrinkage = isComplete && bytes > 0 ? Math.min(1, onLine / (bytes + this.#resent)) : 1;
+    const capacity = (scenario.line.speed / 8) * seconds;
+    const samples = [...this.#samples];
+    if (isComplete)
+      samples.push({ time: seconds, sent: this.#furthest, acknowledged: this.#furthest });
+    if (ending) await this.#awaitLastCommands();
+    const { steps } = this.#teller;
     return {
       title: scenario.title,
       outcome: isComplete ? 'complete' : 'failed',
@@ -102,14 +147,32 @@ class Simulation {
       seconds,
       bytes,
       resent: this.#resent,
-      efficiency: isComplete && seconds > 0 ? (bytes * 8) / (scenario.line.speed * seconds) : 0,
+      efficiency: isComplete && seconds > 0 ? (bytes * shrinkage) / capacity : 0,
+      saved: 1 - shrinkage,
       commands: this.#commands,
       calls: world.calls,
       faults: this.#saboteur.struck,
+      unfired: [...this.#saboteur.unfired].map(describeFault),
       spoilt: world.noise.count,
       timeline: this.#timeline,
-      samples: this.#samples,
+      samples,
+      crossings: steps.flatMap(({ sent }) => sent),
+      steps,
     };
+  }
+
+  /** A command may end while its STOP is on the way, and that must not be drawn as lost. */
+  async #awaitLastCommands(): Promise<void> {
+    const { clock, line } = this.#world;
+    const end = Math.max(clock.now(), line.silentUntil) + 4 * line.setting.delay + AFTERMATH;
+    this.#saboteur.isDisarmed = true;
+    await clock.run(() => this.#teller.flying === 0 || clock.now() > end);
+  }
+
+  #record(side: Side, event: TraceEvent): void {
+    const what = event.kind === 'state' ? event.event : event.text;
+    if (this.#timeline.length < MOST_MOMENTS || !/^(data|MS|MR|Ack W End)\b/.test(what))
+      this.#timeline.push({ time: this.#time, side, event });
   }
 
   /** The user gives the command again whenever a fault has stopped it. Gives the last error. */
@@ -152,6 +215,7 @@ class Simulation {
 
   #notice(notice: string): void {
     this.#timeline.push({ time: this.#time, notice });
+    this.#teller.remark('notice', notice);
   }
 
   #sample(progress: Progress): void {
@@ -161,7 +225,12 @@ class Simulation {
     this.#resent += Math.max(0, Math.min(bytes, this.#furthest) - from);
     this.#furthest = Math.max(this.#furthest, bytes);
     this.#last = progress;
-    if (this.#samples.at(-1)?.time === this.#time) this.#samples.pop();
-    this.#samples.push({ time: this.#time, sent: bytes, acknowledged });
+    const [before, last] = this.#samples.slice(-2);
+    const isTooClose =
+      last && before && last.time - before.time < this.#sampleGap && bytes >= last.sent;
+    if (this.#samples.at(-1)?.time === this.#time || isTooClose) this.#samples.pop();
+    if (this.#samples.push({ time: this.#time, sent: bytes, acknowledged }) < MOST_SAMPLES) return;
+    this.#samples = this.#samples.filter((_, index) => index % 2 === 1);
+    this.#sampleGap = (2 * this.#time) / MOST_SAMPLES;
   }
 }

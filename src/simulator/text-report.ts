@@ -1,24 +1,44 @@
 import { formatSeconds, plural, tabulate } from '../common/format.js';
 import { traceLine } from '../session/trace.js';
-import { abridge, rungsOf, type Rung } from './ladder.js';
-import type { Report } from './simulate.js';
+import type { Report, Run } from './simulate.js';
+import { labelOf, lossOf } from './story/sentences.js';
+import { fold, type Arrow, type Step } from './story/story.js';
 
-const SPAN = 44;
-const STATE = 7;
+const SPAN = 38;
+const STATE = 6;
+const MOST_STEPS = 4000;
 
-function drawRung({ time, from, label, kind, states }: Rung): string {
-  const when = time.toFixed(3).padStart(9);
-  if (kind === 'fault' || kind === 'remark')
-    return `${when}  ${' '.repeat(STATE)} ${kind === 'fault' ? '***' : '...'} ${label}`;
-  let middle = ' '.repeat(SPAN);
-  if (from === 'P') middle = `${`-- ${label} `.padEnd(SPAN - 1, '-')}>`;
-  if (from === 'Q') middle = `<${` ${label} --`.padStart(SPAN - 1, '-')}`;
-  return `${when}  ${(states.P ?? '').padStart(STATE)} |${middle}| ${states.Q ?? ''}`.trimEnd();
+const clock = (time: number | undefined): string => (time?.toFixed(3) ?? '').padStart(8);
+
+function drawArrow(arrow: Arrow): string {
+  const loss = lossOf(arrow);
+  const label = ` ${labelOf(arrow)}${loss && arrow.hasArrived ? `, ${loss}` : ''} `;
+  const [head, length] = arrow.hasArrived
+    ? [arrow.from === 'P' ? '>' : '<', SPAN]
+    : ['x', SPAN - 12];
+  if (arrow.from === 'P') return `${`--${label}`.padEnd(length - 1, '-')}${head}`.padEnd(SPAN);
+  return `${head}${`${label}--`.padStart(length - 1, '-')}`.padStart(SPAN);
 }
 
-function ladderLines({ timeline }: Report): string[] {
-  const heading = `${'seconds'.padStart(9)}  ${' '.repeat(STATE)} P${' '.repeat(SPAN)}Q`;
-  return [heading, ...abridge(rungsOf(timeline)).map(drawRung)];
+/** A line for each thing that is sent, and for each change of state. */
+function drawStep({ kind, time, side, cell, sent, text }: Step): string[] {
+  const blank = ' '.repeat(SPAN);
+  if (kind !== 'end')
+    return [
+      `${clock(time)} ${' '.repeat(9 + STATE)} ${kind === 'fault' ? '***' : '...'} ${text ?? ''}`,
+    ];
+  const state = cell && cell.from !== cell.to ? cell.to : '';
+  const rows = sent.length > 0 ? sent : state ? [undefined] : [];
+  return rows.map((arrow, index) => {
+    const [p = '', q = ''] = index < rows.length - 1 ? [] : side === 'P' ? [state] : ['', state];
+    const arrival = arrow && !arrow.hasArrived ? 'lost'.padStart(8) : clock(arrow?.arrivedAt);
+    return `${clock(time)} ${arrival} ${p.padStart(STATE)} |${arrow ? drawArrow(arrow) : blank}| ${q}`.trimEnd();
+  });
+}
+
+function ladderLines({ steps }: Run): string[] {
+  const heading = `${'sent'.padStart(8)} ${'arrived'.padStart(8)} ${' '.repeat(STATE)} P${' '.repeat(SPAN)}Q`;
+  return [heading, ...fold(steps, MOST_STEPS).flatMap(drawStep)];
 }
 
 /** Everything that each end saw, in full. */
@@ -37,6 +57,8 @@ export function percent(share: number): string {
 export function summaryRows(report: Report): [string, string][] {
   const { outcome, error, violations, seconds, bytes, resent, efficiency, commands, calls } =
     report;
+  const row = (name: string, value: string | false): [string, string][] =>
+    value ? [[name, value]] : [];
   return [
     ['Outcome', error ? `${outcome}: ${error}` : outcome],
     ['Promises', violations.length > 0 ? `BROKEN: ${violations.join('; ')}` : 'kept'],
@@ -47,10 +69,13 @@ export function summaryRows(report: Report): [string, string][] {
     ['File', plural(bytes, 'byte')],
     ['Sent again', plural(resent, 'byte')],
     ['Line efficiency', percent(efficiency)],
+    ...row('Compression saved', report.saved > 0 && percent(report.saved)),
+    ...row('Bytes spoilt', report.spoilt > 0 && report.spoilt.toLocaleString('en-GB')),
+    ...row('Never fired', report.unfired.join('; ')),
   ];
 }
 
-export function reportLines(report: Report, inFull: boolean): string[] {
+export function reportLines(report: Run, inFull: boolean): string[] {
   return [
     ...(report.title ? [report.title, ''] : []),
     ...(inFull ? traceLines(report) : ladderLines(report)),

@@ -1,5 +1,6 @@
 import { basename, dirname } from 'node:path/posix';
 import type { FileFacts } from '../store/host.js';
+import { Pages, type PageStore } from './pages.js';
 import type { Random } from './random.js';
 import { VirtualFile } from './virtual-file.js';
 import { VirtualDirectory, VirtualNames, type Slot, type VirtualNode } from './virtual-names.js';
@@ -13,7 +14,7 @@ export function factsOf(node: VirtualNode): FileFacts {
   const modified = file?.modified ?? 0n;
   return {
     kind: file ? 'file' : 'directory',
-    size: file?.content.length ?? 0,
+    size: file?.content.size ?? 0,
     mode: 0o644,
     uid: 0,
     gid: 0,
@@ -35,29 +36,34 @@ export class VirtualDisk {
   #inodes = 0;
   #ticks = 0n;
 
-  constructor(readonly flushTime: number) {}
+  constructor(
+    readonly flushTime: number,
+    private readonly store: PageStore,
+  ) {}
 
   /** Puts a file there at once and durably. One that exists is changed in place. */
-  plant(path: string, content?: Uint8Array): void {
+  plant(path: string, content?: Uint8Array | Pages): void {
     this.makeDirectories(content ? dirname(path) : path);
     if (content) {
       const file = this.open(path, !this.names.find(path));
-      file.truncate(0);
-      file.write(content, 0);
+      file.fill(content instanceof Pages ? content : new Pages(this.store).append(content));
       this.touch(file, 0);
-      file.beginFlush()();
     }
     this.names.flushAll();
   }
 
+  contentOf(path: string, view: 'seen' | 'durable' = 'seen'): Pages | undefined {
+    const node = this.names.find(path, view);
+    if (!(node instanceof VirtualFile)) return undefined;
+    return view === 'seen' ? node.content : node.durableContent;
+  }
+
   read(path: string): Buffer | undefined {
-    const node = this.names.find(path);
-    return node instanceof VirtualFile ? node.content : undefined;
+    return this.contentOf(path)?.toBuffer();
   }
 
   readAfterCrash(path: string): Buffer | undefined {
-    const node = this.names.find(path, 'durable');
-    return node instanceof VirtualFile ? node.durableContent : undefined;
+    return this.contentOf(path, 'durable')?.toBuffer();
   }
 
   namesIn(path: string): string[] {
@@ -69,7 +75,7 @@ export class VirtualDisk {
   filesBelow(path: string): string[] {
     return this.namesIn(path)
       .map((name) => `${path}/${name}`)
-      .flatMap((one) => (this.read(one) ? [one] : this.filesBelow(one)));
+      .flatMap((one) => (this.contentOf(one) ? [one] : this.filesBelow(one)));
   }
 
   crash(random: Random): void {
@@ -103,7 +109,8 @@ export class VirtualDisk {
 
   open(path: string, isNew: boolean): VirtualFile {
     if (isNew && this.names.find(path)) throw systemError('EEXIST');
-    if (isNew) this.names.change({ ...this.#slot(path), node: new VirtualFile(++this.#inodes) });
+    if (isNew)
+      this.names.change({ ...this.#slot(path), node: new VirtualFile(++this.#inodes, this.store) });
     const node = this.node(path);
     if (node instanceof VirtualDirectory) throw systemError('EISDIR');
     return node;

@@ -8,6 +8,8 @@ interface LineSetting {
   /** One way, in milliseconds. */
   delay: number;
   noise?: Noise;
+  /** The least that a packet holds, in bytes. */
+  packet?: number;
 }
 
 type Arrival = Uint8Array | 'reset' | 'end' | 'broken';
@@ -20,6 +22,12 @@ export class VirtualLine {
   silentUntil = 0;
   /** In both directions, headers and commands included. */
   bytesCarried = 0;
+  /** Of those, the bytes that the calling end sent. */
+  callersBytes = 0;
+  /** Hears of each reset, and of all that an end reads. */
+  onReset: (() => void) | undefined;
+  onRead: ((call: number, isByCaller: boolean, bytes: Uint8Array | 'reset') => void) | undefined;
+  #made = 0;
   #calls: [End, End][] = [];
 
   constructor(
@@ -29,7 +37,7 @@ export class VirtualLine {
 
   /** Gives the caller's link and the called end's. */
   connect(): [Link, Link] {
-    const ends: [End, End] = [new End(this), new End(this)];
+    const ends: [End, End] = [new End(this, ++this.#made, true), new End(this, this.#made, false)];
     ends[0].peer = ends[1];
     ends[1].peer = ends[0];
     this.#calls.push(ends);
@@ -37,6 +45,7 @@ export class VirtualLine {
   }
 
   reset(): void {
+    this.onReset?.();
     for (const ends of this.#calls) if (ends.every(({ isOpen }) => isOpen)) ends[0].reset();
   }
 
@@ -66,8 +75,16 @@ class End implements Link {
   #isCut = false;
   #busyUntil = 0;
 
-  constructor(private readonly line: VirtualLine) {
-    this.batchSize = Math.max(128, Math.ceil(line.setting.speed / 8 / 50));
+  constructor(
+    private readonly line: VirtualLine,
+    private readonly call: number,
+    private readonly isCaller: boolean,
+  ) {
+    this.batchSize = Math.max(
+      128,
+      line.setting.packet ?? 0,
+      Math.ceil(line.setting.speed / 8 / 50),
+    );
   }
 
   async read(): Promise<Uint8Array | 'reset' | undefined> {
@@ -78,6 +95,7 @@ class End implements Link {
     this.#hasSeenReset = arrival === 'reset';
     if (arrival === 'broken') throw new NiftpError('CONNECTION_LOST', 'the connection broke');
     if (arrival instanceof Uint8Array) this.#makeRoom(arrival.length);
+    if (arrival && arrival !== 'end') this.line.onRead?.(this.call, this.isCaller, arrival);
     return arrival === 'end' ? undefined : arrival;
   }
 
@@ -140,6 +158,7 @@ class End implements Link {
     // Rounding must not let a later packet overtake.
     this.#busyUntil += 1e-6;
     line.bytesCarried += length;
+    if (this.isCaller) line.callersBytes += length;
     peer.#unread += length;
     clock.after(this.#busyUntil + setting.delay - clock.now(), () => {
       if (epoch === peer.#epoch) peer.#arrive(arrival);

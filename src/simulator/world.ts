@@ -15,12 +15,13 @@ import type { Site } from '../daemon/site.js';
 import { TransferControl } from '../session/control.js';
 import type { Link } from '../session/interfaces.js';
 import type { Progress } from '../session/meter.js';
-import type { TraceEvent } from '../session/trace.js';
 import { sleep } from '../session/waiting.js';
+import type { Observer } from '../session/witness.js';
 import { isOwnName } from '../store/paths.js';
 import { makeContent } from './content.js';
 import { Machine, type VirtualProcess } from './machine.js';
 import { Noise } from './noise.js';
+import { Pages, PageStore } from './pages.js';
 import { dialler, openSite, runCommand } from './programs.js';
 import type { Random } from './random.js';
 import { Referee } from './referee.js';
@@ -31,9 +32,11 @@ import { VirtualLine } from './virtual-line.js';
 const NAME = 'file';
 const PATHS = { P: `/home/${NAME}`, Q: `/served/${NAME}` };
 const NOTES = '/state';
+const MOST_PACKETS = 50_000;
 
 interface WorldWatcher {
-  onTrace(side: Side, event: TraceEvent): void;
+  /** Gives the observer for one end of a call. */
+  observe(side: Side, call: number): Required<Omit<Observer, 'capture'>>;
   onProgress(role: 'sender' | 'receiver', progress: Progress): void;
 }
 
@@ -47,12 +50,13 @@ export class World {
   readonly mode: Mode;
   readonly sender: Side;
   readonly receiver: Side;
-  content!: Buffer;
+  content!: Pages;
   calls = 0;
   /** The user has been advised to add --noisy, and has. */
   isNoisyAsked = false;
 
   readonly #options: TransferOptions;
+  readonly #store = new PageStore();
   #daemon: { site: Site; host: VirtualProcess } | undefined;
 
   constructor(
@@ -61,10 +65,16 @@ export class World {
     private readonly watcher: WorldWatcher,
   ) {
     const { direction, line, disk, facilities, extensions } = scenario;
-    const machine = (): Machine => new Machine(this.clock, random, disk.flush * 1000);
+    const machine = (): Machine =>
+      new Machine(this.clock, random, disk.flush * 1000, undefined, this.#store);
     const control = (): TransferControl => new TransferControl(scenario.acknowledgement_lag);
     const noise = (this.noise = new Noise(random, line.error_rate));
-    this.line = new VirtualLine(this.clock, { speed: line.speed, delay: line.delay * 1000, noise });
+    this.line = new VirtualLine(this.clock, {
+      speed: line.speed,
+      delay: line.delay * 1000,
+      noise,
+      packet: packetFor(scenario),
+    });
     this.machines = { P: machine(), Q: machine() };
     this.controls = { P: control(), Q: control() };
     this.mode = scenario.mode ?? (direction === 'put' ? 'replace-or-make' : 'read');
@@ -76,7 +86,10 @@ export class World {
       path: PATHS[side],
     });
     const target = place(this.receiver);
-    const before = this.mode === 'make' ? undefined : Buffer.from('what the file held before\n');
+    const before =
+      this.mode === 'make'
+        ? undefined
+        : this.#pagesOf([Buffer.from('what the file held before\n')]);
     target.disk.plant(before ? target.path : target.path.replace(`/${NAME}`, ''), before);
     const agrees = (name: 'resume' | 'acknowledge'): boolean => facilities?.includes(name) ?? true;
     this.referee = new Referee({
@@ -93,10 +106,17 @@ export class World {
 
   /** Gives the source new content of the same size. */
   writeSource(): void {
-    const content = makeContent(this.scenario, this.random);
+    const { content: real, file } = this.scenario;
+    const pieces = makeContent(this.scenario, this.random);
+    const content = (this.content = this.#pagesOf(pieces));
     this.machines[this.sender].disk.plant(PATHS[this.sender], content);
-    this.content = content;
-    this.referee.addVersion(wantsText(this.#options) ? Buffer.from(decodeText(content)) : content);
+    const isClean = !real && ['text', 'unicode'].includes(file.content);
+    const cleaned = (): Pages => this.#pagesOf([Buffer.from(decodeText(content.toBuffer()))]);
+    this.referee.addVersion(wantsText(this.#options) && !isClean ? cleaned() : content);
+  }
+
+  #pagesOf(pieces: Buffer[]): Pages {
+    return pieces.reduce((pages, piece) => pages.append(piece), new Pages(this.#store));
   }
 
   /** P has forgotten a transfer that must not be repeated, and so is as good as finished. */
@@ -123,7 +143,6 @@ export class World {
       stateDirectory: NOTES,
       control: this.controls.P,
       onNotice,
-      onTrace: this.#tracer('P', host),
       onProgress: (progress) => host.isAlive && this.#progress('P', progress),
     };
     const { edition, line } = this.scenario;
@@ -137,6 +156,7 @@ export class World {
       id: 'Q',
       user: undefined,
       dial: dialler(host, () => this.#dial(host), layer),
+      observe: () => this.#observer('P', host),
     };
     const stream = this.scenario.file.stream ? piecesOf(this.content) : undefined;
     return runCommand(route, options, { name: NAME, mode: this.mode, path: PATHS.P, stream });
@@ -151,7 +171,7 @@ export class World {
     void serveCall(daemon.site, called, {
       address: 'P',
       control: this.controls.Q,
-      trace: this.#tracer('Q', daemon.host),
+      ...this.#observer('Q', daemon.host),
       // An earlier call that is still half open says nothing of how far the transfer has come.
       onProgress: (progress) =>
         daemon.host.isAlive && call === this.calls && this.#progress('Q', progress),
@@ -159,12 +179,17 @@ export class World {
     return caller;
   }
 
-  #tracer(side: Side, process: VirtualProcess): (event: TraceEvent) => void {
+  #observer(side: Side, process: VirtualProcess): Observer {
     const watchSender = side === this.sender ? this.referee.senderWatcher() : undefined;
-    return (event) => {
-      if (!process.isAlive) return;
-      watchSender?.(event);
-      this.watcher.onTrace(side, event);
+    const { trace, onCell, onData } = this.watcher.observe(side, this.calls);
+    return {
+      trace(event) {
+        if (!process.isAlive) return;
+        watchSender?.(event);
+        trace?.(event);
+      },
+      onCell: (cell) => process.isAlive && onCell(cell),
+      onData: (from, bytes) => process.isAlive && onData(from, bytes),
     };
   }
 
@@ -175,8 +200,16 @@ export class World {
 }
 
 /** Like a card reader, it gives a little at a time and cannot go back. */
-async function* piecesOf(content: Buffer): AsyncGenerator<Buffer> {
-  const size = Math.max(81, content.length >> 8);
-  for (let start = 0; start < content.length; start += size)
-    yield await Promise.resolve(content.subarray(start, start + size));
+async function* piecesOf(content: Pages): AsyncGenerator<Buffer> {
+  const size = Math.min(Math.max(81, content.size >> 8), 64 * 1024);
+  for (let start = 0; start < content.size; start += size) {
+    const piece = Buffer.alloc(size);
+    yield await Promise.resolve(piece.subarray(0, content.read(piece, start)));
+  }
+}
+
+/** A large file goes in larger packets, or it would take millions. They stay well within the time-out. */
+function packetFor({ file, content, line, timeout }: Scenario): number {
+  const size = content?.length ?? file.size ?? 0;
+  return Math.ceil(Math.min(size / MOST_PACKETS, ((line.speed / 8) * timeout) / 16));
 }

@@ -15,9 +15,14 @@ export async function* waitingJobs(request: Request): AsyncGenerator<Entry, Nift
   const { site, identity, answer } = request;
   const queue = jobQueueOf(request);
   const wanted = nameOf(answer);
+  // Offered a job twice, a caller would wait for its own first try at it to end.
+  const offered = new Set<string>();
   async function* fitting(): AsyncGenerator<Entry> {
-    for await (const job of site.spool.waiting(identity.user, queue, wanted))
-      if (isSelected(answer, job.name, job.facts.size)) yield job;
+    for await (const job of site.spool.waiting(identity.user, queue, wanted)) {
+      if (offered.has(job.name) || !isSelected(answer, job.name, job.facts.size)) continue;
+      offered.add(job.name);
+      yield job;
+    }
   }
   yield* fitting();
   const isHandlersQueue = queue.kind === 'output' && queue.device === DEFAULT_DEVICE;
