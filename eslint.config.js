@@ -56,6 +56,19 @@ export default defineConfig(
   },
   layerRules,
   {
+    files: ['src/gateway/**'],
+    rules: {
+      'no-restricted-imports': [
+        'error',
+        {
+          patterns: [
+            { regex: `/(${LAYERS.join('|')})/`, message: 'Use the public library alone.' },
+          ],
+        },
+      ],
+    },
+  },
+  {
     files: ['src/client/**', 'src/daemon/**'],
     ignores: ['src/*/partners/**'],
     rules: {

@@ -21,7 +21,7 @@ export type { JobStatus } from './attributes/job-lines.js';
 export { sendMail, type SendMailOptions } from './mail/send.js';
 export { Connection } from './client/connection.js';
 export type { Output } from './client/get/output.js';
-export { list, type ListEntry } from './client/get/list.js';
+export { list, nameInUrl, type ListEntry } from './client/get/list.js';
 export { probe, type ProbeResult } from './client/probe.js';
 export type {
   CallOptions,

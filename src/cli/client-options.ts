@@ -131,6 +131,16 @@ export function withCallOptions(command: Command): Command {
   return add(command, callOptions(), rareCallOptions());
 }
 
+/** For a command that reaches a host on behalf of others. */
+export function withRouteOptions(command: Command): Command {
+  const wanted =
+    /^--(edition|retries|timeout|via|serial|noisy|compress|ca|ssh|remote-program|special|bare)$/;
+  for (const one of [...callOptions(), ...Object.values(rareCallOptions()).flat()]) {
+    if (wanted.test(one.long ?? '')) command.addOption(one.helpGroup('The way to the host:'));
+  }
+  return command;
+}
+
 export function withTransferOptions(command: Command, rare: Option[] = []): Command {
   const groups = { ...rareTransferOptions(), ...rareCallOptions() };
   groups['Protocol:']?.unshift(...rare);

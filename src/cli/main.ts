@@ -4,6 +4,7 @@ import { systemCode } from '../common/errors.js';
 import { printable } from '../common/format.js';
 import { addDecode } from './decode.js';
 import { Exit, fail } from './exit.js';
+import { addGateway } from './gateway.js';
 import { addGet } from './get.js';
 import { withEquivalent } from './habits.js';
 import { addJob } from './job.js';
@@ -48,7 +49,7 @@ const program = new Command('niftp')
 const COMMANDS = {
   'Transfer:': [addPut, addGet, addServe, addSimulate],
   'Files:': [addLs, addNames, addPartials],
-  'Later and elsewhere:': [addQueue, addJob, addMail],
+  'Later and elsewhere:': [addQueue, addJob, addMail, addGateway],
   'Tools:': [addProbe, addDecode, addPasswd],
 };
 for (const [heading, adders] of Object.entries(COMMANDS)) {

@@ -32,6 +32,7 @@ test('a seed gives the same story each time', async () => {
 test.each([
   [3654, 'a job whose note could not be written, cut after all was sent'],
   [29740, 'a call that was given up for dead takes over the partial file'],
+  [4806, 'the only job is one that another caller is taking'],
   [1349, 'mail meets a full disk'],
 ])('seed %i: %s', async (seed) => expect((await runCrowd(seed)).violations).toEqual([]));
 

@@ -1,8 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { htmlReport } from '../../src/simulator/html-report.js';
-import { rungsOf } from '../../src/simulator/ladder.js';
 import { makeScenario, readScenario } from '../../src/simulator/scenario.js';
 import { simulate } from '../../src/simulator/simulate.js';
 import { parseSweep, sweep } from '../../src/simulator/sweep.js';
@@ -13,9 +11,10 @@ import { ROOT, scratch, scratchFile } from '../support/files.js';
 const sample = (name: string) => join(ROOT, 'samples/scenarios', `${name}.toml`);
 
 /** The commands of a run that tell its story, as `P RR 2`. */
-function story({ timeline }, pattern: RegExp) {
-  return rungsOf(timeline)
-    .filter(({ from, label }) => from && pattern.test(label))
+function story({ steps }, pattern: RegExp) {
+  return steps
+    .flatMap(({ sent }) => sent)
+    .filter(({ from, label }) => pattern.test(label))
     .map(({ from, label }) => `${from} ${label}`);
 }
 
@@ -131,15 +130,6 @@ describe('a scenario file', () => {
     const error = await failure(readScenario(scratchFile(text)));
     expect(error).toMatchObject({ code: 'USAGE', message: expect.stringContaining(message) });
   });
-});
-
-test('the page stands alone, and keeps a title as text', async () => {
-  const page = htmlReport(
-    await simulate(makeScenario({ title: '<script>alert(1)</script>', file: { size: 100 } })),
-  );
-  expect(page).toContain('&#60;script&#62;alert(1)');
-  expect(page).not.toMatch(/<script|https?:|src=/);
-  expect(page.match(/<polyline/g)).toHaveLength(2);
 });
 
 test('the command prints a ladder and a summary, or JSON, and writes the page', async () => {

@@ -2,7 +2,7 @@ import { Writable } from 'node:stream';
 import { StringDecoder } from 'node:string_decoder';
 import type { Extension } from '../../attributes/extension.js';
 import { NiftpError, systemCode } from '../../common/errors.js';
-import { shownName, unescapeName } from '../../common/names.js';
+import { percentEscaped, shownName, unescapeName } from '../../common/names.js';
 import type { Call } from '../call.js';
 import type { CallOptions } from '../options.js';
 import { withCall } from '../route.js';
@@ -80,4 +80,9 @@ function readEntry(line: string): ListEntry {
 export function nameBehind(shown: string): string {
   const name = unescapeName(shown);
   return shownName(name) === shown ? name : shown;
+}
+
+/** What to put in a URL for a name that a listing shows. */
+export function nameInUrl(shown: string): string {
+  return nameBehind(shown).replace(/^~|[%\p{Cc}\p{Cs}]/gu, percentEscaped);
 }

@@ -3,7 +3,7 @@ import type { Side } from '../../attributes/extension.js';
 import { labelOf, lossOf, sentenceOf } from '../story/sentences.js';
 import { fold, isRoutine, type Arrow, type Step } from '../story/story.js';
 import { drawChart, type MachineName } from './charts.js';
-import { markup, type Html } from './html.js';
+import { definitions, markup, type Html } from './html.js';
 
 /** In pixels. Each step has a row, whatever time it took, so that a long wait does not hide the rest. */
 const ROW = 22;
@@ -107,6 +107,24 @@ function drawPanel(steps: Step[], roles: Record<Side, string>): Html {
     <div class="charts">${ends}</div></aside>`;
 }
 
+const TERMS: [string, string][] = [
+  ['SFT', 'P proposes a transfer; Q agrees with RPOS, or refuses with RNEG'],
+  ['GO, STOP', 'P starts the transfer, and later closes it'],
+  ['SS, CS', 'the data begins at this mark, and is in this code'],
+  ['MS, MR', 'a mark in the data, to which a transfer can go back; all before it is safe'],
+  ['RR', 'the receiver asks for the data again from this mark'],
+  [
+    'ES, ER',
+    'the sender ends, and the receiver agrees: (OK) all is well, (H) a pause, (E) an error',
+  ],
+  ['QR', 'the receiver asks the sender to end or to pause'],
+  ['Window', 'the marks that may await an MR; a filled box is one that does'],
+  [
+    'Table cell',
+    "what the specification's tables say to do in this state on this event; Keep stores data, and A-W moves the window on",
+  ],
+];
+
 export const KEY = markup`<details class="key" open><summary>How to read the ladder</summary>
   <p>P makes the call, and Q answers it. Time runs down, a row to each step, with the seconds on the left. An arrow slants from where it is sent to where it is read, so two that cross were on the line together. A word beside an end is the state that it has just entered.</p>
   <ul>${(
@@ -121,4 +139,5 @@ export const KEY = markup`<details class="key" open><summary>How to read the lad
       markup`<li><svg width="44" height="12"><line class="${style}" x1="0" y1="6" x2="38" y2="6"/></svg> ${meaning}</li>`,
   )}
   <li><span class="fault">a fault</span></li></ul>
+  <details><summary>What the commands and terms mean</summary>${definitions(TERMS)}</details>
   <p class="hint">Step with the arrow keys, the slider, or a tap on a row.</p></details>`;

@@ -45,6 +45,7 @@ const runs = [...document.querySelectorAll('.run')].map((run) => {
       ? ' Window: ' + Math.max(0, sent - acknowledged) + ' of ' + size + ' in use'
       : 'Marks: ' + sent + ' sent, ' + acknowledged + ' acknowledged');
     if (isKnown && size > 10) box.append(', after mark ' + acknowledged);
+    if (sent > 255) box.append(' (on the line, numbers wrap at 256)');
   }
 
   function show(wanted, scrolls = true) {
@@ -55,7 +56,7 @@ const runs = [...document.querySelectorAll('.run')].map((run) => {
     slider.value = index;
     one('output').textContent = index + 1 + ' of ' + rows.length;
     one('.sentence').textContent = sentences[index].textContent;
-    one('.cell').textContent = cell && side + ' in ' + from + ', on ' + event + ': ' + (actions ? 'do ' + actions.replaceAll(' ', ', ') + '; ' : '') + (from === to ? 'stay' : 'go to ' + to);
+    one('.cell').textContent = cell && 'Table cell: ' + side + ' in ' + from + ', on ' + event + ': ' + (actions ? 'do ' + actions.replaceAll(' ', ', ') + '; ' : '') + (from === to ? 'stay' : 'go to ' + to);
     rows.forEach((row, number) => row.classList.toggle('now', number === index));
     for (const line of all('.rungs line')) line.classList.toggle('now', line.dataset.steps.includes(' ' + index + ' '));
     all('.end').forEach((end, number) => showEnd(end, at.split('|')[number], taken));

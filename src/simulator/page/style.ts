@@ -24,7 +24,7 @@ td, th { padding: .15rem .5rem; text-align: right; border-bottom: 1px solid var(
 .c0 { color: var(--blue); } .c1 { color: var(--green); } .c2 { color: #c77700; } .c3 { color: #a24bc4; }
 .c4 { color: #0e93a8; } .c5 { color: #c94079; } .c6 { color: #7c8a16; } .c7 { color: var(--soft); }
 
-.key ul { display: flex; flex-wrap: wrap; gap: .2rem 1.3rem; list-style: none; padding: 0; } .key p { margin: .5rem 0; }
+.key dl { margin: .4rem 0; font-size: 14px; } .key ul { display: flex; flex-wrap: wrap; gap: .2rem 1.3rem; list-style: none; padding: 0; } .key p { margin: .5rem 0; }
 .key line, .rungs line { stroke: var(--ink); stroke-width: 1.3; marker-end: url(#head); }
 :is(.key, .rungs) line.data { stroke: var(--blue); stroke-width: 3; opacity: .65; }
 :is(.key, .rungs) line.mark { stroke: var(--green); }
@@ -42,7 +42,8 @@ td, th { padding: .15rem .5rem; text-align: right; border-bottom: 1px solid var(
 .rungs time { right: calc(100% + 3rem); color: var(--soft); font-variant-numeric: tabular-nums; }
 .rungs i { font-style: normal; font-weight: 700; } .P > i { right: calc(100% + 6px); } .Q > i { left: calc(100% + 6px); }
 .rungs div { position: relative; z-index: 2; display: flex; flex-direction: column; padding: 0 10px; }
-.P > div, .Q > div { top: -8px; white-space: nowrap; text-shadow: 0 0 2px var(--paper), 0 0 2px var(--paper), 0 0 3px var(--paper), 0 0 3px var(--paper); }
+.P > div, .Q > div { top: -8px; white-space: nowrap; align-items: start; }
+:is(.P, .Q) > div > span { line-height: 14px; margin: 4px 0; padding: 0 2px; border-radius: 3px; background: color-mix(in srgb, var(--paper) 80%, transparent); }
 .Q > div { align-items: end; } span.command { font-weight: 700; } span.data { color: var(--blue); }
 span.mark { color: var(--green); } span.lost { color: var(--red); font-weight: 700; }
 .rungs :is(.fault, .notice, .fold) > div { height: 100%; justify-content: center; align-items: center; text-align: center; line-height: 14px; padding: 0 2px; }
@@ -67,6 +68,7 @@ span.mark { color: var(--green); } span.lost { color: var(--red); font-weight: 7
 .chart .left rect { stroke: var(--blue); stroke-width: 1.5; } .chart .now rect { fill: var(--blue); stroke: var(--blue); }
 .chart .now text { fill: var(--paper); font-weight: 700; } .live .chart.idle { opacity: .4; }
 @media (max-width: 50rem) {
+  .rungs i { font-size: 10px; letter-spacing: -.03em; } .Q > i { left: calc(100% + 3px); } .ends { padding-left: 0; }
   .run { display: block; } .live .panel { top: auto; bottom: 0; margin: 0 -.75rem; border-radius: 0; padding: .35rem .6rem; }
   .rungs li { scroll-margin-bottom: 25rem; } .live .chart:not(.shown), .live .chart figcaption, .live .meaning { display: none; }
   .live .chart svg { height: 9rem; } .sentence { font-size: 14px; line-height: 1.3; min-height: 3.9em; } .panel p { margin: .15rem 0; }
