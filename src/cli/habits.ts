@@ -1,4 +1,5 @@
 /** What to say to someone who types what rsync, scp or curl would take. */
+import { Option, type Command } from 'commander';
 
 const EQUIVALENTS: Record<string, string> = {
   'sync rsync mirror': 'use niftp put -a or niftp get -a',
@@ -21,7 +22,10 @@ const EQUIVALENTS: Record<string, string> = {
   '-O --remote-name --continue --append-verify --fsync': 'niftp always does that, so leave it out',
   '-o': 'name the local file last',
   '-s --silent': 'use -q',
-  '-u --user': 'give the user in the URL, as in niftp://USER@host/',
+  '--user': 'give the user in the URL, as in niftp://USER@host/',
+  '-u': 'a user goes in the URL, as in niftp://USER@host/, and niftp has no --update',
+  '--del --delete-before --delete-during --delete-delay --delete-after': 'use --delete',
+  '--info': 'a terminal always shows the progress, and -v names each file',
   '--password': 'use NIFTP_PASSWORD or --password-file',
   '-k --insecure': 'name the certificate to trust with --ca',
   '-S': 'use --sparse',
@@ -31,9 +35,22 @@ const EQUIVALENTS: Record<string, string> = {
   '--create-dirs': 'use --mkpath',
   '--itemize-changes --stats': 'use -v',
   '--include --filter --exclude-from': 'niftp has only --exclude',
-  '-H --hard-links -A --acls -X --xattrs -g --group --owner -D --update --inplace --backup':
+  '-H --hard-links -A --acls -X --xattrs -g --group --owner -D --update --inplace --backup -b -L --copy-links -x --one-file-system --delete-excluded --size-only':
     'niftp does not do that',
 };
+
+/** Were -h always a call for help, the usual `-avh` would copy nothing and exit with 0. */
+export function withHumanReadable(command: Command): Command {
+  return command
+    .helpOption('--help')
+    .addOption(new Option('-h, --human-readable', 'always so; alone, show this help'))
+    .on('option:human-readable', () => {
+      const isTree = process.argv.some((word) =>
+        /^(-\w*[ar]\w*|--archive|--recursive)$/.test(word),
+      );
+      if (process.argv.includes('-h') && !isTree) command.help();
+    });
+}
 
 /** Commander's complaint, with our equivalent in place of its guess. */
 export function withEquivalent(complaint: string): string {

@@ -2,7 +2,9 @@
 import { posix } from 'node:path';
 import { Writable } from 'node:stream';
 import { NiftpError, toNiftpError, usage } from '../common/errors.js';
+import { isPattern } from '../common/names.js';
 import { explain } from './advice.js';
+import { below } from './below.js';
 import type { Call } from './call.js';
 import { askForChannels, forCrew } from './crew.js';
 import { getInto } from './get/output.js';
@@ -23,10 +25,10 @@ function onName<T>(
   url: string,
   options: CallOptions,
   verb: string,
-  work: (call: Call, name: string) => Promise<T>,
+  work: (call: Call, name: string, hasSlash: boolean) => Promise<T>,
 ): Promise<T> {
   return withCall(url, forCrew(options), (call, path) =>
-    work(call, path.replace(/\/+$/, '')).catch((error: unknown) => {
+    work(call, path.replace(/\/+$/, ''), path.endsWith('/')).catch((error: unknown) => {
       throw explain(error, `${verb} ${path || url}`, call);
     }),
   );
@@ -54,7 +56,16 @@ export async function makeDirectory(
   options: CallOptions & { parents?: boolean } = {},
 ): Promise<void> {
   await onName(url, options, 'make', (call, name) =>
-    ask(call, name, { do: 'mkdir', force: options.parents || undefined }),
+    ask(call, name, { do: 'mkdir', force: options.parents || undefined }).catch(
+      (thrown: unknown) => {
+        const error = toNiftpError(thrown);
+        if (error.code !== 'NOT_FOUND' || options.parents) throw error;
+        throw error.with({
+          message: 'the directory above it does not exist',
+          wayOut: '-p makes that too',
+        });
+      },
+    ),
   );
 }
 
@@ -68,27 +79,44 @@ export function remove(
   url: string,
   options: CallOptions & { recursive?: boolean } = {},
 ): Promise<void> {
-  return onName(url, options, 'remove', async (call, name) => {
+  return onName(url, options, 'remove', async (call, name, hasSlash) => {
     if (/^\.{0,2}$/.test(posix.basename(posix.normalize(name))))
       throw usage('that would be everything; name what is to go');
     if (options.recursive) askForChannels(call, undefined);
+    if (hasSlash) await assertNoFile(call, name);
     try {
       if (!(await orUnsupported(ask(call, name, { do: 'remove' }))))
         await readAndRemove(call, name);
     } catch (thrown) {
       const error = toNiftpError(thrown);
-      if (error.reason !== 'is-directory') throw error;
+      if (error.code === 'NOT_FOUND' && isPattern(name))
+        call.warnOnce('rm takes each name as it is, and never as a pattern');
+      // The last release has the code alone.
+      const isDirectory = call.hasOperations
+        ? error.reason === 'is-directory'
+        : error.code === 'WRONG_TYPE';
+      if (!isDirectory || !(call.hasOperations || options.recursive)) throw error;
       if (!options.recursive) throw error.with({ wayOut: '-r removes one with all that is in it' });
       await removeTree(call, name);
     }
   });
 }
 
+/** For a name with a last slash, which says that a directory is meant. */
+async function assertNoFile(call: Call, name: string): Promise<void> {
+  const { kind = 'directory' } = (await orUnsupported(look(call, name, true))) ?? {};
+  if (kind !== 'directory')
+    throw new NiftpError('WRONG_TYPE', `it is ${kind === 'link' ? 'a link' : 'not a directory'}`, {
+      wayOut: 'to remove it all the same, leave out the last slash',
+      state: undefined,
+    });
+}
+
 /** The protocol's own way, which every host has. */
 async function readAndRemove(call: Call, name: string): Promise<void> {
-  call.warnOnce('the other end removes a file only by sending it, so it is read and thrown away');
   const nowhere = new Writable({ write: (_chunk, _encoding, done) => done() });
   await getInto(call, nowhere, { mode: 'read-and-remove', name });
+  call.warnOnce('the other end removes a file only by sending it, so it was read and thrown away');
 }
 
 /** Renames within one host. A file at the new name is replaced; a directory there, or a last slash, means "into it". */
@@ -104,7 +132,7 @@ export function move(from: string, to: string, options: CallOptions = {}): Promi
       wanted.endsWith('/') || (await orUnsupported(look(call, wanted)))?.kind === 'directory';
     await ask(call, name, {
       do: 'move',
-      to: isInto ? posix.join(wanted, posix.basename(name)) : wanted,
+      to: isInto ? below(wanted, posix.basename(name)) : wanted,
     });
   });
 }

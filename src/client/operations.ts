@@ -10,7 +10,9 @@ import { runAttempts, type Verdict } from './attempts.js';
 import type { Call } from './call.js';
 import { introduction, withName } from './offer.js';
 
-export type Asked = Operation | { do: 'look' | 'cancel'; to?: undefined; force?: undefined };
+export type Asked =
+  | Operation
+  | { do: 'look' | 'cancel'; kind?: 'link' | undefined; to?: undefined; force?: undefined };
 
 const IN_WORDS: Record<Asked['do'], string> = {
   look: 'describe a file',
@@ -73,9 +75,14 @@ export function orUnsupported<T>(work: Promise<T>): Promise<T | undefined> {
   });
 }
 
-/** What a name leads to, if anything. */
-export async function look(call: Call, name: string): Promise<TreeEntry | undefined> {
-  const { kind, size, time, bits } = await ask(call, name, { do: 'look' });
+/** What a name leads to, if anything. With `isExact`, a link is described and not followed. */
+export async function look(
+  call: Call,
+  name: string,
+  isExact = false,
+): Promise<TreeEntry | undefined> {
+  const asked = { do: 'look', kind: isExact ? 'link' : undefined } as const;
+  const { kind, size, time, bits } = await ask(call, name, asked);
   const known = KINDS.find((one) => one === kind);
   return known && { name: '', kind: known, size, time, bits };
 }

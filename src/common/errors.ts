@@ -44,6 +44,8 @@ export const ERROR_REASONS = [
   /** An append could be neither finished nor taken back, and will be finished later. */
   'is-owed',
   'is-directory',
+  /** The directory that was to hold the name is missing. */
+  'no-directory',
   'file-password',
   /** The caller may change nothing at all there. */
   'read-only',

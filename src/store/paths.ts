@@ -55,5 +55,5 @@ async function realDirectory(
   if (real) return real;
   // Whether something is missing out of bounds is none of a caller's business.
   if (check) await follow(disk, directory, check);
-  throw new NiftpError('NOT_FOUND', 'there is no such directory');
+  throw new NiftpError('NOT_FOUND', 'there is no such directory', { reason: 'no-directory' });
 }

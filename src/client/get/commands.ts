@@ -14,7 +14,10 @@ export async function get(
   const { path } = parseLocation(url);
   const { select = [], kinship } = options;
   if (namesNoFile(path) && select.length === 0 && !kinship) {
-    throw new NiftpError('USAGE', `${url} names no file; add a name or --select, or see niftp ls`);
+    throw new NiftpError(
+      'USAGE',
+      `${url} names no file; add a name, -r or --select, or see niftp ls`,
+    );
   }
   const named = select.find((one) => one.attribute === 'name' && one.operator === 'EQ');
   // The name has to share Filename with the directory.

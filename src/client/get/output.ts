@@ -57,10 +57,17 @@ export async function getInto(
     );
   } catch (error) {
     const what = order.name ?? UNNAMED[order.mode] ?? 'a file';
-    throw explain(error, `${order.listing ? 'list' : 'get'} ${what}`, call, {
-      isStream: typeof output === 'object',
-      isUnnamed: !order.name,
-    });
+    const isTree =
+      order.mode === 'read' && error instanceof NiftpError && error.reason === 'is-directory';
+    throw explain(
+      isTree ? error.with({ message: 'it is a directory', wayOut: '-r copies a tree' }) : error,
+      `${order.listing ? 'list' : 'get'} ${what}`,
+      call,
+      {
+        isStream: typeof output === 'object',
+        isUnnamed: !order.name,
+      },
+    );
   }
 }
 
@@ -74,7 +81,7 @@ async function placeFor(
   try {
     if (isDirectory && isChosenByQ) return { directory: await host.disk.realPath(output) };
     if (!isDirectory && output.endsWith('/'))
-      throw new NiftpError('NOT_FOUND', 'there is no such directory');
+      throw new NiftpError('NOT_FOUND', 'there is no such directory', { reason: 'no-directory' });
     const extension =
       settings.kinship && !name?.endsWith(`.${settings.kinship}`) ? `.${settings.kinship}` : '';
     const wanted = isDirectory ? join(output, basename(name ?? '') + extension) : output;
@@ -88,6 +95,8 @@ async function placeFor(
     throw error.with({
       message: `${output} cannot be written here, as ${error.message}`,
       state: undefined,
+      wayOut:
+        error.reason === 'no-directory' ? 'check the name, or make it with --mkpath' : undefined,
     });
   }
 }

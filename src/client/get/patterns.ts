@@ -1,6 +1,6 @@
-import { posix } from 'node:path';
 import { unless } from '../../common/errors.js';
 import { isPattern } from '../../common/names.js';
+import { below } from '../below.js';
 import type { Call } from '../call.js';
 import { listOn, nameBehind } from './list.js';
 
@@ -17,7 +17,15 @@ export async function expand(
   const { default: picomatch } = await import('picomatch');
   const parts = pattern.split('/').filter(Boolean);
   const first = Math.max(0, parts.findIndex(isPattern));
-  let found = [{ name: parts.slice(0, first).join('/'), isDirectory: true }];
+  let found = [
+    {
+      name: parts
+        .slice(0, first)
+        .map((part) => `${part}/`)
+        .join(''),
+      isDirectory: true,
+    },
+  ];
   for (const part of parts.slice(first)) {
     const matches = picomatch(part, { nonegate: true, noextglob: true });
     const directories = found.filter(({ isDirectory }) => isDirectory);
@@ -26,7 +34,7 @@ export async function expand(
       for (const entry of (await unless(listOn(call, directory.name), 'NOT_FOUND')) ?? []) {
         const name = nameBehind(entry.name);
         if (isPlainName(name) && (name === part || matches(name)))
-          found.push({ name: posix.join(directory.name, name), isDirectory: entry.isDirectory });
+          found.push({ name: below(directory.name, name), isDirectory: entry.isDirectory });
       }
     }
   }

@@ -2,7 +2,7 @@ import { ABANDONED } from '../../attributes/extension.js';
 import { isJob, isRepeatable } from '../../attributes/modes.js';
 import { ALL_THERE, Attribute, textIn } from '../../attributes/table.js';
 import { markSpacing, outgrowsMarks, spacingUnder, type Terms } from '../../attributes/terms.js';
-import { bestEffort, NiftpError, toNiftpError } from '../../common/errors.js';
+import { bestEffort, NiftpError, toNiftpError, type ErrorReason } from '../../common/errors.js';
 import { Packer } from '../../content/packer.js';
 import type { Acceptance } from '../../session/p.js';
 import type { Parameter } from '../../wire/level0.js';
@@ -14,6 +14,11 @@ import { Transfer } from '../transfer.js';
 import type { Reading } from './local-source.js';
 import { PutNote } from './note.js';
 import { putOffer, type PutOrder } from './offer.js';
+
+const WAYS_OUT: Partial<Record<ErrorReason, string>> = {
+  'is-directory': 'end the URL with a slash',
+  'no-directory': 'check the name, or make it with --mkpath',
+};
 
 const COMPLETE: Verdict = { type: 'complete' };
 
@@ -255,7 +260,7 @@ export class PutTransfer extends Transfer {
       throw error;
     throw error.with({
       message: `the other end refused ${this.name ?? 'it'}, as ${error.message}`,
-      wayOut: error.reason === 'is-directory' ? 'end the URL with a slash' : undefined,
+      wayOut: error.reason && WAYS_OUT[error.reason],
     });
   }
 }

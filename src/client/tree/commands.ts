@@ -2,6 +2,7 @@ import { resolve } from 'node:path';
 import { markSpacing } from '../../attributes/terms.js';
 import { usage } from '../../common/errors.js';
 import { isPattern } from '../../common/names.js';
+import { follow } from '../../store/paths.js';
 import type { Call } from '../call.js';
 import { askForChannels, forCrew } from '../crew.js';
 import { FileTarget } from '../get/local-target.js';
@@ -36,7 +37,8 @@ export async function getTree(
 ): Promise<TreeResult> {
   const [host, other] = byHost([urls].flat());
   if (!host || other) throw usage('trees are fetched from one host at a time');
-  return copying(host.url, options, downward, async (copy, call) => {
+  const direction = (call: Call): Direction => downward(call, options.filesOnly);
+  return copying(host.url, options, direction, async (copy, call) => {
     const sources: string[] = [];
     for (const path of host.paths) {
       const isAsNamed = !isPattern(path) || (await remoteEnd(call, true).kindOf(path));
@@ -72,7 +74,7 @@ function copying(
 export function upward(first: Call): Direction {
   return {
     verb: 'put',
-    from: localEnd(first.host),
+    from: localEnd(first.host, true),
     to: remoteEnd(first, false),
     async carry(call, { from }, name) {
       const source = fileSource(call.host, await call.host.disk.realPath(from));
@@ -81,12 +83,14 @@ export function upward(first: Call): Direction {
   };
 }
 
-export function downward(first: Call): Direction {
+export function downward(first: Call, followsLinks = false): Direction {
   return {
     verb: 'get',
     from: remoteEnd(first, true),
-    to: localEnd(first.host),
-    carry(call, listed, path) {
+    to: localEnd(first.host, false),
+    async carry(call, listed, wanted) {
+      // A tree's copy has removed any link by now. A plain get writes through one.
+      const path = followsLinks ? (await follow(call.host.disk, wanted)).path : wanted;
       const { from: name, size = Infinity } = listed;
       const isTiny = size <= markSpacing(call.edition, listed.size, call.settings.markSpacing);
       return new GetTransfer(call, {

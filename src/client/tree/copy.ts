@@ -1,15 +1,17 @@
 /** Carries out a tree's copy, in either direction. */
 import { posix } from 'node:path';
 import type { TreeEntry } from '../../attributes/tree-lines.js';
-import { toNiftpError, unsupported, type NiftpError } from '../../common/errors.js';
+import { NiftpError, toNiftpError, unsupported } from '../../common/errors.js';
 import type { Operation } from '../../store/operations.js';
+import { isOwnName } from '../../store/paths.js';
 import { explain } from '../advice.js';
+import { below } from '../below.js';
 import type { Call } from '../call.js';
 import type { TransferResult } from '../options.js';
 import { keptOf } from '../settings.js';
 import type { TreeEnd } from './ends.js';
 import { exclusionFor } from './exclude.js';
-import { gather } from './gather.js';
+import { gather, type Gathered } from './gather.js';
 import type { TreeChange, TreeOptions, TreeResult } from './options.js';
 import { deepestFirst, parentOf, planTree, type Plan, type SourceEntry } from './plan.js';
 import type { TreeProgress } from './progress.js';
@@ -85,10 +87,11 @@ export class TreeCopy {
       isExcluded,
       onUnread,
       filesOnly: options.filesOnly,
+      deletes: options.delete,
     });
-    if (options.filesOnly) for (const old of found.destination.values()) old.time = undefined;
-    if (options.delete && !to.isLocal && !call.hasOperations)
-      throw unsupported('delete files, as --delete asks');
+    // A plain listing leaves out what it cannot show, which would then seem to have gone.
+    if (options.delete && !call.hasOperations)
+      throw unsupported(`${to.isLocal ? 'list all of a tree' : 'delete files'}, as --delete needs`);
     const isAllKnown = this.#result.failures.length === 0;
     if (options.delete && !isAllKnown)
       call.warnOnce('nothing will be deleted, since not everything could be listed');
@@ -99,19 +102,30 @@ export class TreeCopy {
       comparesSize: !call.settings.isText,
       isExcluded,
     });
-    this.#top = found.top;
-    if (options.dryRun || found.source.size === 0) return plan;
-    if (to.isLocal || found.destination.size === 0) {
-      this.#top = await to.prepare(found.top, options.mkpath ?? false).catch((thrown: unknown) => {
-        const error = toNiftpError(thrown);
-        if (error.code !== 'NOT_FOUND') throw error;
-        throw error.with({
-          message: `the directory above ${found.top} does not exist`,
-          wayOut: '--mkpath makes it',
-        });
-      });
-    }
+    if (found.source.size > 0) this.#top = await this.#prepareTop(found);
     return plan;
+  }
+
+  /** Sees that the destination is a directory, and gives the name to use for it. */
+  async #prepareTop({ top, destination }: Gathered): Promise<string> {
+    const { to } = this.direction;
+    const { dryRun, mkpath = false } = this.options;
+    const kind =
+      destination.size > 0 ? (destination.get('')?.kind ?? 'directory') : await to.kindOf(top);
+    if (kind && kind !== 'directory')
+      throw new NiftpError('WRONG_TYPE', `the destination, ${top}, is not a directory`, {
+        wayOut: 'choose another',
+        state: undefined,
+      });
+    const noParent = new NiftpError('NOT_FOUND', `the directory above ${top} does not exist`, {
+      wayOut: '--mkpath makes it',
+      state: undefined,
+    });
+    if (dryRun && !kind && !mkpath && !(await to.kindOf(posix.dirname(top)))) throw noParent;
+    if (dryRun || (kind && !to.isLocal)) return top;
+    return to.prepare(top, mkpath).catch((error: unknown) => {
+      throw toNiftpError(error).code === 'NOT_FOUND' ? noParent : error;
+    });
   }
 
   async #carryOut(plan: Plan): Promise<void> {
@@ -219,10 +233,11 @@ export class TreeCopy {
   }
 
   #pathOf({ name }: TreeEntry): string {
-    return posix.join(this.#top, name);
+    return below(this.#top, name);
   }
 
-  #whyPassedOver({ kind }: TreeEntry): string {
+  #whyPassedOver({ kind, name }: TreeEntry): string {
+    if (isOwnName(posix.basename(name))) return 'niftp keeps such names for its own files';
     if (kind !== 'link') return 'it is a device, pipe or socket';
     return this.options.links
       ? 'it is a link that is absolute, or leads out of the tree'

@@ -1,45 +1,59 @@
 /** The two ends of a tree's copy, which do the same things in different ways. */
+import { basename, dirname, join } from 'node:path';
 import { readTreeLine, staysInside, type TreeEntry } from '../../attributes/tree-lines.js';
 import { NiftpError, toNiftpError, unless, unsupported } from '../../common/errors.js';
 import type { Host } from '../../store/host.js';
 import { makeLocalPath, operate, type Operation } from '../../store/operations.js';
-import { follow, isOwnName } from '../../store/paths.js';
+import { follow, isOwnName, type Place } from '../../store/paths.js';
 import { entryOf, walkTree } from '../../store/walk.js';
+import { below } from '../below.js';
 import type { Call } from '../call.js';
 import { listOn, readListing } from '../get/list.js';
 import { isPlainName } from '../get/patterns.js';
 import { ask, look, orUnsupported } from '../operations.js';
-import { scanByListings } from './listings.js';
+import { kindByListing, scanByListings } from './listings.js';
+
+interface Scan {
+  /** If the path itself is a link, it is not followed. */
+  isExact?: boolean;
+  /** Only saves work: what it names may be given all the same. */
+  isLeftOut?: (name: string, isDirectory: boolean) => boolean;
+}
 
 export interface TreeEnd {
   /** Its operations need no call. */
   readonly isLocal: boolean;
   /** What a path leads to and, for a directory, all that is below it. Empty if there is nothing. */
-  scan(
-    path: string,
-    isLeftOut: (name: string, isDirectory: boolean) => boolean,
-  ): Promise<TreeEntry[]>;
+  scan(path: string, how?: Scan): Promise<TreeEntry[]>;
   kindOf(path: string): Promise<TreeEntry['kind'] | undefined>;
   /** Gives the name by which the directory is known from then on. */
   prepare(directory: string, hasParents: boolean): Promise<string>;
   operate(call: Call, path: string, operation: Operation): Promise<unknown>;
 }
 
-export function localEnd(host: Host): TreeEnd {
-  const find = (path: string): ReturnType<typeof follow> => follow(host.disk, path);
+export function localEnd(host: Host, isSource: boolean): TreeEnd {
+  const find = (path: string): Promise<Place> => follow(host.disk, path);
+  const findExactly = async (name: string): Promise<Place> => {
+    const path = join((await find(dirname(name))).path, basename(name));
+    return { path, facts: await host.disk.facts(path) };
+  };
   return {
     isLocal: true,
-    async scan(path, isLeftOut) {
-      const { path: real = '', facts } = (await unless(find(path), 'NOT_FOUND', 'ENOTDIR')) ?? {};
+    async scan(path, { isExact, isLeftOut } = {}) {
+      const finding = isExact ? findExactly(path) : find(path);
+      const { path: real = '', facts } = (await unless(finding, 'NOT_FOUND', 'ENOTDIR')) ?? {};
       if (facts?.kind !== 'directory') return facts ? [entryOf('', facts)] : [];
       const all: TreeEntry[] = [];
-      for await (const entries of walkTree(host, { path: real, facts }, (one) =>
-        isLeftOut(one.name, one.facts.kind === 'directory'),
-      ))
-        for (const entry of entries) all.push(entry);
+      const walk = walkTree(
+        host,
+        { path: real, facts },
+        (one) => isLeftOut?.(one.name, one.facts.kind === 'directory') ?? false,
+        { showsReserved: isSource },
+      );
+      for await (const entries of walk) for (const entry of entries) all.push(entry);
       return all;
     },
-    kindOf: async (path) => (await unless(find(path), 'NOT_FOUND'))?.facts?.kind,
+    kindOf: async (path) => (await unless(find(path), 'NOT_FOUND', 'ENOTDIR'))?.facts?.kind,
     async prepare(directory, hasParents) {
       if (hasParents) await makeLocalPath(host, directory);
       const { path } = await find(directory);
@@ -51,19 +65,21 @@ export function localEnd(host: Host): TreeEnd {
 }
 
 export function remoteEnd(first: Call, isSource: boolean): TreeEnd {
-  const kindOf: TreeEnd['kindOf'] = async (path) => (await orUnsupported(look(first, path)))?.kind;
   const end: TreeEnd = {
     isLocal: false,
-    async scan(path) {
-      const top = await orUnsupported(look(first, path));
+    async scan(name, { isExact } = {}) {
+      const path = below(name, '');
+      const top = await orUnsupported(look(first, path, isExact));
       // Without its times, what a plain listing shows is no reason to pass a file over.
       if (!first.hasOperations) return isSource ? scanByListings(first, path) : [];
       if (top?.kind !== 'directory') return top ? [top] : [];
       return checked(await readListing(first, path, { ask: 'tree' }, readTreeLine));
     },
-    kindOf,
+    async kindOf(path) {
+      const found = await orUnsupported(look(first, path));
+      return first.hasOperations ? found?.kind : kindByListing(first, path);
+    },
     async prepare(directory, hasParents) {
-      if (await kindOf(directory)) return directory;
       await end.operate(first, directory, { do: 'mkdir', force: hasParents || undefined });
       return directory;
     },

@@ -2,6 +2,7 @@
 import { posix } from 'node:path';
 import type { TreeEntry } from '../../attributes/tree-lines.js';
 import { isDirectory, NiftpError, usage } from '../../common/errors.js';
+import { below } from '../below.js';
 import type { TreeEnd } from './ends.js';
 import type { Exclusion } from './exclude.js';
 import { parentOf, type SourceEntry, type Tree } from './plan.js';
@@ -13,6 +14,7 @@ export interface Gathering {
   to: TreeEnd;
   isExcluded: Exclusion;
   filesOnly: boolean | undefined;
+  deletes: boolean | undefined;
   /** Hears of each source or directory that could not be listed. */
   onUnread(name: string, error: NiftpError): void;
 }
@@ -37,17 +39,20 @@ export async function gather(job: Gathering): Promise<Gathered> {
   const gathered: Gathered = { top: job.destination, source: new Map(), destination: new Map() };
   const hasContents = sources.some((path) => nameAtDestination(path) === '');
   const scanDestination = async (name: string): Promise<void> => {
-    for (const entry of await to.scan(posix.join(gathered.top, name), () => false)) {
+    if (job.filesOnly) return;
+    // Only the directory that the user named may be a link. One inside it could lead anywhere.
+    for (const entry of await to.scan(below(gathered.top, name), { isExact: name !== '' })) {
       entry.name = joined(name, entry.name);
       gathered.destination.set(entry.name, entry);
-      if (entry.isUnread) job.onUnread(entry.name, unreadable(' at the destination'));
     }
   };
   for (const [index, path] of sources.entries()) {
     let name = nameAtDestination(path);
     // One end is on this machine and one is not, so the two scans do not wait for each other.
     const [entries] = await Promise.all([
-      from.scan(path, (below, isDirectory) => isExcluded(joined(name, below), isDirectory)),
+      from.scan(path, {
+        isLeftOut: (rest, isDirectory) => isExcluded(joined(name, rest), isDirectory),
+      }),
       hasContents ? index === 0 && scanDestination('') : scanDestination(name),
     ]);
     const kind = entries[0]?.kind;
@@ -71,7 +76,18 @@ export async function gather(job: Gathering): Promise<Gathered> {
     }
     addSource(gathered.source, entries, path, name, job);
   }
+  for (const { name, isUnread } of gathered.destination.values()) {
+    if (isUnread && concerns(name, gathered.source, job))
+      job.onUnread(name, unreadable(' at the destination'));
+  }
   return gathered;
+}
+
+/** Whether the copy has any business in a directory of the destination. */
+function concerns(name: string, source: Tree, job: Gathering): boolean {
+  if (source.has(name)) return true;
+  if (!job.deletes || name === '' || job.isExcluded(name, true)) return false;
+  return concerns(parentOf(name), source, job);
 }
 
 async function namesTheCopy({ destination, to }: Gathering): Promise<boolean> {
@@ -86,10 +102,7 @@ function addSource(
   job: Gathering,
 ): void {
   for (const entry of entries) {
-    const [name, from] = [
-      joined(top, entry.name),
-      joined(path.replace(/(.)\/+$/, '$1'), entry.name),
-    ];
+    const [name, from] = [joined(top, entry.name), below(path, entry.name)];
     const isOrphan = entry.name !== '' && !tree.has(parentOf(name));
     if (isOrphan || job.isExcluded(name, entry.kind === 'directory')) continue;
     const rival = tree.get(name);

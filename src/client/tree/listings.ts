@@ -1,33 +1,43 @@
 /** A tree as far as plain listings can show it, for a Q that has no other way. */
-import { posix } from 'node:path';
 import type { TreeEntry } from '../../attributes/tree-lines.js';
 import { toNiftpError } from '../../common/errors.js';
 import { isOwnName } from '../../store/paths.js';
+import { below } from '../below.js';
 import type { Call } from '../call.js';
 import { listOn, nameBehind } from '../get/list.js';
 import { isPlainName } from '../get/patterns.js';
 
 const UNKNOWN = { size: undefined, time: undefined, bits: undefined };
 
+/** Undefined also where Q will not say. */
+export function kindByListing(call: Call, path: string): Promise<TreeEntry['kind'] | undefined> {
+  return listOn(call, path === '.' ? '' : path).then(
+    () => 'directory',
+    (thrown: unknown) => {
+      const error = toNiftpError(thrown);
+      if (error.retryable) throw error;
+      return error.code === 'WRONG_TYPE' ? 'file' : undefined;
+    },
+  );
+}
+
 export async function scanByListings(call: Call, top: string): Promise<TreeEntry[]> {
   const all: TreeEntry[] = [];
   /** Such a Q follows links, so a directory that lists just as one above it does is taken for a loop. */
   async function visit(own: TreeEntry, above: string[]): Promise<void> {
     all.push(own);
-    const entries = await listOn(call, posix.join(top, own.name).replace(/^\.$/, '')).catch(
-      (thrown: unknown) => {
-        const error = toNiftpError(thrown);
-        if (
-          error.retryable ||
-          (own.name === '' && (error.reason || !['NOT_FOUND', 'WRONG_TYPE'].includes(error.code)))
-        )
-          throw error;
-        if (own.name === '' && error.code === 'NOT_FOUND') all.pop();
-        else if (own.name === '') own.kind = 'file';
-        else own.isUnread = true;
-        return [];
-      },
-    );
+    const entries = await listOn(call, below(top, own.name)).catch((thrown: unknown) => {
+      const error = toNiftpError(thrown);
+      if (
+        error.retryable ||
+        (own.name === '' && (error.reason || !['NOT_FOUND', 'WRONG_TYPE'].includes(error.code)))
+      )
+        throw error;
+      if (own.name === '' && error.code === 'NOT_FOUND') all.pop();
+      else if (own.name === '') own.kind = 'file';
+      else own.isUnread = true;
+      return [];
+    });
     const likeness = JSON.stringify(entries);
     if (above.includes(likeness)) return void (own.isUnread = true);
     for (const { name: shown, isDirectory, size, modified } of entries) {

@@ -1,6 +1,6 @@
-import { posix } from 'node:path';
 import { unsupported, type NiftpError } from '../../common/errors.js';
 import { plural } from '../../common/format.js';
+import { below } from '../below.js';
 import type { Call } from '../call.js';
 import { remoteEnd } from './ends.js';
 import { deepestFirst, parentOf } from './plan.js';
@@ -12,7 +12,7 @@ export async function removeTree(first: Call, top: string): Promise<void> {
   const end = remoteEnd(first, true);
   const failures: NiftpError[] = [];
   const kept = new Set<string>();
-  const [own, ...entries] = await end.scan(top, () => false);
+  const [own, ...entries] = await end.scan(top, { isExact: true });
   for (const group of [...deepestFirst(entries), own ? [own] : []]) {
     await forEach(
       first,
@@ -20,7 +20,7 @@ export async function removeTree(first: Call, top: string): Promise<void> {
       {
         verb: 'remove',
         run: (call, { name, kind }) =>
-          end.operate(call, posix.join(top, name), {
+          end.operate(call, below(top, name), {
             do: kind === 'directory' ? 'rmdir' : 'remove',
             force: true,
           }),

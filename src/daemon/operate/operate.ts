@@ -52,8 +52,10 @@ export async function answerOperation(request: Asking): Promise<Decision> {
   return placesLinks ? betweenChanges(site.host, join(filestore.root, LINKS), work) : work();
 }
 
+/** A caller that says `kind=link` asks about the name itself, even if that is a link. */
 async function look(request: Asking, name: string): Promise<Extension> {
-  const { facts } = (await unless(findNamed(request, name), 'NOT_FOUND', 'ENOTDIR')) ?? {};
+  const finding = (request.said.kind === 'link' ? findExactly : findNamed)(request, name);
+  const { facts } = (await unless(finding, 'NOT_FOUND', 'ENOTDIR', 'WRONG_TYPE')) ?? {};
   return facts ? { kind: facts.kind, size: facts.size, ...stampOf(facts) } : {};
 }
 
