@@ -29,6 +29,8 @@ export function mailStatusFor({
   if (code === 'USAGE' || code === 'INTERRUPTED') return undefined;
   // A message that arrives twice does less harm than one that is bounced and has arrived.
   if (retryable || code === 'OUTCOME_UNKNOWN') return Exit.tryAgain;
+  // These are for an operator to mend, and say nothing against the message.
+  if (code === 'CANNOT_CONNECT' || code === 'UNTRUSTED_PEER') return Exit.tryAgain;
   // Another program gives the cause only in words.
   if (reason === 'no-such-recipient' || /user( name)? unknown|unknown user/i.test(message))
     return NO_SUCH_USER;

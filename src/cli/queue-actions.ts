@@ -32,7 +32,10 @@ export async function list({ all, json }: { all?: boolean; json?: boolean }): Pr
   const entries = [];
   for (const id of [...ids].sort((a, b) => a - b)) {
     const entry = await queue.read(id);
-    if (!entry) continue;
+    if (!entry) {
+      warn(`warning: entry ${id} is damaged, and cannot be read`);
+      continue;
+    }
     const { order, attempts, failure, dueAt, since, name } = entry;
     const state =
       entry.state === 'waiting' && (await queue.isRunning(id)) ? 'running' : entry.state;
@@ -103,18 +106,16 @@ export async function wait(wanted: number | undefined): Promise<void> {
 export async function retry(wanted: number | undefined): Promise<void> {
   const queue = openQueue();
   if (wanted !== undefined) await queue.retry(wanted);
-  else {
-    // One retry makes every waiting entry due.
-    const ids = [...(await queue.ids('failed')), ...(await queue.ids('waiting')).slice(-1)];
-    for (const id of ids) await unless(queue.retry(id), 'REFUSED');
-  }
-  if ((await queue.ids('waiting')).length > 0) await startRunner(queue);
+  else
+    for (const id of await queue.ids('failed')) await unless(queue.retry(id), 'REFUSED', 'USAGE');
+  if ((await queue.ids('waiting')).length === 0) return;
+  if (wanted === undefined) await queue.hurry();
+  await startRunner(queue);
 }
 
 export async function cancel(id: number): Promise<void> {
-  const { failure, state } = await openQueue().cancel(id);
-  if (state === 'waiting' && failure && failure.code !== 'CANNOT_CONNECT')
-    warn(`warning: entry ${id} broke off earlier, and may have arrived even so`);
+  const { mayHaveArrived } = await openQueue().cancel(id);
+  if (mayHaveArrived) warn(`warning: entry ${id} had begun, and may have arrived even so`);
 }
 
 export async function run({ background }: { background?: boolean }): Promise<void> {

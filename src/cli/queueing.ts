@@ -5,12 +5,12 @@ import { basename, posix, resolve } from 'node:path';
 import { checkOptions } from '../client/check-options.js';
 import { usualStateDirectory } from '../client/settings.js';
 import type { TreeOptions } from '../client/tree/options.js';
-import { isDirectory, toNiftpError, usage } from '../common/errors.js';
+import { bestEffort, isDirectory, toNiftpError, usage } from '../common/errors.js';
 import { streamSource } from '../content/source.js';
 import { withEnvelope } from '../mail/send.js';
 import type { Order } from '../queue/entry.js';
 import { Queue } from '../queue/queue.js';
-import { readPassword } from '../settings/named-file.js';
+import { readPassword, readPem } from '../settings/named-file.js';
 import { realHost } from '../store/real-host.js';
 import { namesNoFile, parseLocation, placeOf } from '../transport/address.js';
 import { realClock } from '../transport/clock.js';
@@ -45,12 +45,26 @@ export async function startRunner(queue: Queue): Promise<void> {
     Object.entries(process.env).filter(([name]) => !SECRETS.includes(name)),
   );
   const command = [...process.execArgv, process.argv[1] ?? '', 'queue', 'run', '--background'];
-  spawn(process.execPath, command, { detached: true, stdio: 'ignore', cwd: '/', env }).unref();
+  spawn(process.execPath, command, { detached: true, stdio: 'ignore', cwd: '/', env })
+    .on('error', () => warn('warning: no runner could be started; niftp queue retry starts one'))
+    .unref();
 }
 
 /** A last slash or dot has a meaning, which `resolve` would drop. */
 function absolute(path: string): string {
   return resolve(path) + (/(^|\/)\.{0,2}$/.test(path) ? '/' : '');
+}
+
+/** Such a name means another file, or none, to the runner. */
+function isOfThisProcess(path: string): boolean {
+  return /^\/(dev\/(std(in|out|err)$|fd\/)|proc\/(thread-)?self\/)/.test(resolve(path));
+}
+
+/** The path of a file that the runner will open. */
+function lasting(path: string): string {
+  if (isOfThisProcess(path))
+    throw usage(`${path} will be gone when the queue needs it; name an ordinary file`);
+  return absolute(path);
 }
 
 /** A pipe could not be read later, so it is copied now, like standard input. */
@@ -59,8 +73,8 @@ function sourceOf(file: string, mayBeTree = false): { paths: string[]; input?: S
   try {
     const stats = statSync(file);
     if (stats.isDirectory() && !mayBeTree) throw isDirectory().with({ wayOut: '-r copies a tree' });
-    return stats.isFile() || mayBeTree
-      ? { paths: [absolute(file)] }
+    return mayBeTree || (stats.isFile() && !isOfThisProcess(file))
+      ? { paths: [lasting(file)] }
       : { paths: [], input: createReadStream(file) };
   } catch (thrown) {
     const error = toNiftpError(thrown);
@@ -114,7 +128,7 @@ export function queueGet(
   flags: Flags,
   tree: TreeOptions | undefined,
 ): Promise<void> {
-  const target = absolute(file) + (urls.length > 1 && !tree ? '/' : '');
+  const target = lasting(file) + (urls.length > 1 && !tree ? '/' : '');
   const order = (some: string[]): Particulars => ({
     kind: tree ? 'get tree' : 'get',
     urls: some,
@@ -160,7 +174,9 @@ async function enqueue(flags: Flags, all: Particulars[]): Promise<void> {
   if (flags.dryRun ?? flags.trace ?? flags.capture)
     throw usage('-n, --trace and --capture cannot go with --queue');
   checkOptions(options);
-  if (passwordFile) await readPassword(passwordFile);
+  if (passwordFile) await readPassword(lasting(passwordFile));
+  if (ca) await readPem(lasting(ca));
+  const serial = flags.serial && resolve(flags.serial);
   const orders = all.map(({ input, tree, ...particulars }) => {
     const { endpoint, user } = parseLocation(particulars.urls[0] ?? '');
     const secret = SECRETS.find(
@@ -172,8 +188,8 @@ async function enqueue(flags: Flags, all: Particulars[]): Promise<void> {
       );
     const order: Order = {
       ...particulars,
-      options: { ...options, ...tree },
-      host: flags.via ?? flags.serial ?? placeOf(endpoint),
+      options: { ...options, ...tree, serial },
+      host: flags.via ?? serial ?? placeOf(endpoint),
       passwordFile: passwordFile && resolve(passwordFile),
       caFile: ca && resolve(ca),
       onFailure,
@@ -182,10 +198,21 @@ async function enqueue(flags: Flags, all: Particulars[]): Promise<void> {
     return { order, input };
   });
   const queue = openQueue();
-  for (const { order, input } of orders) {
-    const id = await queue.add(order, input && streamSource(input));
-    if (flags.json) process.stdout.write(jsonLine({ ok: true, id }));
-    else say(String(id));
+  try {
+    for (const { order, input } of orders) {
+      const id = await queue.add(order, input && streamSource(input)).catch(cannotStore);
+      if (flags.json) process.stdout.write(jsonLine({ ok: true, id }));
+      else say(String(id));
+    }
+  } finally {
+    // What is stored will go, so no failure here may make the user queue it again.
+    await bestEffort(startRunner(queue));
   }
-  await startRunner(queue);
+}
+
+/** The order itself is sound, so a mail system must keep the message and try again. */
+function cannotStore(thrown: unknown): never {
+  const error = toNiftpError(thrown);
+  const message = `cannot add to the queue: ${error.message}`;
+  throw error.with({ message, retryable: true, state: undefined });
 }

@@ -16,6 +16,7 @@ import { withCall } from './route.js';
 const [SOONEST_LOOK, LATEST_LOOK] = [50, 2000];
 /** Enough for a daemon to be started again. */
 const RETRIES_WHILE_WAITING = 8;
+const NO_RESULT = 'the other end has no record of how it ended';
 
 /** The user's jobs, or those that the URL names. */
 export function jobStatus(url: string, options: CallOptions = {}): Promise<JobStatus[]> {
@@ -94,7 +95,9 @@ async function untilFinished(
   for (let delay = SOONEST_LOOK; !signal?.aborted; delay = Math.min(delay * 1.5, LATEST_LOOK)) {
     if (!canAsk && (await isCollected())) return undefined;
     const job = canAsk ? (await statusOn(call, name)).find((one) => one.name === name) : undefined;
-    if (job?.state === 'finished') return job;
+    // The daemon keeps the output even where it could not note the result, as on a full disk.
+    if (job?.state === 'finished')
+      return job.status === undefined ? { ...job, problem: job.problem ?? NO_RESULT } : job;
     if (canAsk && !job)
       throw new NiftpError('NOT_FOUND', 'it has been cancelled, or another caller has taken it', {
         isAdvised: true,

@@ -165,7 +165,8 @@ export class PostOffice {
         await file.write(head, 0);
         await new BlockWriter(file, head.length).copy(message);
       });
-      const { status, problem } = await handOn([...new Set(addresses)], input.path, output.path);
+      const distinct = new Map(addresses.map((one) => [one.toLowerCase(), one]));
+      const { status, problem } = await handOn([...distinct.values()], input.path, output.path);
       if (!problem) return;
       const said = String(await readWhole(host.disk, output.path))
         .split('\n')[0]
@@ -180,7 +181,8 @@ export class PostOffice {
       );
     } finally {
       for (const one of [input, output])
-        await host.disk.remove(one.path).finally(() => one.release());
+        // The program may have taken the message, and a failure now would bring it again.
+        await bestEffort(host.disk.remove(one.path).finally(() => one.release()));
     }
   }
 }

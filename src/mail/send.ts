@@ -10,7 +10,7 @@ import { fileSource } from '../client/put/local-source.js';
 import { PutTransfer } from '../client/put/transfer.js';
 import { withCall } from '../client/route.js';
 import { settingsFrom } from '../client/settings.js';
-import { toNiftpError } from '../common/errors.js';
+import { bestEffort, interrupted, toNiftpError } from '../common/errors.js';
 import { ownedName } from '../store/ownership.js';
 import { TEMPORARY } from '../store/paths.js';
 import { systemPath } from '../store/system.js';
@@ -30,14 +30,29 @@ export async function sendMail(
     // Its size goes ahead of it, and an attempt may have to read it again.
     const path = join(tmpdir(), ownedName(call.host, TEMPORARY));
     try {
-      await pipeline(letter, createWriteStream(path, { flags: 'wx', mode: 0o600 }), {
-        signal: options.signal,
-      });
+      await writeCopy(letter, path, options.signal);
       return await sendLetter(call, path, true);
     } finally {
-      await call.host.disk.remove(path);
+      await bestEffort(call.host.disk.remove(path));
     }
   });
+}
+
+/** A fault of this host's temporary directory is no reason to give the message up. */
+async function writeCopy(
+  letter: AsyncIterable<Uint8Array | string>,
+  path: string,
+  signal: AbortSignal | undefined,
+): Promise<void> {
+  try {
+    await pipeline(letter, createWriteStream(path, { flags: 'wx', mode: 0o600 }), { signal });
+  } catch (thrown) {
+    if (signal?.aborted) throw interrupted();
+    if ((thrown as { path?: unknown }).path !== path) throw thrown;
+    const error = toNiftpError(thrown);
+    const message = `no copy of it can be made in ${tmpdir()}, as ${error.message}`;
+    throw error.with({ message, retryable: true, isAdvised: true });
+  }
 }
 
 /** Throws at once if a recipient is no address. */

@@ -20,8 +20,9 @@ export async function perform(
 ): Promise<unknown> {
   const { kind, urls, paths, passwordFile, caFile, directory } = order;
   const [[url = ''], [path = queue.fileOf(id, 'input')]] = [urls, paths];
+  // Without the braces, `cd` would be taken for the name of the ssh program.
   const inDirectory = (command: string | undefined): string | undefined =>
-    command && `cd '${directory.replaceAll("'", "'\\''")}' 2>/dev/null; ${command}`;
+    command && `{ cd '${directory.replaceAll("'", "'\\''")}'; } 2>/dev/null; ${command}`;
   let safe: number | undefined;
   const onProgress: TransferOptions['onProgress'] = ({ acknowledged }) => {
     if (acknowledged > (safe ??= acknowledged)) attempt.onProgress();
@@ -29,6 +30,7 @@ export async function perform(
   const options = {
     ...order.options,
     via: inDirectory(order.options.via),
+    ssh: inDirectory(order.options.ssh),
     password: passwordFile && (await readPassword(passwordFile)),
     ca: caFile && (await readPem(caFile)),
     stateDirectory: queue.fileOf(id, 'notes'),
@@ -45,7 +47,7 @@ export async function perform(
     case 'mail':
       return withMailCall(url, once, (call) => sendLetter(call, path));
     case 'get':
-      return isPattern(parseLocation(url).path)
+      return isPattern(parseLocation(url).path) && !options.select && !options.kinship
         ? throwWorst(await getMany(urls, path, options))
         : get(url, path, once);
     case 'put tree':

@@ -3,7 +3,7 @@
  * one of the last two, which then outweighs the first, so a crash leaves it in exactly one state.
  */
 import { join } from 'node:path';
-import { bestEffort, NiftpError, succeeds, usage } from '../common/errors.js';
+import { bestEffort, NiftpError, usage } from '../common/errors.js';
 import { BlockWriter } from '../store/block-writer.js';
 import { inDirectory, makeDurably, namesIn } from '../store/directories.js';
 import { fingerprintOf } from '../store/facts.js';
@@ -45,7 +45,7 @@ export class Queue {
           await file.flush();
         });
       }
-      return await this.#announcing(1, async (id) => {
+      return await this.#announcing({ added: 1 }, async (id) => {
         if (copy) {
           await disk.makeDirectory(this.#workOf(id));
           await disk.flushDirectory(join(this.directory, 'work'));
@@ -60,7 +60,7 @@ export class Queue {
     }
   }
 
-  async ids(shelf: Shelf): Promise<number[]> {
+  async ids(shelf: Shelf | 'work'): Promise<number[]> {
     const names = await namesIn(this.host, join(this.directory, shelf));
     return names
       .filter((name) => /^\d+$/.test(name))
@@ -95,9 +95,16 @@ export class Queue {
     await disk.flushDirectory(join(this.directory, 'waiting'));
   }
 
+  /** It still waits, or has ended and is yet to be cleared away. */
+  async isUncleared(id: number): Promise<boolean> {
+    return (await this.host.disk.facts(this.#pathOf('waiting', id))) !== undefined;
+  }
+
   /** An entry that cannot be read must not hold up the rest, nor vanish unseen. */
   async setAside(id: number): Promise<void> {
+    const { disk, clock } = this.host;
     const path = this.#pathOf('waiting', id);
+    const kept = `${this.#pathOf('failed', id)}.damaged`;
     const order: Order = {
       kind: 'put',
       urls: [],
@@ -110,18 +117,12 @@ export class Queue {
     };
     const failure = {
       code: 'BAD_CONTENT',
-      message: `it is damaged, and is kept as ${path}.damaged`,
+      message: `it is damaged, and is kept as ${kept}`,
       retryable: false,
     } as const;
-    if (await succeeds(this.host.disk.rename(path, `${path}.damaged`), 'ENOENT'))
-      await this.save({
-        id,
-        state: 'failed',
-        order,
-        since: this.host.clock.now(),
-        attempts: 0,
-        failure,
-      });
+    if (!(await this.isUncleared(id))) return;
+    await this.save({ id, state: 'failed', order, since: clock.now(), attempts: 0, failure });
+    await disk.rename(path, kept);
   }
 
   /** Whoever runs or changes an entry holds it. */
@@ -133,42 +134,45 @@ export class Queue {
     return isHeld(this.host, this.#pathOf('waiting', id));
   }
 
-  /** Makes a failed entry wait again, or a waiting one due now. */
+  /** Makes every waiting entry due now. */
+  hurry(): Promise<void> {
+    return this.#announcing({ retried: 1 }, () => Promise.resolve());
+  }
+
+  /** Makes a failed entry wait again, and every waiting one due now. */
   async retry(id: number): Promise<void> {
-    if ((await this.find(id)).state === 'waiting' && (await this.isRunning(id))) return;
+    if ((await this.find(id)).state === 'waiting') return this.hurry();
     await this.hold(id, async () => {
       const entry = await this.find(id);
       if (entry.state === 'done' || entry.state === 'cancelled') throw refusal(entry);
-      await this.#announcing(
-        0,
-        async () => {
-          await this.save({
-            ...entry,
-            state: 'waiting',
-            since: this.host.clock.now(),
-            dueAt: undefined,
-          });
-          await this.#forgetFailure(id);
-        },
-        id,
-      );
+      const since = this.host.clock.now();
+      await this.#announcing({ retried: 1 }, async () => {
+        await this.save({ ...entry, state: 'waiting', since, dueAt: undefined });
+        await this.#forgetFailure(id);
+      });
     });
   }
 
   /** Stops an entry if it is running, and discards all that it holds. */
-  async cancel(id: number): Promise<Entry> {
+  async cancel(id: number): Promise<{ mayHaveArrived: boolean }> {
     const { host } = this;
     const before = await this.find(id);
     if (before.state === 'done' || before.state === 'cancelled') throw refusal(before);
+    // The last failure may be a mere refused call, but an earlier attempt will have left notes.
+    const mayHaveArrived =
+      before.state === 'waiting' &&
+      ((before.failure && before.failure.code !== 'CANNOT_CONNECT') ||
+        (await this.isRunning(id)) ||
+        (await namesIn(host, this.fileOf(id, 'notes'))).length > 0);
     await inDirectory(host, this.#workOf(id), () => raiseFlag(host, this.fileOf(id, 'cancelled')));
     return this.hold(id, async () => {
       const entry = await this.find(id);
       const cancelled: Entry = { ...entry, state: 'cancelled' };
       if (entry.state !== 'done')
-        await this.#announcing(0, () => this.save(cancelled).then(() => this.#forgetFailure(id)));
+        await this.#announcing({}, () => this.save(cancelled).then(() => this.#forgetFailure(id)));
       await this.clearAway(cancelled);
       if (entry.state === 'done') throw refusal(entry);
-      return entry;
+      return { mayHaveArrived };
     });
   }
 
@@ -202,6 +206,12 @@ export class Queue {
     await expire(host, join(directory, 'done'), DEFAULT_EXPIRY);
     for (const one of [directory, join(directory, 'waiting')])
       await settleDirectory(host, one, await namesIn(host, one));
+    // While the counter is held, no entry is half added.
+    await holdName(host, this.#counter, async () => {
+      const owners = new Set([...(await this.ids('waiting')), ...(await this.ids('failed'))]);
+      for (const id of await this.ids('work'))
+        if (!owners.has(id)) await host.disk.remove(this.#workOf(id));
+    });
   }
 
   get #counter(): string {
@@ -218,15 +228,11 @@ export class Queue {
   }
 
   /** The counter is written first, so no number is used twice, and the runner hears of every change. */
-  #announcing<T>(
-    added: number,
-    change: (last: number) => Promise<T>,
-    retried?: number,
-  ): Promise<T> {
+  #announcing<T>({ added = 0, retried = 0 }, change: (last: number) => Promise<T>): Promise<T> {
     return holdName(this.host, this.#counter, async () => {
       const { last, retries } = await this.#readCounter();
       await writeNote(this.host, this.#counter, [
-        { last: last + added, retries: retries + (retried ? 1 : 0) },
+        { last: last + added, retries: retries + retried },
       ]);
       return change(last + added);
     });

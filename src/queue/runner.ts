@@ -123,8 +123,7 @@ export class Runner {
         continue;
       }
       lane.isBusy = true;
-      const running: Promise<void> = this.queue
-        .hold(id, () => this.#deal(id, lane))
+      const running: Promise<void> = this.#deal(id, lane)
         // The queue's own disk has failed, which may pass.
         .catch(() => void (lane.dueAt = now + delayAfter(++lane.failures)))
         .then(() => {
@@ -138,15 +137,31 @@ export class Runner {
 
   async #deal(id: number, lane: Lane): Promise<void> {
     const { queue } = this;
-    let entry = await queue.read(id);
-    if (entry?.state === 'waiting' && (await queue.host.disk.facts(queue.fileOf(id, 'cancelled'))))
-      await queue.save((entry = { ...entry, state: 'cancelled' }));
-    if (entry?.state === 'waiting') entry = await this.#attempt(entry, lane);
+    const entry = await queue.hold(id, () => this.#advance(id, lane));
+    // The entry is not held meanwhile, since the user's command may well retry or cancel it.
     if (entry) await this.setting.onChange(entry);
-    if (entry?.state === 'waiting')
-      return void (lane.entries.has(id) && lane.entries.set(id, entry));
-    if (entry) await queue.clearAway(entry);
-    lane.entries.delete(id);
+    if (entry?.state === 'waiting') {
+      if (lane.entries.has(id)) lane.entries.set(id, entry);
+      return;
+    }
+    await queue.hold(id, async () => {
+      const now = await queue.read(id);
+      if (now?.state === 'waiting') return;
+      await (now ? queue.clearAway(now) : queue.setAside(id));
+      lane.entries.delete(id);
+    });
+  }
+
+  /** Gives nothing for an entry whose end has been told of already. */
+  async #advance(id: number, lane: Lane): Promise<Entry | undefined> {
+    const { queue } = this;
+    const entry = (await queue.isUncleared(id)) ? await queue.read(id) : undefined;
+    if (entry?.state !== 'waiting') return entry;
+    if (!(await queue.host.disk.facts(queue.fileOf(id, 'cancelled'))))
+      return this.#attempt(entry, lane);
+    const cancelled: Entry = { ...entry, state: 'cancelled' };
+    await queue.save(cancelled);
+    return cancelled;
   }
 
   async #attempt(before: Entry, lane: Lane): Promise<Entry> {
