@@ -4,6 +4,7 @@ import { existsSync } from 'node:fs';
 import { bestEffort, NiftpError, unless } from '../common/errors.js';
 import { formatSeconds, tabulate } from '../common/format.js';
 import type { Entry } from '../queue/entry.js';
+import { keptInput, listedIds, listQueue } from '../queue/listing.js';
 import { perform } from '../queue/perform.js';
 import type { Queue } from '../queue/queue.js';
 import { Runner } from '../queue/runner.js';
@@ -15,47 +16,9 @@ import { openQueue, startRunner } from './queueing.js';
 /** In milliseconds. */
 const [LOOK_INTERVAL, RUNNER_INTERVAL, LONGEST_HOOK] = [100, 3000, 60_000];
 
-/** The queue's copy of standard input, or of a message, which is all that its sender may have. */
-function keptInput(queue: Queue, { id, state, order }: Entry): string | undefined {
-  return state === 'failed' && order.paths.length === 0 ? queue.fileOf(id, 'input') : undefined;
-}
-
-async function unfinished(queue: Queue): Promise<number[]> {
-  return [...new Set([...(await queue.ids('waiting')), ...(await queue.ids('failed'))])].sort(
-    (a, b) => a - b,
-  );
-}
-
 export async function list({ all, json }: { all?: boolean; json?: boolean }): Promise<void> {
   const queue = openQueue();
-  const ids = new Set([...(await unfinished(queue)), ...(all ? await queue.ids('done') : [])]);
-  const entries = [];
-  for (const id of [...ids].sort((a, b) => a - b)) {
-    const entry = await queue.read(id);
-    if (!entry) {
-      warn(`warning: entry ${id} is damaged, and cannot be read`);
-      continue;
-    }
-    const { order, attempts, failure, dueAt, since, name } = entry;
-    const state =
-      entry.state === 'waiting' && (await queue.isRunning(id)) ? 'running' : entry.state;
-    const due = dueAt && state === 'waiting' ? new Date(dueAt) : undefined;
-    const [error, kept] = [failure?.message, keptInput(queue, entry)];
-    entries.push({
-      id,
-      state,
-      kind: order.kind,
-      command: order.summary,
-      host: order.host,
-      since: new Date(since),
-      attempts,
-      due,
-      code: failure?.code,
-      error,
-      kept,
-      name,
-    });
-  }
+  const entries = await listQueue(queue, all);
   if (json) return void process.stdout.write(jsonLine({ ok: true, entries }));
   if (entries.length === 0) return say('the queue is empty');
   const rows = tabulate(
@@ -78,7 +41,7 @@ export async function list({ all, json }: { all?: boolean; json?: boolean }): Pr
 export async function wait(wanted: number | undefined): Promise<void> {
   const queue = openQueue();
   let lastStart = -Infinity;
-  for (const id of wanted === undefined ? await unfinished(queue) : [wanted]) {
+  for (const id of wanted === undefined ? await listedIds(queue) : [wanted]) {
     let entry;
     while ((entry = await queue.find(id)).state === 'waiting') {
       if (Date.now() - lastStart > RUNNER_INTERVAL) {

@@ -112,7 +112,7 @@ export class PutTransfer extends Transfer {
       onConnected: turn.onConnected,
       accept: async (reply) => {
         const agreement = agree(call, offer, reply);
-        if (isJob(mode)) this.name = textIn(reply, Attribute.filename) ?? this.name;
+        if (isJob(mode)) this.name = jobNameIn(reply) ?? this.name;
         if (this.#isAllThere(soFar, mark, agreement)) return undefined;
         const acceptance = await this.#prepare(reading, agreement, mark);
         turn.onAgreed();
@@ -182,7 +182,7 @@ export class PutTransfer extends Transfer {
       const { terms, shape } = agree(call, offer, reply);
       if (call.partner.readMark(soFar, mark, terms, shape) !== 'has it all')
         throw this.wrongMark(terms.initialMark, 1);
-      if (isJob(mode)) this.name = textIn(reply, Attribute.filename) ?? this.name;
+      if (isJob(mode)) this.name = jobNameIn(reply) ?? this.name;
       return Promise.resolve(undefined);
     };
     const { error } = await call.exchange({ offer, accept });
@@ -258,6 +258,12 @@ export class PutTransfer extends Transfer {
       wayOut: error.reason === 'is-directory' ? 'end the URL with a slash' : undefined,
     });
   }
+}
+
+/** The 1980 edition does not let Q change the name that P gave, so a niftp Q tells it in words. */
+function jobNameIn(reply: Parameter[]): string | undefined {
+  const told = /^the job is named (\S+)$/.exec(textIn(reply, Attribute.monitorMessage) ?? '');
+  return told?.[1] ?? textIn(reply, Attribute.filename);
 }
 
 function lostTrack(cause = 'the other end has lost track of it'): NiftpError {
