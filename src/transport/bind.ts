@@ -6,7 +6,7 @@ import { bestEffort, NiftpError, systemCode } from '../common/errors.js';
 import { placeOf, type Endpoint } from './address.js';
 
 const REASONS: Record<string, string> = {
-  EADDRINUSE: 'it is already in use; choose another with --listen',
+  EADDRINUSE: 'it is already in use',
   EACCES: 'permission is denied; a port under 1024 needs root',
   EADDRNOTAVAIL: 'this machine has no such address',
   ENOTFOUND: 'the host name is unknown',
@@ -23,11 +23,12 @@ const SOCKET_REASONS: Record<string, string> = {
 /** The system would silently cut a longer path short. */
 const LONGEST_SOCKET_PATH = process.platform === 'linux' ? 107 : 103;
 
-/** Starts a server listening, and gives its endpoint with the real port. */
+/** Starts a server listening, and gives its endpoint with the real port. `option` is what named it. */
 export async function bind(
   server: Server,
   endpoint: Endpoint,
   mostSockets: number,
+  option = '--listen',
 ): Promise<Endpoint> {
   server.maxConnections = mostSockets;
   try {
@@ -43,6 +44,7 @@ export async function bind(
       (endpoint.kind === 'unix' ? SOCKET_REASONS : REASONS)[code] ?? `the system said ${code}`;
     throw new NiftpError('CANNOT_LISTEN', `cannot listen on ${placeOf(endpoint)}: ${reason}`, {
       cause,
+      wayOut: code === 'EADDRINUSE' ? `choose another with ${option}` : undefined,
     });
   }
   // A failed accept, for want of file descriptors say, concerns that one caller only.

@@ -1,6 +1,6 @@
 /**
  * Times the built command in turn with its rivals, checks every copy, and prints medians and ratios.
- * Linux only. Usage: npm run bench -- [--rounds N] [--no-lrzsz] [PART...]
+ * Linux only. Usage: npm run bench -- [--rounds N] [--no-lrzsz] [--noisy-size BYTES] [PART...]
  */
 import { execFileSync } from 'node:child_process';
 import {
@@ -28,12 +28,17 @@ import {
   startNiftpDaemon,
   startRelay,
   startRsyncDaemon,
+  Unfinished,
   zmodem,
 } from './programs.js';
 import { judge, runParts } from './report.js';
 
 const { values, positionals } = parseArgs({
-  options: { rounds: { type: 'string', default: '9' }, 'no-lrzsz': { type: 'boolean' } },
+  options: {
+    rounds: { type: 'string', default: '9' },
+    'no-lrzsz': { type: 'boolean' },
+    'noisy-size': { type: 'string', default: '500000' },
+  },
   allowPositionals: true,
 });
 const withZmodem = !values['no-lrzsz'];
@@ -72,7 +77,7 @@ const rsyncGet = ([path]) => [
   [path],
   () => run(['rsync', '--fsync', `${rsyncd.url}sources/${basename(path)}`, `${copies}/`]),
 ];
-const lrzsz = (paths, line) => withZmodem && { lrzsz: [paths, () => zmodem(paths, copies, line)] };
+const lrzsz = (paths) => withZmodem && { lrzsz: [paths, () => zmodem(paths, copies)] };
 const dd = ([path]) => [
   [path],
   () =>
@@ -106,10 +111,10 @@ function processorTicks() {
 }
 
 /** The median seconds of each contender, after a round that does not count. */
-async function race(title, contenders, rounds = Number(values.rounds), warmsUp = true) {
+async function race(title, contenders, rounds = Number(values.rounds)) {
   const times = Object.fromEntries(Object.keys(contenders).map((name) => [name, []]));
   const before = processorTicks();
-  for (let round = warmsUp ? 0 : 1; round <= rounds; round++) {
+  for (let round = 0; round <= rounds; round++) {
     for (const [name, [paths, copy]] of Object.entries(contenders)) {
       empty(copies);
       const started = performance.now();
@@ -132,6 +137,22 @@ async function race(title, contenders, rounds = Number(values.rounds), warmsUp =
       return [name, median];
     }),
   );
+}
+
+/** One copy over a line of so many bytes a second, in words. On a bad line it may well fail. */
+async function shareOfLine(path, rate, copy) {
+  empty(copies);
+  const started = performance.now();
+  try {
+    await copy();
+  } catch (error) {
+    if (error instanceof Unfinished) return `did not finish: ${error.message}`;
+    throw error;
+  }
+  const seconds = (performance.now() - started) / 1000;
+  checkCopies([path]);
+  const share = (100 * statSync(path).size) / rate / seconds;
+  return `${seconds.toFixed(3).padStart(8)} s   (${share.toFixed(0)}% of the line)`;
 }
 
 const PARTS = {
@@ -195,22 +216,19 @@ const PARTS = {
   },
 
   async noisy() {
-    const [rate, size] = [46_080, 500_000];
-    const file = [source('random', size)];
+    const [rate, size] = [46_080, Number(values['noisy-size'])];
+    const file = source('random', size);
+    // Time enough at a tenth of the line's rate.
+    const timeout = 1000 * Math.ceil(5 + (10 * size) / rate);
     for (const noise of [0, 1e-4, 1e-3]) {
       const { url } = await startRelay(q.url, { rate, noise });
       const contenders = {
-        niftp: putTo(url, file, '--noisy'),
-        ...(noise < 1e-3 && lrzsz(file, { rate, noise })),
+        niftp: () => run(niftp('put', '--noisy', file, `${url}copies/`), { timeout }),
+        ...(withZmodem && { lrzsz: () => zmodem([file], copies, { rate, noise }, timeout) }),
       };
-      const times = await race(
-        `500 KB at 460,800 baud, with ${noise} of the bytes spoilt`,
-        contenders,
-        1,
-        false,
-      );
-      for (const [name, seconds] of Object.entries(times))
-        console.log(`  ${name}: ${((100 * size) / rate / seconds).toFixed(0)}% of the line`);
+      console.log(`\n${size / 1000} KB at 460,800 baud, with ${noise} of the bytes spoilt`);
+      for (const [name, copy] of Object.entries(contenders))
+        console.log(`  ${name.padEnd(24)}${await shareOfLine(file, rate, copy)}`);
     }
   },
 

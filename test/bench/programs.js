@@ -22,12 +22,25 @@ export function launch([program, ...args], options = {}) {
   return child.on('exit', () => running.delete(child));
 }
 
+/** A command failed, or was stopped at its time limit. */
+export class Unfinished extends Error {}
+
 /** Runs a command to its end. `watch` is given the process. */
-export async function run(command, options, watch) {
-  const child = launch(command, { timeout: LONGEST_RUN, ...options });
+export async function run(command, { timeout = LONGEST_RUN, ...options } = {}, watch) {
+  // On SIGTERM, lrzsz first writes to its line, which may be blocked.
+  const child = launch(command, { timeout, killSignal: 'SIGKILL', ...options });
   watch?.(child);
-  const [status] = await once(child, 'exit');
-  if (status !== 0) throw new Error(`${command.slice(0, 4).join(' ')} ended with ${status}`);
+  const [status, signal] = await once(child, 'exit');
+  if (status === 0) return;
+  const ending = child.killed
+    ? `was stopped at ${timeout / 1000} s`
+    : `ended with ${status ?? signal}`;
+  throw new Unfinished(
+    `${command
+      .slice(0, 3)
+      .map((word) => basename(word))
+      .join(' ')} ${ending}`,
+  );
 }
 
 export const niftp = (...args) => [process.execPath, NIFTP, ...args];
@@ -114,17 +127,29 @@ export async function startRsyncDaemon(directory, configuration) {
   throw new Error('the rsync daemon did not start');
 }
 
+/**
+ * ZMODEM counts on a serial port's small buffer to hold it back. Unchecked, it would put the whole file
+ * into the sockets' buffers, and after each error all that would have to cross the line in vain.
+ */
+const SERIAL_WINDOW = ['--windowsize', '4096'];
+
 /** ZMODEM over a TCP connection. It has no flush of its own, so `sync` follows. */
-export async function zmodem(paths, directory, line) {
+export async function zmodem(paths, directory, line, timeout) {
   const { server, port } = await listenOnFreePort({ pauseOnConnect: true, noDelay: true });
   const through = line && /\d+/.exec((await startRelay(`:${port}/`, line)).url)[0];
   const near = connect({ port: Number(through ?? port), host: '127.0.0.1', noDelay: true }).pause();
   const [[far]] = await Promise.all([once(server, 'connection'), once(near, 'connect')]);
-  await Promise.all([
-    run(['rz', '--quiet', '--binary'], { cwd: directory, stdio: [far, far, 'ignore'] }),
-    run(['sz', '--quiet', '--binary', ...paths], { stdio: [near, near, 'ignore'] }),
+  const window = line?.noise ? SERIAL_WINDOW : [];
+  // With our copy of its socket closed, one program's end is seen by the other.
+  const runOn = (socket, command, cwd) =>
+    run(command, { cwd, timeout, stdio: [socket, socket, 'ignore'] }).finally(() =>
+      socket.destroy(),
+    );
+  const endings = await Promise.allSettled([
+    runOn(far, ['rz', '--quiet', '--binary'], directory),
+    runOn(near, ['sz', '--quiet', '--binary', ...window, ...paths]),
   ]);
-  [near, far].forEach((socket) => socket.destroy());
   server.close();
+  for (const { reason } of endings) if (reason) throw reason;
   await run(['sync', ...paths.map((path) => join(directory, basename(path)))]);
 }

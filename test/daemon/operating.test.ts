@@ -103,6 +103,12 @@ test("metrics count what happened, and hold no caller's text", async () => {
   expect([await statusOf('/health'), await statusOf('/other')]).toEqual([200, 404]);
 });
 
+test.each(['--listen', '--metrics'])('a port that is in use is blamed on %s', async (option) => {
+  const taken = new URL((await startQ()).url).host;
+  const { stderr } = await niftp(['serve', scratch(), '--listen', '127.0.0.1:0', option, taken]);
+  expect(stderr).toContain(`already in use; choose another with ${option}`);
+});
+
 test('SIGHUP takes up a new certificate, and reopens the log', async () => {
   const [old, fresh, log] = [certificate(), certificate(), join(scratch(), 'log')];
   const q = await startDaemon(scratch(), ['--cert', old.cert, '--key', old.key, '--log', log]);

@@ -49,7 +49,7 @@ export async function serveMetrics(
       () => response.writeHead(500).end(),
     );
   }).setTimeout(LONGEST_SILENCE);
-  const url = `http://${placeOf(await bind(server, endpoint, MOST_SOCKETS))}/metrics`;
+  const url = `http://${placeOf(await bind(server, endpoint, MOST_SOCKETS, '--metrics'))}/metrics`;
   return { ...notes, url, close: () => server.close().closeAllConnections() };
 }
 
