@@ -26,11 +26,13 @@ export class DataPort {
   }
 
   static active({ client, own }: Control, { address, port }: Place): DataPort {
-    if (address !== client) throw new Refusal(504, 'data goes only to your own address');
+    // lftp names no address over IPv6.
+    if (address !== client && address !== '::')
+      throw new Refusal(504, 'data goes only to your own address');
     if (port < FIRST_UNPRIVILEGED_PORT)
       throw new Refusal(504, 'data never goes to a privileged port');
     // A link-local address needs the zone that ours has.
-    const host = address + (/%.*/.exec(own)?.[0] ?? '');
+    const host = client + (/%.*/.exec(own)?.[0] ?? '');
     return new DataPort(
       () => undefined,
       () => connect({ host, port, localAddress: own, allowHalfOpen: true }),
@@ -41,7 +43,7 @@ export class DataPort {
     { client, own }: Control,
     [first, last]: [number, number] = [0, 0],
   ): Promise<[DataPort, number]> {
-    const server = createServer({ allowHalfOpen: true, pauseOnConnect: true }, (socket) => {
+    const server = createServer({ allowHalfOpen: true }, (socket) => {
       if (plainAddress(socket.remoteAddress ?? '') === client) data.#take(socket);
       else socket.destroy();
     }).on('error', () => undefined);
@@ -61,6 +63,11 @@ export class DataPort {
     const data: DataPort = new DataPort(() => tickets.delete(identifier));
     tickets.set(identifier, { client, take: (socket) => data.#take(socket) });
     return [data, identifier];
+  }
+
+  /** The client has connected, and has begun to send. */
+  get hasHeard(): boolean {
+    return Boolean(this.#socket?.readableLength);
   }
 
   /** The connection is then the caller's to close. */

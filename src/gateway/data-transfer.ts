@@ -95,16 +95,13 @@ export class DataTransfer {
     const fail = (): void => this.#abort(425, 'the data connection could not be made');
     const timer = setTimeout(fail, limits.connectSeconds * 1000);
     try {
-      await control.reply(150, 'opening the data connection');
+      const announce = (): Promise<void> => control.reply(150, 'opening the data connection');
+      // basic-ftp takes the 150 to mean that a handshake which it has begun is over.
+      const isHandshakeFirst = secureContext !== undefined && this.port.hasHeard;
+      if (!isHandshakeFirst) await announce();
       signal.throwIfAborted();
-      let socket = (this.#raw = await this.port.open());
-      if (secureContext && !(socket instanceof TLSSocket)) {
-        socket = new TLSSocket(socket, { isServer: true, secureContext }).on(
-          'error',
-          () => undefined,
-        );
-        await once(socket, 'secure', { signal });
-      }
+      const socket = await this.#protect((this.#raw = await this.port.open()));
+      if (isHandshakeFirst) await announce();
       return socket
         .setTimeout(limits.idleSeconds * 1000, () =>
           this.#abort(426, 'the data connection lay idle'),
@@ -116,6 +113,15 @@ export class DataTransfer {
     } finally {
       clearTimeout(timer);
     }
+  }
+
+  async #protect(raw: Socket): Promise<Socket> {
+    const { secureContext, signal } = this;
+    if (!secureContext || raw instanceof TLSSocket) return raw;
+    const socket = new TLSSocket(raw, { isServer: true, secureContext });
+    const giveUp = (): unknown => socket.destroy(new Error('closed during the handshake'));
+    await once(socket.on('error', () => undefined).on('end', giveUp), 'secure', { signal });
+    return socket.off('end', giveUp);
   }
 
   #broke(): void {

@@ -1,6 +1,14 @@
 /** The NIFTP host, as one FTP user sees it. Paths are absolute, and begin at the gateway's URL. */
 import { posix } from 'node:path';
-import { list, nameInUrl, NiftpError, probe, stat, type CallOptions, type ListEntry } from '../index.js';
+import {
+  list,
+  nameInUrl,
+  NiftpError,
+  probe,
+  stat,
+  type CallOptions,
+  type ListEntry,
+} from '../index.js';
 import { Refusal, refusalFor } from './replies.js';
 
 /** Whether the host can describe one name, can only list with sizes and times, or can do neither. */

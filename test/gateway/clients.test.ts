@@ -20,10 +20,14 @@ const isWhole = (path: string) => readFileSync(path).equals(CONTENT);
 
 describe.each([
   { name: 'passive' },
-  { name: 'active', isActive: true },
-  { name: 'IPv6', host: '[::1]' },
-  { name: 'active over IPv6 and TLS', host: '[::1]', isActive: true, isSecure: true },
-  { name: 'TLS, with a 1980 host', isSecure: true, edition: '1980' },
+  { name: 'active over IPv6', host: '[::1]', isActive: true },
+  { name: 'active over TLS', isActive: true, isSecure: true },
+  {
+    name: 'passive over IPv6 and TLS, to a 1980 host',
+    host: '[::1]',
+    isSecure: true,
+    edition: '1980',
+  },
 ])('$name', ({ host = '127.0.0.1', isActive, isSecure, edition = '1977' }) => {
   async function setUp() {
     const [q, cwd, home] = [await startQ(), scratch(FILES), scratch()];
@@ -57,7 +61,8 @@ describe.each([
     return { q, cwd, home, cert, url, port, run, gateway, address: host.replace(/[[\]]/g, '') };
   }
 
-  test.skipIf(missing.includes('curl'))('curl', async () => {
+  // In active mode, curl 7.88 asks for PROT P and then sends its data in clear.
+  test.skipIf(missing.includes('curl') || (isActive && isSecure))('curl', async () => {
     const { q, cwd, home, cert, url, run, gateway } = await setUp();
     const curl = (...args) =>
       run('curl', [

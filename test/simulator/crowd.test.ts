@@ -33,13 +33,14 @@ test.each([
   [3654, 'a job whose note could not be written, cut after all was sent'],
   [29740, 'a call that was given up for dead takes over the partial file'],
   [4806, 'the only job is one that another caller is taking'],
+  [9297, 'so many tries that may have landed that not every order can be searched'],
   [1349, 'mail meets a full disk'],
 ])('seed %i: %s', async (seed) => expect((await runCrowd(seed)).violations).toEqual([]));
 
 test.each([
-  ['the lock on a name', /\.lock$/],
-  ['the lock that shows an owner to be alive', /\.niftp-alive/],
-])('taking out %s makes them fail', async (_, lockFile) => {
+  ['the lock on a name', /\.lock$/, 25],
+  ['the lock that shows an owner to be alive', /\.niftp-alive/, 143],
+])('taking out %s makes them fail', async (_, lockFile, likelySeed) => {
   const { startBeside } = Machine.prototype;
   vi.spyOn(Machine.prototype, 'startBeside').mockImplementation(function (at) {
     const process = startBeside.call(this, at);
@@ -49,7 +50,7 @@ test.each([
     return process;
   });
   let violations = [];
-  for (let seed = 1; seed < 2000 && violations.length === 0; seed++)
+  for (let seed = likelySeed; seed < 2000 && violations.length === 0; seed++)
     ({ violations } = await runCrowd(seed));
   expect(violations).not.toEqual([]);
 });

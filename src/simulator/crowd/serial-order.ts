@@ -23,32 +23,64 @@ interface Step {
   isOptional: boolean;
 }
 
+/** How far an order has got. */
+interface Position {
+  due: Step[];
+  spare: Step[];
+  files: Files;
+}
+
+/** Orders that use fewer optional steps are tried first, since each stands for many that use more. */
 export function hasSerialOrder(
   first: Record<string, string | undefined>,
   deeds: Deed[],
   spacing: number,
 ): boolean {
   const steps = deeds.flatMap((deed) => stepsOf(deed, spacing));
-  const tried = new Set<string>();
-
-  function explains(left: Step[], now: Files): boolean {
-    const due = left.filter(({ isOptional }) => !isOptional);
-    if (due.length === 0) return true;
-    const files = Object.values(now).flatMap(({ content, cut }) => [content, cut?.head]);
-    const key = [left.map((step) => steps.indexOf(step)), ...files].join('/');
-    if (tried.has(key)) return false;
-    tried.add(key);
-    const firstEnd = Math.min(...due.map(({ deed }) => deed.ended));
-    return left.some((step, index) => {
-      const isLikeLast = left[index - 1]?.effect === step.effect;
-      if (step.deed.began > firstEnd || isLikeLast) return false;
-      return step.effect(now).some((next) => explains(left.toSpliced(index, 1), next));
-    });
+  const isNew = noveltyAmong(steps);
+  let round: Position[] = [
+    {
+      due: steps.filter(({ isOptional }) => !isOptional),
+      spare: steps.filter(({ isOptional }) => isOptional),
+      files: Object.fromEntries(
+        Object.entries(first).map(([name, content]) => [name, { content }]),
+      ),
+    },
+  ];
+  while (round.length > 0) {
+    const reached: Position[] = [];
+    for (let position; (position = round.pop());) {
+      if (position.due.length === 0) return true;
+      if (!isNew(position)) continue;
+      reached.push(position);
+      round.push(...onward(position, 'due'));
+    }
+    round = reached.flatMap((position) => onward(position, 'spare'));
   }
-  return explains(
-    steps,
-    Object.fromEntries(Object.entries(first).map(([name, content]) => [name, { content }])),
-  );
+  return false;
+}
+
+function onward(position: Position, kind: 'due' | 'spare'): Position[] {
+  const firstEnd = Math.min(...position.due.map(({ deed }) => deed.ended));
+  return position[kind].flatMap((step, index, steps) => {
+    const isLikeLast = steps[index - 1]?.effect === step.effect;
+    if (step.deed.began > firstEnd || isLikeLast) return [];
+    const left = steps.toSpliced(index, 1);
+    return step.effect(position.files).map((files) => ({ ...position, [kind]: left, files }));
+  });
+}
+
+/** A spare step never hinders, so nothing new can follow from having fewer of them. */
+function noveltyAmong(steps: Step[]): (position: Position) => boolean {
+  const tried = new Map<string, Step[][]>();
+  return ({ due, spare, files }) => {
+    const contents = Object.values(files).flatMap(({ content, cut }) => [content, cut?.head]);
+    const key = [due.map((step) => steps.indexOf(step)), ...contents].join('/');
+    const earlier = tried.get(key) ?? [];
+    if (earlier.some((others) => spare.every((step) => others.includes(step)))) return false;
+    tried.set(key, [...earlier, spare]);
+    return true;
+  };
 }
 
 function stepsOf(deed: Deed, spacing: number): Step[] {
