@@ -14,7 +14,7 @@ const sample = (name: string) => join(ROOT, 'samples/scenarios', `${name}.toml`)
 function story({ steps }, pattern: RegExp) {
   return steps
     .flatMap(({ sent }) => sent)
-    .filter(({ from, label }) => pattern.test(label))
+    .filter(({ label }) => pattern.test(label))
     .map(({ from, label }) => `${from} ${label}`);
 }
 

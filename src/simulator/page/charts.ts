@@ -82,9 +82,11 @@ export function drawChart(name: MachineName): Html {
   );
   const boxes = states.map((state) => {
     const [x, y] = place(state);
+    const squeeze =
+      state.length > 6 && markup` textLength="${BOX_WIDTH - 6}" lengthAdjust="spacingAndGlyphs"`;
     return markup`<g data-state="${state}"><title>${MEANINGS[`${name} ${state}`] ?? MEANINGS[state]}</title>
       <rect x="${x - BOX_WIDTH / 2}" y="${y - BOX_HEIGHT / 2}" width="${BOX_WIDTH}" height="${BOX_HEIGHT}" rx="5"/>
-      <text x="${x}" y="${y + 4}">${state}</text></g>`;
+      <text x="${x}" y="${y + 4}"${squeeze}>${state}</text></g>`;
   });
   const isLevel0 = name === 'P' || name === 'Q';
   const title = isLevel0 ? 'Level 0: the terms' : `Level 1: the ${name}`;
