@@ -13,7 +13,9 @@ export function reversed(domain: string): string {
   return domain.split('.').reverse().join('.');
 }
 
-function inUkOrder(domain: string): string {
+function inUkOrder(written: string): string {
+  // DNS allows a last dot, which would otherwise come first.
+  const domain = written.replace(/(?<=\w)\.$/, '');
   const isAlready = /^(uk|gb)\./i.test(domain) && !/\.(uk|com|org|net|edu|gov)$/i.test(domain);
   return isAlready ? domain : reversed(domain);
 }

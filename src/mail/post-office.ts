@@ -36,6 +36,9 @@ const TRY_AGAIN = 75;
 const NO_SUCH_USER = 67;
 /** For each recipient that is allowed. */
 const ENVELOPE_ROOM = 300;
+/** A field's name, the blank line of a message that has no fields, or the line that a mailbox puts first. */
+const HEADERS = /^(?:[!-9;-~]+[ \t]*:|\r?\n|From \S+ +\w{3} \w{3} )/;
+const LONGEST_LINE = 1000;
 
 export class PostOffice {
   /** The format version is part of the path. */
@@ -135,13 +138,13 @@ export class PostOffice {
     await host.disk.remove(path);
   }
 
-  /** It holds nothing that the caller said, and a first line that would continue it is cut off from it. */
+  /** It holds nothing that the caller said, and a first line that is no header is set off as the body. */
   async #received(name: string, caller: string, message: Source): Promise<Buffer> {
     const date = new Date(this.host.clock.now()).toUTCString().replace('GMT', '+0000');
     const from = caller.replace(/[^\w.:/-]/g, '?');
     const line = `Received: from [${from}] by ${this.setting.domains[0] ?? 'localhost'} with NIFTP id ${name}; ${date}\n`;
-    const [first] = await message.read(0);
-    return Buffer.from(first === 0x20 || first === 0x09 ? `${line}\n` : line);
+    const start = Buffer.from((await message.read(0)).subarray(0, LONGEST_LINE)).toString('latin1');
+    return Buffer.from(HEADERS.test(start) ? line : `${line}\n`);
   }
 
   async #handOn(

@@ -15,6 +15,7 @@ import { ownedName } from '../store/ownership.js';
 import { TEMPORARY } from '../store/paths.js';
 import { systemPath } from '../store/system.js';
 import { writeEnvelope } from './addresses.js';
+import { linesOf } from './message.js';
 
 export type SendMailOptions = Omit<PutOptions, 'mode'>;
 
@@ -63,7 +64,7 @@ export function withEnvelope(
   const envelope = writeEnvelope(recipients);
   return (async function* () {
     yield envelope;
-    yield* typeof message === 'string' ? createReadStream(systemPath(message)) : message;
+    yield* linesOf(typeof message === 'string' ? createReadStream(systemPath(message)) : message);
   })();
 }
 
