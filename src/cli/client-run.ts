@@ -170,6 +170,13 @@ export async function runClient<Flags extends ClientFlags>(
   if (interruption.signal.aborted && process.exitCode) process.exit();
 }
 
+export async function passwordIn(file: string): Promise<string> {
+  const password = await readPassword(file);
+  if (password !== password.trim())
+    warn(`warning: the password in ${file} begins or ends with a space`);
+  return password;
+}
+
 async function secretsFor(
   url: string,
   { passwordFile }: ClientFlags,
@@ -177,9 +184,7 @@ async function secretsFor(
 ): Promise<TransferOptions> {
   const { NIFTP_PASSWORD, NIFTP_ACCOUNT_PASSWORD, NIFTP_FILE_PASSWORD } = process.env;
   const { user } = parseLocation(url);
-  let password = passwordFile ? await readPassword(passwordFile) : NIFTP_PASSWORD;
-  if (passwordFile && password !== password?.trim())
-    warn(`warning: the password in ${passwordFile} begins or ends with a space`);
+  let password = passwordFile ? await passwordIn(passwordFile) : NIFTP_PASSWORD;
   if (password === undefined && user && mayAsk && process.stdin.isTTY) {
     password = await askSecret(`Password for ${user}: `);
   }

@@ -1,12 +1,8 @@
 import type { Command } from 'commander';
-import type { NiftpError } from '../common/errors.js';
 import { withCallOptions, withQueueOptions } from './client-options.js';
 import { runClient, type ClientFlags } from './client-run.js';
-import { Exit } from './exit.js';
+import { mailStatusFor } from './mail-status.js';
 import type { QueueFlags } from './queueing.js';
-
-/** From sysexits.h. */
-const [BAD_DATA, NO_SUCH_USER, REFUSED] = [65, 67, 69];
 
 export function addMail(program: Command): void {
   const command = program
@@ -18,23 +14,6 @@ export function addMail(program: Command): void {
     .argument('<url>', 'the host')
     .argument('<recipients...>', 'addresses, with their domains in either order');
   withCallOptions(withQueueOptions(command)).action(run);
-}
-
-export function mailStatusFor({
-  code,
-  reason,
-  retryable,
-  message,
-}: Pick<NiftpError, 'code' | 'reason' | 'retryable' | 'message'>): number | undefined {
-  if (code === 'USAGE' || code === 'INTERRUPTED') return undefined;
-  // A message that arrives twice does less harm than one that is bounced and has arrived.
-  if (retryable || code === 'OUTCOME_UNKNOWN') return Exit.tryAgain;
-  // These are for an operator to mend, and say nothing against the message.
-  if (code === 'CANNOT_CONNECT' || code === 'UNTRUSTED_PEER') return Exit.tryAgain;
-  // Another program gives the cause only in words.
-  if (reason === 'no-such-recipient' || /user( name)? unknown|unknown user/i.test(message))
-    return NO_SUCH_USER;
-  return code === 'BAD_CONTENT' ? BAD_DATA : REFUSED;
 }
 
 async function run(

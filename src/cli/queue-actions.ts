@@ -9,8 +9,8 @@ import { perform } from '../queue/perform.js';
 import type { Queue } from '../queue/queue.js';
 import { Runner } from '../queue/runner.js';
 import { sleep } from '../session/waiting.js';
-import { fail, jsonLine, say, warn } from './exit.js';
-import { mailStatusFor } from './mail.js';
+import { Exit, fail, jsonLine, say, warn } from './exit.js';
+import { mailStatusFor } from './mail-status.js';
 import { openQueue, startRunner } from './queueing.js';
 
 /** In milliseconds. */
@@ -85,7 +85,12 @@ export async function run({ background }: { background?: boolean }): Promise<voi
   const queue = openQueue();
   const stop = new AbortController();
   setMaxListeners(0, stop.signal);
-  for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => stop.abort());
+  // SIGTERM is how systemd stops a service, and is no failure.
+  process.once('SIGTERM', () => stop.abort());
+  process.once('SIGINT', () => {
+    process.exitCode = Exit.interrupted;
+    stop.abort();
+  });
   const runner = new Runner(queue, {
     signal: stop.signal,
     perform: (entry, attempt) => perform(queue, entry, attempt),

@@ -3,19 +3,21 @@ import { spawn } from 'node:child_process';
 import { createReadStream, statSync } from 'node:fs';
 import { basename, posix, resolve } from 'node:path';
 import { checkOptions } from '../client/check-options.js';
+import type { GetOptions } from '../client/options.js';
 import { usualStateDirectory } from '../client/settings.js';
 import type { TreeOptions } from '../client/tree/options.js';
-import { bestEffort, isDirectory, toNiftpError, usage } from '../common/errors.js';
+import { bestEffort, isDirectory, toNiftpError, usage, type NiftpError } from '../common/errors.js';
 import { streamSource } from '../content/source.js';
 import { withEnvelope } from '../mail/send.js';
 import type { Order } from '../queue/entry.js';
 import { Queue } from '../queue/queue.js';
-import { readPassword, readPem } from '../settings/named-file.js';
+import { readPem } from '../settings/named-file.js';
 import { realHost } from '../store/real-host.js';
 import { namesNoFile, parseLocation, placeOf } from '../transport/address.js';
 import { realClock } from '../transport/clock.js';
-import { optionsIn, type ClientFlags } from './client-run.js';
+import { optionsIn, passwordIn, Reporter, type ClientFlags } from './client-run.js';
 import { jsonLine, say, warn } from './exit.js';
+import { mailStatusFor } from './mail-status.js';
 
 export interface QueueFlags {
   queue?: boolean;
@@ -88,96 +90,97 @@ export function queuePut(
   flags: Flags,
   tree: TreeOptions | undefined,
 ): Promise<void> {
+  return enqueue(flags, () => (tree ? [treeToPut(files, url, tree)] : filesToPut(files, url)));
+}
+
+function treeToPut(files: string[], url: string, tree: TreeOptions): Particulars {
+  const paths = files.flatMap((file) => sourceOf(file, true).paths);
+  const summary = `put -r ${paths.join(' ')} ${url}`;
+  const target = posix.join('/', parseLocation(url).path);
+  return { kind: 'put tree', urls: [url], paths, target, summary, tree };
+}
+
+function filesToPut(files: string[], url: string): Particulars[] {
   const { path } = parseLocation(url);
-  if (tree) {
-    const paths = files.flatMap((file) => sourceOf(file, true).paths);
-    return enqueue(flags, [
-      {
-        kind: 'put tree',
-        urls: [url],
-        paths,
-        target: path,
-        summary: `put -r ${paths.join(' ')} ${url}`,
-        tree,
-      },
-    ]);
-  }
   if (files.length > 1 && !namesNoFile(path))
     throw usage('several files need a URL that ends in a slash');
-  return enqueue(
-    flags,
-    files.map((file) => {
-      const source = sourceOf(file);
-      if (source.input && namesNoFile(path))
-        throw usage('the input has no name of its own; end the URL with one');
-      const target = posix.join('/', path, namesNoFile(path) ? basename(file) : '');
-      return {
-        kind: 'put',
-        urls: [url],
-        ...source,
-        target,
-        summary: `put ${source.paths[0] ?? '-'} ${url}`,
-      };
-    }),
-  );
+  return files.map((file) => {
+    const source = sourceOf(file);
+    if (source.input && namesNoFile(path))
+      throw usage('the input has no name of its own; end the URL with one');
+    const target = posix.join('/', path, namesNoFile(path) ? basename(file) : '');
+    const summary = `put ${source.paths[0] ?? '-'} ${url}`;
+    return { kind: 'put', urls: [url], ...source, target, summary };
+  });
 }
 
 export function queueGet(
   urls: string[],
   file: string,
-  flags: Flags,
+  flags: Flags & Pick<GetOptions, 'select' | 'kinship'>,
   tree: TreeOptions | undefined,
 ): Promise<void> {
-  const target = lasting(file) + (urls.length > 1 && !tree ? '/' : '');
-  const order = (some: string[]): Particulars => ({
-    kind: tree ? 'get tree' : 'get',
-    urls: some,
-    paths: [target],
-    target: posix.join('/', parseLocation(some[0] ?? '').path),
-    summary: `get ${tree ? '-r ' : ''}${some.join(' ')} ${target}`,
-    ...(tree && { tree }),
-  });
-  return enqueue(flags, tree ? [order(urls)] : urls.map((url) => order([url])));
+  const order = (some: string[]): Particulars => {
+    const [url = ''] = some;
+    const { path } = parseLocation(url);
+    if (namesNoFile(path) && !tree && !flags.select?.length && !flags.kinship)
+      throw usage(`${url} names no file; add a name, -r or --select, or see niftp ls`);
+    const local = lasting(file) + (urls.length > 1 && !tree ? '/' : '');
+    return {
+      kind: tree ? 'get tree' : 'get',
+      urls: some,
+      paths: [local],
+      target: posix.join('/', path),
+      summary: `get ${tree ? '-r ' : ''}${some.join(' ')} ${local}`,
+      ...(tree && { tree }),
+    };
+  };
+  return enqueue(flags, () => (tree ? [order(urls)] : urls.map((url) => order([url]))));
 }
 
 export function queueJob(file: string, url: string, flags: Flags): Promise<void> {
-  const source = sourceOf(file);
-  return enqueue(flags, [
-    {
-      kind: 'job',
-      urls: [url],
-      ...source,
-      target: 'jobs',
-      summary: `job submit ${source.paths[0] ?? '-'} ${url}`,
-    },
-  ]);
+  return enqueue(flags, () => {
+    const source = sourceOf(file);
+    const summary = `job submit ${source.paths[0] ?? '-'} ${url}`;
+    return [{ kind: 'job', urls: [url], ...source, target: 'jobs', summary }];
+  });
 }
 
 export function queueMail(url: string, recipients: string[], flags: Flags): Promise<void> {
-  const input = withEnvelope(process.stdin, recipients);
-  return enqueue(flags, [
-    {
-      kind: 'mail',
-      urls: [url],
-      paths: [],
-      input,
-      target: undefined,
-      summary: `mail ${url} ${recipients.join(' ')}`,
-    },
-  ]);
+  const summary = `mail ${url} ${recipients.join(' ')}`;
+  const letter = (): Particulars[] => {
+    const input = withEnvelope(process.stdin, recipients);
+    return [{ kind: 'mail', urls: [url], paths: [], input, target: undefined, summary }];
+  };
+  return enqueue(flags, letter, mailStatusFor);
 }
 
-async function enqueue(flags: Flags, all: Particulars[]): Promise<void> {
+/** A failure is reported as the same command would report it without --queue. */
+async function enqueue(
+  flags: Flags,
+  describe: () => Particulars[],
+  statusFor: (error: NiftpError) => number | undefined = () => undefined,
+): Promise<void> {
+  try {
+    await store(flags, describe());
+  } catch (error) {
+    new Reporter(flags, { statusFor }).failed(error);
+  }
+}
+
+async function store(flags: Flags, all: Particulars[]): Promise<void> {
   const { passwordFile, cacert, ca = cacert, onFailure } = flags;
   const options = optionsIn(flags);
   if (!flags.queue) throw usage('--on-failure goes with --queue');
   if (flags.dryRun ?? flags.trace ?? flags.capture)
     throw usage('-n, --trace and --capture cannot go with --queue');
   checkOptions(options);
-  if (passwordFile) await readPassword(lasting(passwordFile));
+  if (passwordFile) await passwordIn(lasting(passwordFile));
   if (ca) await readPem(lasting(ca));
   const serial = flags.serial && resolve(flags.serial);
   const orders = all.map(({ input, tree, ...particulars }) => {
+    // This refuses a URL that holds a password, which must not reach the disk.
+    for (const url of particulars.urls) parseLocation(url);
     const { endpoint, user } = parseLocation(particulars.urls[0] ?? '');
     const secret = SECRETS.find(
       (name, index) => process.env[name] && (index > 0 || (user && !passwordFile)),
@@ -210,9 +213,9 @@ async function enqueue(flags: Flags, all: Particulars[]): Promise<void> {
   }
 }
 
-/** The order itself is sound, so a mail system must keep the message and try again. */
+/** Unless the input itself is at fault, a mail system must keep the message and try again. */
 function cannotStore(thrown: unknown): never {
   const error = toNiftpError(thrown);
   const message = `cannot add to the queue: ${error.message}`;
-  throw error.with({ message, retryable: true, state: undefined });
+  throw error.with({ message, retryable: error.code !== 'BAD_CONTENT', state: undefined });
 }

@@ -31,7 +31,7 @@ export async function perform(
     ...order.options,
     via: inDirectory(order.options.via),
     ssh: inDirectory(order.options.ssh),
-    password: passwordFile && (await readPassword(passwordFile)),
+    password: (passwordFile && (await readPassword(passwordFile))) || undefined,
     ca: caFile && (await readPem(caFile)),
     stateDirectory: queue.fileOf(id, 'notes'),
     signal: attempt.signal,

@@ -20,6 +20,7 @@ import type { Entry, Order } from './entry.js';
 
 const SHELVES = ['failed', 'done', 'waiting'] as const;
 type Shelf = (typeof SHELVES)[number];
+const UNREADABLE = 'an entry that cannot be read';
 
 export class Queue {
   constructor(
@@ -77,8 +78,10 @@ export class Queue {
 
   async find(id: number): Promise<Entry> {
     const entry = await this.read(id);
-    if (!entry) throw usage(`the queue has no entry ${id}; niftp queue list shows them`);
-    return entry;
+    if (entry) return entry;
+    for (const path of SHELVES.map((shelf) => this.#pathOf(shelf, id)))
+      if (await this.host.disk.facts(path)) throw damaged(id, `remove ${path}`);
+    throw usage(`the queue has no entry ${id}; niftp queue list shows them`);
   }
 
   /** Needs the entry's lock, unless it is new. */
@@ -113,7 +116,7 @@ export class Queue {
       directory: '/',
       host: '',
       target: undefined,
-      summary: 'an entry that cannot be read',
+      summary: UNREADABLE,
     };
     const failure = {
       code: 'BAD_CONTENT',
@@ -145,6 +148,8 @@ export class Queue {
     await this.hold(id, async () => {
       const entry = await this.find(id);
       if (entry.state === 'done' || entry.state === 'cancelled') throw refusal(entry);
+      if (entry.order.summary === UNREADABLE)
+        throw damaged(id, 'cancel it, and queue it again');
       const since = this.host.clock.now();
       await this.#announcing({ retried: 1 }, async () => {
         await this.save({ ...entry, state: 'waiting', since, dueAt: undefined });
@@ -254,6 +259,10 @@ export class Queue {
   #workOf(id: number): string {
     return join(this.directory, 'work', String(id));
   }
+}
+
+function damaged(id: number, wayOut: string): NiftpError {
+  return new NiftpError('REFUSED', `entry ${id} is damaged`, { state: undefined, wayOut });
 }
 
 function refusal({ id, state }: Entry): NiftpError {

@@ -2,7 +2,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { mailStatusFor } from '../../src/cli/mail.js';
+import { mailStatusFor } from '../../src/cli/mail-status.js';
 import { readDialogue, valueOf, type Side } from '../edition-1980/dialogue.js';
 import { dial } from '../edition-1980/partner.js';
 import { failure } from '../support/daemon.js';
@@ -104,7 +104,7 @@ describe.skipIf(!existsSync(CAPTURES))('the recorded mail dialogues', () => {
     }
 
     it('put succeeds', async () => {
-      await replay('put');
+      expect(await replay('put')).toMatchObject({ mode: 'make', attempts: 1 });
     });
 
     it('unknown-user fails for good, as an unknown recipient', async () => {

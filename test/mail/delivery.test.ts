@@ -2,7 +2,8 @@ import { spawnSync } from 'node:child_process';
 import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { list, readConfig } from '../../src/index.js';
+import { readConfig } from '../../src/daemon/listen/config.js';
+import { list } from '../../src/index.js';
 import { ask, dial, stop } from '../edition-1980/partner.js';
 import { niftp } from '../support/command.js';
 import { failure, startQ } from '../support/daemon.js';
@@ -17,7 +18,7 @@ const MAIL_SFT = '00/22=0100 01/22=0001 08/22=1234 0A/A3=0020 0E/23=005F 21/23=8
 describe.each([1977, 1980] as const)('mail in the %i edition', (edition) => {
   it('reaches each recipient once, however the address is written', async () => {
     const q = await withMaildirs(['ann', 'Bob']);
-    const recipients = ['ANN@Example.AC.uk', 'ann@uk.ac.example', 'bob%example.ac.uk@example.ac.uk'];
+    const recipients = ['ANN@Example.AC.uk', 'ann@uk.ac.example', 'ann@example.ac.uk.', 'bob%example.ac.uk@example.ac.uk'];
     await send(q.url, recipients, { edition });
     expect([q.mailOf('ann'), q.mailOf('Bob')]).toEqual([[MESSAGE], [MESSAGE]]);
     expect(tree(join(q.maildir, 'ann'))).toEqual(['cur', 'new', expect.any(String), 'tmp']);
@@ -92,6 +93,14 @@ for one in mailbox.Maildir(sys.argv[1], create=False):
   });
 });
 
+describe('a message without headers', () => {
+  it('is delivered as the body', async () => {
+    const q = await withMaildirs(['ann']);
+    for (const message of ['Hello there: all\n', '\nBlank\n']) await send(q.url, ['ann'], {}, message);
+    expect(q.mailOf('ann').sort()).toEqual(['\nBlank\n', '\nHello there: all\n']);
+  });
+});
+
 describe('a handler', () => {
   it('is given each recipient once, and the message without its envelope', async () => {
     const q = await withHandler('echo "$@" >to; cat >message');
@@ -144,6 +153,16 @@ describe('niftp mail', () => {
     const input = readFileSync(join(copy, 'message.txt'), 'utf8');
     expect((await niftp(['mail', q.url, 'ann@example.ac.uk'], { input })).status).toBe(0);
     expect(q.mailOf('ann')).toEqual([input]);
+  });
+
+  it('has Postfix return a message that cannot be read', async () => {
+    const { url } = await withMaildirs(['ann']);
+    const input = Buffer.from('\xef\xbb\xbfSubject: \xe9\n', 'latin1');
+    for (const queue of [[], ['--queue']])
+      expect(await niftp(['mail', ...queue, url, 'ann'], { input })).toMatchObject({
+        status: 65,
+        stderr: expect.stringContaining('line 1, column 10'),
+      });
   });
 
   it('has Postfix keep the message when this host cannot store it', async () => {

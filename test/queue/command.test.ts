@@ -58,6 +58,28 @@ describe('--queue', () => {
     expect(String(q.read('copy'))).toBe('redirected');
   });
 
+  it('stores nothing of an order that could never go, and says why as JSON', async () => {
+    const url = 'niftp+unix://%2Fnowhere/';
+    for (const [words, args] of [
+      ['a password does not belong', ['get', '-r', `${url}a`, `${url.replace('//', '//ann:pw@')}b`]],
+      ['names no file', ['get', url]],
+      ['no such file', ['put', 'missing', url]],
+    ] as const) {
+      const { stdout } = await niftp([...args, '--queue', '--json'], { cwd: scratch() });
+      expect(JSON.parse(stdout)).toMatchObject({ ok: false, message: expect.stringContaining(words) });
+    }
+    expect(existsSync(openQueue().directory)).toBe(false);
+  });
+
+  it('leaves its entries waiting when the runner is interrupted', async () => {
+    await openQueue().add(order({ urls: ['niftp+unix://%2Fnowhere/file'] }), text(''));
+    const runner = start(['queue', 'run']);
+    await eventually(() => expect(runner.stdout()).toMatch(/^1 waiting/));
+    runner.child.kill('SIGINT');
+    expect((await runner.ended).status).toBe(130);
+    expect(await openQueue().ids('waiting')).toEqual([1]);
+  });
+
   it('runs an ssh command where the order was given', async () => {
     const directory = scratch({ ssh: 'shift; mkdir -p far; cd far; exec sh -c "$*"' });
     const remoteProgram = `${process.execPath} ${MAIN}`;

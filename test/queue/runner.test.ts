@@ -166,8 +166,10 @@ describe('the runner', () => {
       for (let count = 0; count < 2; count++) await queue.add(order());
       disk.plant('/queue/waiting/1', Buffer.from('rubbish'));
       disk.plant('/queue/work/3/input', Buffer.from('orphan'));
+      await expect(queue.find(1)).rejects.toThrow('entry 1 is damaged');
       await run(() => Promise.resolve());
       expect(ended).toEqual(['2 done']);
+      await expect(queue.retry(1)).rejects.toThrow('entry 1 is damaged');
       expect((await queue.find(1)).failure?.message).toContain('/queue/failed/1.damaged');
       expect(String(disk.read('/queue/failed/1.damaged'))).toBe('rubbish');
       // A systemd path unit would start runners for as long as anything was left there.
