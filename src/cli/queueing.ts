@@ -175,7 +175,8 @@ async function store(flags: Flags, all: Particulars[]): Promise<void> {
   if (flags.dryRun ?? flags.trace ?? flags.capture)
     throw usage('-n, --trace and --capture cannot go with --queue');
   checkOptions(options);
-  if (passwordFile) await passwordIn(lasting(passwordFile));
+  if (passwordFile && !(await passwordIn(lasting(passwordFile))))
+    throw usage(`${passwordFile} has no password on its first line`);
   if (ca) await readPem(lasting(ca));
   const serial = flags.serial && resolve(flags.serial);
   const orders = all.map(({ input, tree, ...particulars }) => {

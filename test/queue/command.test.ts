@@ -63,6 +63,7 @@ describe('--queue', () => {
     for (const [words, args] of [
       ['a password does not belong', ['get', '-r', `${url}a`, `${url.replace('//', '//ann:pw@')}b`]],
       ['names no file', ['get', url]],
+      ['no password on', ['get', '--password-file', '/dev/null', `${url}a`]],
       ['no such file', ['put', 'missing', url]],
     ] as const) {
       const { stdout } = await niftp([...args, '--queue', '--json'], { cwd: scratch() });

@@ -106,7 +106,7 @@ export class QueueCrowd {
     const mailOf = (name: string): string[] =>
       disk
         .filesBelow(`${MAILDIRS}/${name}/new`)
-        .map((path) => String(disk.read(path)).replace(/^Received: .*\n/, ''))
+        .map((path) => String(disk.read(path)).replace(/^Received: .*\n\n/, ''))
         .sort();
     return [
       ...this.#user.disk.namesIn(`${QUEUE}/failed`).map((id) => `entry ${id} failed`),
