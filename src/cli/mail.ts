@@ -12,7 +12,7 @@ export function addMail(program: Command): void {
       'Send the message on standard input. Exit status, as Postfix expects: 75 try again, 67 unknown recipient, 65 bad message, 69 refused.',
     )
     .argument('<url>', 'the host')
-    .argument('<recipients...>', 'addresses, with their domains in either order');
+    .argument('<recipients...>', 'addresses, such as ann@example.ac.uk');
   withCallOptions(withQueueOptions(command)).action(run);
 }
 

@@ -22,6 +22,20 @@ const SHELVES = ['failed', 'done', 'waiting'] as const;
 type Shelf = (typeof SHELVES)[number];
 const UNREADABLE = 'an entry that cannot be read';
 
+interface Counter {
+  /** The last number that was given to an entry. */
+  last: number;
+  retries: number;
+  cancels?: number;
+}
+
+export interface News {
+  version: string;
+  counter: Counter;
+  ids: number[];
+  isWhole: boolean;
+}
+
 export class Queue {
   constructor(
     readonly host: Host,
@@ -174,7 +188,7 @@ export class Queue {
       const entry = await this.find(id);
       const cancelled: Entry = { ...entry, state: 'cancelled' };
       if (entry.state !== 'done')
-        await this.#announcing({}, () => this.save(cancelled).then(() => this.#forgetFailure(id)));
+        await this.#announcing({ cancelled: 1 }, () => this.save(cancelled).then(() => this.#forgetFailure(id)));
       await this.clearAway(cancelled);
       if (entry.state === 'done') throw refusal(entry);
       return { mayHaveArrived };
@@ -187,13 +201,19 @@ export class Queue {
     return facts ? fingerprintOf(facts) : '';
   }
 
-  /** The waiting entries, at a moment when none is half added, and a count of retries. */
-  news(): Promise<{ version: string; ids: number[]; retried: number }> {
-    return holdName(this.host, this.#counter, async () => ({
-      version: await this.version(),
-      ids: await this.ids('waiting'),
-      retried: (await this.#readCounter()).retries,
-    }));
+  /**
+   * The waiting entries, at a moment when none is half added. If nothing has happened since `before`
+   * but additions, it gives only those, so that a long queue is not listed again for each.
+   */
+  news(before?: Counter): Promise<News> {
+    return holdName(this.host, this.#counter, async () => {
+      const [version, counter] = [await this.version(), await this.#readCounter()];
+      const { last, retries, cancels } = counter;
+      if (!before || last <= before.last || retries !== before.retries || cancels !== before.cancels)
+        return { version, counter, ids: await this.ids('waiting'), isWhole: true };
+      const ids = Array.from({ length: last - before.last }, (_, index) => before.last + 1 + index);
+      return { version, counter, ids, isWhole: false };
+    });
   }
 
   /** Undefined if there is a runner already. */
@@ -223,21 +243,19 @@ export class Queue {
     return join(this.directory, 'counter');
   }
 
-  async #readCounter(): Promise<{ last: number; retries: number }> {
-    const [counter] = (await readNote(this.host, this.#counter)) as [
-      { last: number; retries: number }?,
-    ];
+  async #readCounter(): Promise<Counter> {
+    const [counter] = (await readNote(this.host, this.#counter)) as [Counter?];
     if (counter) return counter;
     const ids = (await Promise.all(SHELVES.map((shelf) => this.ids(shelf)))).flat();
     return { last: ids.reduce((most, id) => Math.max(most, id), 0), retries: 0 };
   }
 
   /** The counter is written first, so no number is used twice, and the runner hears of every change. */
-  #announcing<T>({ added = 0, retried = 0 }, change: (last: number) => Promise<T>): Promise<T> {
+  #announcing<T>({ added = 0, retried = 0, cancelled = 0 }, change: (last: number) => Promise<T>): Promise<T> {
     return holdName(this.host, this.#counter, async () => {
-      const { last, retries } = await this.#readCounter();
+      const { last, retries, cancels = 0 } = await this.#readCounter();
       await writeNote(this.host, this.#counter, [
-        { last: last + added, retries: retries + retried },
+        { last: last + added, retries: retries + retried, cancels: cancels + cancelled },
       ]);
       return change(last + added);
     });

@@ -4,7 +4,7 @@ import { sleep } from '../session/waiting.js';
 import { DAY } from '../store/host.js';
 import { watchFor } from '../store/watch.js';
 import type { Entry } from './entry.js';
-import type { Queue } from './queue.js';
+import type { News, Queue } from './queue.js';
 
 export interface Attempt {
   signal: AbortSignal;
@@ -43,7 +43,7 @@ const delayAfter = (failures: number): number =>
 export class Runner {
   readonly #lanes = new Map<string, Lane>();
   readonly #running = new Set<Promise<void>>();
-  #news = { version: '', retried: -1 };
+  #news: News | undefined;
   #wake = new AbortController();
 
   constructor(
@@ -69,11 +69,11 @@ export class Runner {
     const { queue } = this;
     const { signal } = this.setting;
     await bestEffort(queue.tidy());
-    this.#news.version = 'none yet';
+    this.#news = undefined;
     try {
       while (!signal?.aborted) {
         this.#wake = new AbortController();
-        if ((await queue.version()) !== this.#news.version) await this.#readNews();
+        await this.#readNews();
         for (const [host, lane] of this.#lanes) {
           if (lane.entries.size === 0 && !lane.isBusy) this.#lanes.delete(host);
           else this.#startNext(lane);
@@ -87,11 +87,12 @@ export class Runner {
   }
 
   async #readNews(): Promise<void> {
-    const { ids, ...news } = await this.queue.news();
-    const isRetry = news.retried !== this.#news.retried;
-    const unknown = new Set(ids);
+    if ((await this.queue.version()) === this.#news?.version) return;
+    const news = await this.queue.news(this.#news?.counter);
+    const isRetry = news.counter.retries !== this.#news?.counter.retries;
+    const unknown = new Set(news.ids);
     this.#news = news;
-    for (const lane of this.#lanes.values()) {
+    for (const lane of news.isWhole ? this.#lanes.values() : []) {
       if (isRetry) Object.assign(lane, { failures: 0, dueAt: 0 });
       for (const id of lane.entries.keys())
         if (isRetry || !unknown.delete(id)) lane.entries.delete(id);

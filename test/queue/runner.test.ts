@@ -1,5 +1,5 @@
 /** The queue and its runner on the simulator's disk and clock, with transfers that are only pretended. */
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { NiftpError } from '../../src/common/errors.js';
 import { memorySource } from '../../src/content/source.js';
 import type { Entry } from '../../src/queue/entry.js';
@@ -95,6 +95,28 @@ describe('the runner', () => {
       await run(({ attempts }) => (attempts < 5 ? Promise.reject(down()) : Promise.resolve()));
       expect(ended).toEqual(['1 failed', '1 done']);
       expect(disk.filesBelow('/queue/work')).toEqual([]);
+    });
+  });
+
+  it('hears of new entries without listing the queue, and of a cancellation among them', () => {
+    const { clock, queue, run, ended, play } = world();
+    return play(async () => {
+      await queue.add(order({ host: 'down' }));
+      const running = run(({ order }) =>
+        order.host === 'down' ? Promise.reject(down()) : Promise.resolve(),
+      );
+      await sleep(clock, 35_000);
+      const listings = vi.spyOn(Queue.prototype, 'ids');
+      await queue.add(order());
+      await sleep(clock, 1000);
+      const { length } = listings.mock.calls;
+      listings.mockRestore();
+      expect([ended, length]).toEqual([['2 done'], 0]);
+
+      const cancelledAt = clock.now();
+      await Promise.all([queue.cancel(1), queue.add(order()), running]);
+      expect(clock.now() - cancelledAt).toBeLessThan(1000);
+      expect(ended).toEqual(['2 done', '3 done']);
     });
   });
 
