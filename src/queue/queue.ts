@@ -162,8 +162,7 @@ export class Queue {
     await this.hold(id, async () => {
       const entry = await this.find(id);
       if (entry.state === 'done' || entry.state === 'cancelled') throw refusal(entry);
-      if (entry.order.summary === UNREADABLE)
-        throw damaged(id, 'cancel it, and queue it again');
+      if (entry.order.summary === UNREADABLE) throw damaged(id, 'cancel it, and queue it again');
       const since = this.host.clock.now();
       await this.#announcing({ retried: 1 }, async () => {
         await this.save({ ...entry, state: 'waiting', since, dueAt: undefined });
@@ -188,7 +187,9 @@ export class Queue {
       const entry = await this.find(id);
       const cancelled: Entry = { ...entry, state: 'cancelled' };
       if (entry.state !== 'done')
-        await this.#announcing({ cancelled: 1 }, () => this.save(cancelled).then(() => this.#forgetFailure(id)));
+        await this.#announcing({ cancelled: 1 }, () =>
+          this.save(cancelled).then(() => this.#forgetFailure(id)),
+        );
       await this.clearAway(cancelled);
       if (entry.state === 'done') throw refusal(entry);
       return { mayHaveArrived };
@@ -209,7 +210,12 @@ export class Queue {
     return holdName(this.host, this.#counter, async () => {
       const [version, counter] = [await this.version(), await this.#readCounter()];
       const { last, retries, cancels } = counter;
-      if (!before || last <= before.last || retries !== before.retries || cancels !== before.cancels)
+      if (
+        !before ||
+        last <= before.last ||
+        retries !== before.retries ||
+        cancels !== before.cancels
+      )
         return { version, counter, ids: await this.ids('waiting'), isWhole: true };
       const ids = Array.from({ length: last - before.last }, (_, index) => before.last + 1 + index);
       return { version, counter, ids, isWhole: false };
@@ -251,7 +257,10 @@ export class Queue {
   }
 
   /** The counter is written first, so no number is used twice, and the runner hears of every change. */
-  #announcing<T>({ added = 0, retried = 0, cancelled = 0 }, change: (last: number) => Promise<T>): Promise<T> {
+  #announcing<T>(
+    { added = 0, retried = 0, cancelled = 0 },
+    change: (last: number) => Promise<T>,
+  ): Promise<T> {
     return holdName(this.host, this.#counter, async () => {
       const { last, retries, cancels = 0 } = await this.#readCounter();
       await writeNote(this.host, this.#counter, [

@@ -15,7 +15,9 @@ const SERVICE = Buffer.from('ftp.mail\0');
 const [STATE, MODE, FILENAME, USERNAME] = [0x0f, 0x01, 0x40, 0x42];
 
 function load(name: string) {
-  const lines = readFileSync(join(CAPTURES, `${name}.jsonl`), 'utf8').trim().split('\n');
+  const lines = readFileSync(join(CAPTURES, `${name}.jsonl`), 'utf8')
+    .trim()
+    .split('\n');
   const chunks = lines.map((line) => JSON.parse(line));
   const from = (side: Side) =>
     Buffer.from(chunks.map((one) => (one.from === side ? one.hex : '')).join(''), 'hex');

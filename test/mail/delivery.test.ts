@@ -18,7 +18,12 @@ const MAIL_SFT = '00/22=0100 01/22=0001 08/22=1234 0A/A3=0020 0E/23=005F 21/23=8
 describe.each([1977, 1980] as const)('mail in the %i edition', (edition) => {
   it('reaches each recipient once, however the address is written', async () => {
     const q = await withMaildirs(['ann', 'Bob']);
-    const recipients = ['ANN@Example.AC.uk', 'ann@uk.ac.example', 'ann@example.ac.uk.', 'bob%example.ac.uk@example.ac.uk'];
+    const recipients = [
+      'ANN@Example.AC.uk',
+      'ann@uk.ac.example',
+      'ann@example.ac.uk.',
+      'bob%example.ac.uk@example.ac.uk',
+    ];
     await send(q.url, recipients, { edition });
     expect([q.mailOf('ann'), q.mailOf('Bob')]).toEqual([[MESSAGE], [MESSAGE]]);
     expect(tree(join(q.maildir, 'ann'))).toEqual(['cur', 'new', expect.any(String), 'tmp']);
@@ -26,7 +31,11 @@ describe.each([1977, 1980] as const)('mail in the %i edition', (edition) => {
 
   it('keeps 8-bit text, lone dots and long lines as they are', async () => {
     const q = await withMaildirs(['ann']);
-    const messages = ['A: \xe9\n\n.\n', 'B: \xc3\xa9\n\nFrom x\n', `C: c\n\n${'x'.repeat(70_000)}\n`];
+    const messages = [
+      'A: \xe9\n\n.\n',
+      'B: \xc3\xa9\n\nFrom x\n',
+      `C: c\n\n${'x'.repeat(70_000)}\n`,
+    ];
     for (const one of messages) await send(q.url, ['ann'], { edition }, Buffer.from(one, 'latin1'));
     expect(q.mailOf('ann').sort()).toEqual(messages);
   });
@@ -96,7 +105,8 @@ for one in mailbox.Maildir(sys.argv[1], create=False):
 describe('a message without headers', () => {
   it('is delivered as the body', async () => {
     const q = await withMaildirs(['ann']);
-    for (const message of ['Hello there: all\n', '\nBlank\n']) await send(q.url, ['ann'], {}, message);
+    for (const message of ['Hello there: all\n', '\nBlank\n'])
+      await send(q.url, ['ann'], {}, message);
     expect(q.mailOf('ann').sort()).toEqual(['\nBlank\n', '\nHello there: all\n']);
   });
 });

@@ -17,7 +17,11 @@ export function send(
 }
 
 /** A daemon with a Maildir for each name. It serves files only for reading. */
-export async function withMaildirs(names: string[], mail: Partial<MailOptions> = {}, served = scratch()) {
+export async function withMaildirs(
+  names: string[],
+  mail: Partial<MailOptions> = {},
+  served = scratch(),
+) {
   const maildir = mail.maildir ?? scratch();
   for (const name of names) mkdirSync(join(maildir, name));
   const options = { write: false, mail: { domains: ['example.ac.uk'], maildir, ...mail } };

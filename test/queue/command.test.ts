@@ -61,13 +61,19 @@ describe('--queue', () => {
   it('stores nothing of an order that could never go, and says why as JSON', async () => {
     const url = 'niftp+unix://%2Fnowhere/';
     for (const [words, args] of [
-      ['a password does not belong', ['get', '-r', `${url}a`, `${url.replace('//', '//ann:pw@')}b`]],
+      [
+        'a password does not belong',
+        ['get', '-r', `${url}a`, `${url.replace('//', '//ann:pw@')}b`],
+      ],
       ['names no file', ['get', url]],
       ['no password on', ['get', '--password-file', '/dev/null', `${url}a`]],
       ['no such file', ['put', 'missing', url]],
     ] as const) {
       const { stdout } = await niftp([...args, '--queue', '--json'], { cwd: scratch() });
-      expect(JSON.parse(stdout)).toMatchObject({ ok: false, message: expect.stringContaining(words) });
+      expect(JSON.parse(stdout)).toMatchObject({
+        ok: false,
+        message: expect.stringContaining(words),
+      });
     }
     expect(existsSync(openQueue().directory)).toBe(false);
   });
@@ -163,7 +169,9 @@ describe('kill -9', () => {
     await eventually(() => expect(proxy.calls()).toBeGreaterThan(0));
     daemon = await serve();
     const untilDone = (count: number) =>
-      eventually(async () => expect((await queue.ids('done')).length).toBeGreaterThanOrEqual(count));
+      eventually(async () =>
+        expect((await queue.ids('done')).length).toBeGreaterThanOrEqual(count),
+      );
     for (const [round, count] of [5, 13, 21, 29, 37].entries()) {
       await untilDone(count);
       const victims = round % 2 ? [daemon] : runners.splice(0);
