@@ -20,6 +20,21 @@ import type { Entry, Order } from './entry.js';
 
 const SHELVES = ['failed', 'done', 'waiting'] as const;
 type Shelf = (typeof SHELVES)[number];
+const UNREADABLE = 'an entry that cannot be read';
+
+interface Counter {
+  /** The last number that was given to an entry. */
+  last: number;
+  retries: number;
+  cancels?: number;
+}
+
+export interface News {
+  version: string;
+  counter: Counter;
+  ids: number[];
+  isWhole: boolean;
+}
 
 export class Queue {
   constructor(
@@ -77,8 +92,10 @@ export class Queue {
 
   async find(id: number): Promise<Entry> {
     const entry = await this.read(id);
-    if (!entry) throw usage(`the queue has no entry ${id}; niftp queue list shows them`);
-    return entry;
+    if (entry) return entry;
+    for (const path of SHELVES.map((shelf) => this.#pathOf(shelf, id)))
+      if (await this.host.disk.facts(path)) throw damaged(id, `remove ${path}`);
+    throw usage(`the queue has no entry ${id}; niftp queue list shows them`);
   }
 
   /** Needs the entry's lock, unless it is new. */
@@ -113,7 +130,7 @@ export class Queue {
       directory: '/',
       host: '',
       target: undefined,
-      summary: 'an entry that cannot be read',
+      summary: UNREADABLE,
     };
     const failure = {
       code: 'BAD_CONTENT',
@@ -145,6 +162,7 @@ export class Queue {
     await this.hold(id, async () => {
       const entry = await this.find(id);
       if (entry.state === 'done' || entry.state === 'cancelled') throw refusal(entry);
+      if (entry.order.summary === UNREADABLE) throw damaged(id, 'cancel it, and queue it again');
       const since = this.host.clock.now();
       await this.#announcing({ retried: 1 }, async () => {
         await this.save({ ...entry, state: 'waiting', since, dueAt: undefined });
@@ -169,7 +187,9 @@ export class Queue {
       const entry = await this.find(id);
       const cancelled: Entry = { ...entry, state: 'cancelled' };
       if (entry.state !== 'done')
-        await this.#announcing({}, () => this.save(cancelled).then(() => this.#forgetFailure(id)));
+        await this.#announcing({ cancelled: 1 }, () =>
+          this.save(cancelled).then(() => this.#forgetFailure(id)),
+        );
       await this.clearAway(cancelled);
       if (entry.state === 'done') throw refusal(entry);
       return { mayHaveArrived };
@@ -182,13 +202,24 @@ export class Queue {
     return facts ? fingerprintOf(facts) : '';
   }
 
-  /** The waiting entries, at a moment when none is half added, and a count of retries. */
-  news(): Promise<{ version: string; ids: number[]; retried: number }> {
-    return holdName(this.host, this.#counter, async () => ({
-      version: await this.version(),
-      ids: await this.ids('waiting'),
-      retried: (await this.#readCounter()).retries,
-    }));
+  /**
+   * The waiting entries, at a moment when none is half added. If nothing has happened since `before`
+   * but additions, it gives only those, so that a long queue is not listed again for each.
+   */
+  news(before?: Counter): Promise<News> {
+    return holdName(this.host, this.#counter, async () => {
+      const [version, counter] = [await this.version(), await this.#readCounter()];
+      const { last, retries, cancels } = counter;
+      if (
+        !before ||
+        last <= before.last ||
+        retries !== before.retries ||
+        cancels !== before.cancels
+      )
+        return { version, counter, ids: await this.ids('waiting'), isWhole: true };
+      const ids = Array.from({ length: last - before.last }, (_, index) => before.last + 1 + index);
+      return { version, counter, ids, isWhole: false };
+    });
   }
 
   /** Undefined if there is a runner already. */
@@ -218,21 +249,22 @@ export class Queue {
     return join(this.directory, 'counter');
   }
 
-  async #readCounter(): Promise<{ last: number; retries: number }> {
-    const [counter] = (await readNote(this.host, this.#counter)) as [
-      { last: number; retries: number }?,
-    ];
+  async #readCounter(): Promise<Counter> {
+    const [counter] = (await readNote(this.host, this.#counter)) as [Counter?];
     if (counter) return counter;
     const ids = (await Promise.all(SHELVES.map((shelf) => this.ids(shelf)))).flat();
     return { last: ids.reduce((most, id) => Math.max(most, id), 0), retries: 0 };
   }
 
   /** The counter is written first, so no number is used twice, and the runner hears of every change. */
-  #announcing<T>({ added = 0, retried = 0 }, change: (last: number) => Promise<T>): Promise<T> {
+  #announcing<T>(
+    { added = 0, retried = 0, cancelled = 0 },
+    change: (last: number) => Promise<T>,
+  ): Promise<T> {
     return holdName(this.host, this.#counter, async () => {
-      const { last, retries } = await this.#readCounter();
+      const { last, retries, cancels = 0 } = await this.#readCounter();
       await writeNote(this.host, this.#counter, [
-        { last: last + added, retries: retries + retried },
+        { last: last + added, retries: retries + retried, cancels: cancels + cancelled },
       ]);
       return change(last + added);
     });
@@ -254,6 +286,10 @@ export class Queue {
   #workOf(id: number): string {
     return join(this.directory, 'work', String(id));
   }
+}
+
+function damaged(id: number, wayOut: string): NiftpError {
+  return new NiftpError('REFUSED', `entry ${id} is damaged`, { state: undefined, wayOut });
 }
 
 function refusal({ id, state }: Entry): NiftpError {

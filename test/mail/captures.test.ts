@@ -2,7 +2,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { mailStatusFor } from '../../src/cli/mail.js';
+import { mailStatusFor } from '../../src/cli/mail-status.js';
 import { readDialogue, valueOf, type Side } from '../edition-1980/dialogue.js';
 import { dial } from '../edition-1980/partner.js';
 import { failure } from '../support/daemon.js';
@@ -15,7 +15,9 @@ const SERVICE = Buffer.from('ftp.mail\0');
 const [STATE, MODE, FILENAME, USERNAME] = [0x0f, 0x01, 0x40, 0x42];
 
 function load(name: string) {
-  const lines = readFileSync(join(CAPTURES, `${name}.jsonl`), 'utf8').trim().split('\n');
+  const lines = readFileSync(join(CAPTURES, `${name}.jsonl`), 'utf8')
+    .trim()
+    .split('\n');
   const chunks = lines.map((line) => JSON.parse(line));
   const from = (side: Side) =>
     Buffer.from(chunks.map((one) => (one.from === side ? one.hex : '')).join(''), 'hex');
@@ -104,7 +106,7 @@ describe.skipIf(!existsSync(CAPTURES))('the recorded mail dialogues', () => {
     }
 
     it('put succeeds', async () => {
-      await replay('put');
+      expect(await replay('put')).toMatchObject({ mode: 'make', attempts: 1 });
     });
 
     it('unknown-user fails for good, as an unknown recipient', async () => {

@@ -1,5 +1,5 @@
 /** The queue and its runner on the simulator's disk and clock, with transfers that are only pretended. */
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { NiftpError } from '../../src/common/errors.js';
 import { memorySource } from '../../src/content/source.js';
 import type { Entry } from '../../src/queue/entry.js';
@@ -98,6 +98,28 @@ describe('the runner', () => {
     });
   });
 
+  it('hears of new entries without listing the queue, and of a cancellation among them', () => {
+    const { clock, queue, run, ended, play } = world();
+    return play(async () => {
+      await queue.add(order({ host: 'down' }));
+      const running = run(({ order }) =>
+        order.host === 'down' ? Promise.reject(down()) : Promise.resolve(),
+      );
+      await sleep(clock, 35_000);
+      const listings = vi.spyOn(Queue.prototype, 'ids');
+      await queue.add(order());
+      await sleep(clock, 1000);
+      const { length } = listings.mock.calls;
+      listings.mockRestore();
+      expect([ended, length]).toEqual([['2 done'], 0]);
+
+      const cancelledAt = clock.now();
+      await Promise.all([queue.cancel(1), queue.add(order()), running]);
+      expect(clock.now() - cancelledAt).toBeLessThan(1000);
+      expect(ended).toEqual(['2 done', '3 done']);
+    });
+  });
+
   it('does each entry once when there are two runners', () => {
     const { clock, queue, run, play } = world();
     return play(async () => {
@@ -166,8 +188,10 @@ describe('the runner', () => {
       for (let count = 0; count < 2; count++) await queue.add(order());
       disk.plant('/queue/waiting/1', Buffer.from('rubbish'));
       disk.plant('/queue/work/3/input', Buffer.from('orphan'));
+      await expect(queue.find(1)).rejects.toThrow('entry 1 is damaged');
       await run(() => Promise.resolve());
       expect(ended).toEqual(['2 done']);
+      await expect(queue.retry(1)).rejects.toThrow('entry 1 is damaged');
       expect((await queue.find(1)).failure?.message).toContain('/queue/failed/1.damaged');
       expect(String(disk.read('/queue/failed/1.damaged'))).toBe('rubbish');
       // A systemd path unit would start runners for as long as anything was left there.
