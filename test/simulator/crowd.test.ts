@@ -34,6 +34,7 @@ test.each([
   [29740, 'a call that was given up for dead takes over the partial file'],
   [4806, 'the only job is one that another caller is taking'],
   [9297, 'so many tries that may have landed that not every order can be searched'],
+  [19978, 'twelve appends to one file, which have too many orders to keep'],
   [1349, 'mail meets a full disk'],
 ])('seed %i: %s', async (seed) => expect((await runCrowd(seed)).violations).toEqual([]));
 

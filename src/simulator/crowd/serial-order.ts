@@ -73,8 +73,15 @@ function onward(position: Position, kind: 'due' | 'spare'): Position[] {
 /** A spare step never hinders, so nothing new can follow from having fewer of them. */
 function noveltyAmong(steps: Step[]): (position: Position) => boolean {
   const tried = new Map<string, Step[][]>();
+  const isCut = steps.some(({ deed }) => deed.mode === 'destructive-read');
+  // A file that only grows, and is the start of nothing that was read, is as good as any other such.
+  const mayBeRead = (content: string): boolean =>
+    isCut || steps.some(({ deed }) => deed.fetched?.startsWith(content));
   return ({ due, spare, files }) => {
-    const contents = Object.values(files).flatMap(({ content, cut }) => [content, cut?.head]);
+    const contents = Object.values(files).flatMap(({ content, cut }) => [
+      content === undefined || mayBeRead(content) ? content : '?',
+      cut?.head,
+    ]);
     const key = [due.map((step) => steps.indexOf(step)), ...contents].join('/');
     const earlier = tried.get(key) ?? [];
     if (earlier.some((others) => spare.every((step) => others.includes(step)))) return false;
