@@ -17,6 +17,8 @@ export interface Operation extends Stamp {
   kind?: FileFacts['kind'];
   /** It is no failure if the result holds already. */
   force?: boolean | undefined;
+  /** The caller could run chmod here anyway, so a `stamp` may change a file that is read-only. */
+  isOwnAccount?: boolean | undefined;
 }
 
 /** Lets a caller note an operation under the name's lock. */
@@ -159,11 +161,15 @@ async function link(host: Host, path: string, target: string, { time }: Stamp): 
 }
 
 /** It takes no lock, since a lock file would change the time of the directory above. */
-async function stamp(host: Host, path: string, { time, bits }: Stamp): Promise<void> {
+async function stamp(
+  host: Host,
+  path: string,
+  { time, bits, isOwnAccount }: Operation,
+): Promise<void> {
   const now = await host.disk.facts(path);
   assertThere(now);
   if (now.kind === 'directory') await bestEffort(tidyDirectory(host, path));
-  else await assertRemovable(host, path, now);
+  else if (now.kind !== 'file' || !isOwnAccount) await assertRemovable(host, path, now);
   await host.disk.stamp(path, { time, bits: bits === now.mode ? undefined : bits });
 }
 

@@ -4,12 +4,14 @@ import fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { get, getTree, put, putTree, type TreeOptions } from '../../src/index.js';
-import { canRunUnder, niftp, startDaemon } from '../support/command.js';
+import { canRunUnder, MAIN, niftp, startDaemon } from '../support/command.js';
 import { failure, startQ } from '../support/daemon.js';
 import { noise, scratch, scratchFile, tree } from '../support/files.js';
 import { contents, differences, lacks, sampleTree } from './support.js';
 
 const ARCHIVE = { links: true, preserve: true };
+/** Runs here what ssh would run at the host. */
+const FAKE_SSH = [`--ssh=sh -c 'eval "$2"' ssh`, `--remote-program=${process.execPath} ${MAIN}`];
 const hasNoRsync = lacks('rsync');
 
 /** Each copies `from`, in a directory `source`, to `to`, in a directory `destination`. */
@@ -136,6 +138,28 @@ describe.each(['put', 'get'] as const)('%s', (verb) => {
     expect(fs.lstatSync(join(destination, link)).isSymbolicLink()).toBe(false);
   });
 
+  test('a link that is the only source is followed', async () => {
+    const { source, copy, copied } = between({ 'd/f': 'x' });
+    fs.symlinkSync('d', join(source, 'link'));
+    await copy('link', '', ARCHIVE);
+    expect(copied()).toEqual({ link: null, 'link/f': 'x' });
+  });
+
+  test('among several sources, a link is treated as it is within a tree', async () => {
+    const { source, destination } = between({ 'd/f': 'x', secret: 'y' });
+    fs.symlinkSync('f', join(source, 'd/in'));
+    fs.symlinkSync('../secret', join(source, 'd/out'));
+    const q = await startQ({}, {}, verb === 'put' ? destination : source);
+    const named = (above: string) => ['f', 'in', 'out'].map((name) => `${above}d/${name}`);
+    const copy = () =>
+      verb === 'put'
+        ? putTree(named(`${source}/`), q.url, ARCHIVE)
+        : getTree(named(q.url), destination, ARCHIVE);
+    expect(await copy()).toMatchObject({ files: 1, links: 1, passedOver: 1 });
+    expect(await copy()).toMatchObject({ files: 0, links: 0, unchanged: 2 });
+    expect(contents(destination)).toEqual({ f: 'x', in: 'x' });
+  });
+
   test('a link that is named as the destination is followed', async () => {
     const { destination, copy, copied } = between({ 'd/f': 'x' }, { 'real/g': '' });
     fs.symlinkSync('real', join(destination, 'link'));
@@ -223,4 +247,54 @@ describe.runIf(canRunUnder(AS_USER))('when neither end is root', () => {
     expect(contents(at('to/d/closed'))).toMatchObject({ new: 'y' });
     expect(fs.statSync(at('to/d/closed')).mode & 0o777).toBe(0o555);
   });
+
+  test.each(['here', 'ssh', 'a daemon'])('read-only copies, kept by %s', async (keeper) => {
+    const old = { 'to/changed': 'old', 'to/gone': '', 'to/opened': 'same' };
+    const home = scratch({ 'from/changed': 'newer', 'from/opened': 'same', ...old });
+    const at = (name: string) => join(home, name);
+    execFileSync('chown', ['-R', '4711:4711', home]);
+    for (const name of ['from/changed', ...Object.keys(old)]) fs.chmodSync(at(name), 0o444);
+    for (const name of ['from/opened', 'to/opened']) fs.utimesSync(at(name), 1e9, 1e9);
+    const via = ['--via', `${process.execPath} ${MAIN} serve --stdio --write .`];
+    const ends = {
+      here: ['get', ...via, 'niftp://box/from/', 'to'],
+      ssh: ['put', ...FAKE_SSH, 'from/', 'box:to'],
+      'a daemon': ['put', ...via, 'from/', 'niftp://box/to'],
+    }[keeper];
+    const env = { XDG_STATE_HOME: at('state'), HOME: home };
+    const { status } = await niftp([...(ends ?? []), '-a', '--delete'], {
+      under: AS_USER,
+      cwd: home,
+      env,
+    });
+    const modes = ['changed', 'opened'].map((name) => fs.statSync(at(`to/${name}`)).mode & 0o222);
+    // A daemon's callers have no shell there, so its read-only files are protected from them.
+    expect([status, contents(at('to')), modes]).toEqual(
+      keeper === 'a daemon'
+        ? [1, { changed: 'old', gone: '', opened: 'same' }, [0, 0]]
+        : [
+            0,
+            { changed: 'newer', opened: 'same' },
+            [0, fs.statSync(at('from/opened')).mode & 0o222],
+          ],
+    );
+  });
+});
+
+test('a copy into a home directory does not list the rest of it', async () => {
+  const [home, cwd] = [scratch({ 'unrelated/f': '', 'd/old': '' }), scratch({ 'from/d/f': 'x' })];
+  const args = [
+    'put',
+    '-r',
+    '--capture',
+    join(cwd, 'capture'),
+    ...FAKE_SSH,
+    `${cwd}/from/`,
+    'box:',
+  ];
+  expect((await niftp(args, { cwd: home, env: { HOME: home } })).status).toBe(0);
+  const lines = fs.readFileSync(join(cwd, 'capture'), 'utf8').trim().split('\n');
+  const heard = Buffer.from(lines.map((line) => JSON.parse(line).hex ?? '').join(''), 'hex');
+  expect([heard.includes('old'), heard.includes('unrelated')]).toEqual([true, false]);
+  expect(contents(home)['d/f']).toBe('x');
 });

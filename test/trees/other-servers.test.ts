@@ -101,13 +101,14 @@ test('plain listings give a tree or a pattern, and their odd names are left out'
 
 test('a tree goes into the directories that exist, and the others are reported', async () => {
   const q = await mockQ(LISTINGS);
-  const { failures } = await putTree(
-    `${scratch({ a: '', 'd/b': '', 'new/c': '', 'new/e/f': '' })}/`,
+  const { failures, directories } = await putTree(
+    `${scratch({ a: '', 'd/b': '', 'd/other/h': '', 'new/c': '', 'new/e/f': '' })}/`,
     q.url,
   );
   expect(failures.map(({ message }) => message)).toEqual([
-    expect.stringMatching(/new: .*cannot make a directory/),
+    expect.stringMatching(/new: .*cannot make a directory.*likewise d\/other/),
   ]);
+  expect(directories).toBe(0);
   await putTree(join(scratch({ g: '' }), 'g'), `${q.url}d`);
   expect(q.asked.sort()).toEqual(['3 a', '3 d/b', '3 d/g']);
 });

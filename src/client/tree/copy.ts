@@ -32,6 +32,15 @@ const COUNTS = {
   'pass over': 'passedOver',
 } as const;
 
+const MOST_NAMED = 5;
+
+function likewise(error: NiftpError, names: string[]): NiftpError {
+  if (names.length === 0) return error;
+  const more = names.length > MOST_NAMED ? ` and ${names.length - MOST_NAMED} more` : '';
+  const others = names.slice(0, MOST_NAMED).join(', ') + more;
+  return error.with({ message: `${error.message} (likewise ${others})` });
+}
+
 export class TreeCopy {
   readonly #result: TreeResult = {
     files: 0,
@@ -46,6 +55,8 @@ export class TreeCopy {
   };
   /** Names that failed. Nothing at or below them is tried, so each is reported once. */
   readonly #failed = new Set<string>();
+  /** What the other end has no way to do, by the verb. Each is reported once, at the end. */
+  readonly #unsupported = new Map<string, { error: NiftpError; names: string[] }>();
   #top = '';
 
   constructor(
@@ -66,6 +77,8 @@ export class TreeCopy {
       this.#note({ action: 'pass over', name: entry.name, reason: this.#whyPassedOver(entry) });
     this.progress?.expect(plan.files);
     await this.#carryOut(plan);
+    for (const { error, names } of this.#unsupported.values())
+      this.#note({ action: 'fail', name: names[0] ?? '', error: likewise(error, names.slice(1)) });
     return { ...this.#result, seconds: (call.host.clock.now() - started) / 1000 };
   }
 
@@ -87,6 +100,7 @@ export class TreeCopy {
       isExcluded,
       onUnread,
       filesOnly: options.filesOnly,
+      links: options.links,
       deletes: options.delete,
     });
     // A plain listing leaves out what it cannot show, which would then seem to have gone.
@@ -135,20 +149,22 @@ export class TreeCopy {
       kind: entry.kind,
       ...keptOf(settings, entry),
     });
-    await this.#operate('open', plan.readOnly, ({ bits = 0 }) => ({
+    await this.#operate('change', plan.readOnly, ({ kind, bits = 0 }) => ({
       do: 'stamp',
-      bits: bits | 0o700,
+      bits: bits | (kind === 'directory' ? 0o700 : 0o200),
     }));
     await this.#delete(plan.inTheWay);
     // With permissions to keep, a directory stays private until it has them.
     const bits = (entry: TreeEntry): number | undefined =>
       keptOf(settings, entry).bits === undefined ? undefined : 0o700;
+    // Without the extensions, a directory is only looked for.
+    const canMake = this.direction.to.isLocal || this.call.hasOperations;
     for (const level of deepestFirst(plan.directories).reverse())
       await this.#operate(
         'make',
         level,
         (entry) => ({ do: 'mkdir', force: true, bits: bits(entry) }),
-        'mkdir',
+        canMake ? 'mkdir' : undefined,
       );
     await this.#each(plan.files, {
       verb: this.direction.verb,
@@ -218,7 +234,10 @@ export class TreeCopy {
         isLocal: dryRun || step.isLocal,
         onFailure: ({ name }, error) => {
           this.#failed.add(name);
-          this.#note({ action: 'fail', name, error });
+          if (error.reason !== 'unsupported') return this.#note({ action: 'fail', name, error });
+          const alike = this.#unsupported.get(step.verb) ?? { error, names: [] };
+          this.#unsupported.set(step.verb, alike);
+          alike.names.push(name);
         },
       },
     );

@@ -25,6 +25,10 @@ export interface TreeEnd {
   readonly isLocal: boolean;
   /** What a path leads to and, for a directory, all that is below it. Empty if there is nothing. */
   scan(path: string, how?: Scan): Promise<TreeEntry[]>;
+  /** Where a link leads, if that is within the link's own directory. */
+  targetOf(path: string): Promise<string | undefined>;
+  /** Whether a directory is likely to hold far more than a copy concerns, and a scan cannot be cut short. */
+  isVast(path: string): boolean;
   kindOf(path: string): Promise<TreeEntry['kind'] | undefined>;
   /** Gives the name by which the directory is known from then on. */
   prepare(directory: string, hasParents: boolean): Promise<string>;
@@ -53,6 +57,11 @@ export function localEnd(host: Host, isSource: boolean): TreeEnd {
       for await (const entries of walk) for (const entry of entries) all.push(entry);
       return all;
     },
+    async targetOf(path) {
+      const target = await host.disk.readLink(path);
+      return staysInside(basename(path), target) ? target : undefined;
+    },
+    isVast: () => false,
     kindOf: async (path) => (await unless(find(path), 'NOT_FOUND', 'ENOTDIR'))?.facts?.kind,
     async prepare(directory, hasParents) {
       if (hasParents) await makeLocalPath(host, directory);
@@ -60,11 +69,12 @@ export function localEnd(host: Host, isSource: boolean): TreeEnd {
       await operate(host, path, { do: 'mkdir', force: true });
       return path;
     },
-    operate: (_call, path, operation) => operate(host, path, operation),
+    operate: (_call, path, operation) => operate(host, path, { ...operation, isOwnAccount: true }),
   };
 }
 
 export function remoteEnd(first: Call, isSource: boolean): TreeEnd {
+  const targets = new Map<string, Map<string, string | undefined>>();
   const end: TreeEnd = {
     isLocal: false,
     async scan(name, { isExact } = {}) {
@@ -75,6 +85,18 @@ export function remoteEnd(first: Call, isSource: boolean): TreeEnd {
       if (top?.kind !== 'directory') return top ? [top] : [];
       return checked(await readListing(first, path, { ask: 'tree' }, readTreeLine));
     },
+    async targetOf(path) {
+      // Only the listing of a tree says where its links lead.
+      const directory = path.replace(/[^/]*$/, '');
+      if (!targets.has(directory)) {
+        const links = (await end.scan(directory)).filter(({ kind }) => kind === 'link');
+        targets.set(directory, new Map(links.map(({ name, target }) => [name, target])));
+      }
+      return targets.get(directory)?.get(path.slice(directory.length));
+    },
+    // Over ssh, that is the home directory or the root.
+    isVast: (path) =>
+      Boolean(first.route.isCommand) && !first.settings.via && /^(\.\/?)?$/.test(path),
     async kindOf(path) {
       const found = await orUnsupported(look(first, path));
       return first.hasOperations ? found?.kind : kindByListing(first, path);

@@ -14,6 +14,7 @@ export interface Gathering {
   to: TreeEnd;
   isExcluded: Exclusion;
   filesOnly: boolean | undefined;
+  links: boolean | undefined;
   deletes: boolean | undefined;
   /** Hears of each source or directory that could not be listed. */
   onUnread(name: string, error: NiftpError): void;
@@ -26,6 +27,9 @@ export interface Gathered {
   destination: Tree;
 }
 
+/** Each name that is looked at by itself costs round trips. */
+const MOST_BY_NAME = 100;
+
 const joined = (above: string, name: string): string =>
   above && name ? `${above}/${name}` : above || name;
 
@@ -35,52 +39,81 @@ function nameAtDestination(source: string): string {
 }
 
 export async function gather(job: Gathering): Promise<Gathered> {
-  const { sources, from, to, isExcluded } = job;
+  const { sources, to } = job;
   const gathered: Gathered = { top: job.destination, source: new Map(), destination: new Map() };
   const hasContents = sources.some((path) => nameAtDestination(path) === '');
+  const mayGoByName = hasContents && !job.deletes && to.isVast(job.destination);
+  let isSourceKnown = false;
   const scanDestination = async (name: string): Promise<void> => {
     if (job.filesOnly) return;
-    // Only the directory that the user named may be a link. One inside it could lead anywhere.
-    for (const entry of await to.scan(below(gathered.top, name), { isExact: name !== '' })) {
+    const entries = await to.scan(below(gathered.top, name), {
+      // Only the directory that the user named may be a link. One inside it could lead anywhere.
+      isExact: name !== '',
+      isLeftOut: (rest) =>
+        isSourceKnown && !job.deletes && !gathered.source.has(joined(name, rest)),
+    });
+    for (const entry of entries) {
       entry.name = joined(name, entry.name);
       gathered.destination.set(entry.name, entry);
     }
   };
-  for (const [index, path] of sources.entries()) {
-    let name = nameAtDestination(path);
-    // One end is on this machine and one is not, so the two scans do not wait for each other.
-    const [entries] = await Promise.all([
-      from.scan(path, {
-        isLeftOut: (rest, isDirectory) => isExcluded(joined(name, rest), isDirectory),
-      }),
-      hasContents ? index === 0 && scanDestination('') : scanDestination(name),
-    ]);
-    const kind = entries[0]?.kind;
-    if (!kind || (name === '' && kind !== 'directory')) {
-      job.onUnread(
-        path,
-        new NiftpError('NOT_FOUND', `there is no such ${name ? 'file or ' : ''}directory`, {
-          state: undefined,
-        }),
-      );
-      continue;
+  const scanSources = async (): Promise<void> => {
+    for (const path of sources) {
+      let name = nameAtDestination(path);
+      const [entries] = await Promise.all([
+        scanSource(path, name, job),
+        !hasContents && scanDestination(name),
+      ]);
+      const kind = entries[0]?.kind;
+      if (!kind) continue;
+      if (kind !== 'directory' && sources.length === 1 && (await namesTheCopy(job))) {
+        [gathered.top, name] = [posix.dirname(job.destination), posix.basename(job.destination)];
+        gathered.destination.clear();
+        await scanDestination(name);
+      }
+      addSource(gathered.source, entries, path, name, job);
     }
-    if (kind === 'directory' && job.filesOnly) {
-      job.onUnread(path, isDirectory().with({ wayOut: '-r copies a tree', state: undefined }));
-      continue;
-    }
-    if (kind !== 'directory' && sources.length === 1 && (await namesTheCopy(job))) {
-      [gathered.top, name] = [posix.dirname(job.destination), posix.basename(job.destination)];
-      gathered.destination.clear();
-      await scanDestination(name);
-    }
-    addSource(gathered.source, entries, path, name, job);
+    isSourceKnown = true;
+  };
+  // One end is on this machine and one is not, so the two scans do not wait for each other.
+  await Promise.all([scanSources(), hasContents && !mayGoByName && scanDestination('')]);
+  const uppermost = [...gathered.source.values()].filter(({ name }) => /^[^/]+$/.test(name));
+  if (mayGoByName) {
+    const names = uppermost.length > MOST_BY_NAME ? [''] : uppermost.map(({ name }) => name);
+    for (const name of names) await scanDestination(name);
+  }
+  for (const { name, target } of uppermost) {
+    // A link that is looked at by itself comes without its target.
+    const old = gathered.destination.get(name);
+    if (target && old?.kind === 'link' && !to.isVast(gathered.top))
+      old.target ??= await to.targetOf(below(gathered.top, name));
   }
   for (const { name, isUnread } of gathered.destination.values()) {
     if (isUnread && concerns(name, gathered.source, job))
       job.onUnread(name, unreadable(' at the destination'));
   }
   return gathered;
+}
+
+/** Empty if the source is of no use, which is then reported. */
+async function scanSource(path: string, name: string, job: Gathering): Promise<TreeEntry[]> {
+  const entries = await job.from.scan(path, {
+    // So `dir/*` treats links as `dir/` does. A link by itself has no tree to stay in, and is followed.
+    isExact: name !== '' && job.sources.length > 1 && !job.filesOnly,
+    isLeftOut: (rest, isDirectory) => job.isExcluded(joined(name, rest), isDirectory),
+  });
+  const [own] = entries;
+  if (!own || (name === '' && own.kind !== 'directory')) {
+    const cause = `there is no such ${name ? 'file or ' : ''}directory`;
+    job.onUnread(path, new NiftpError('NOT_FOUND', cause, { state: undefined }));
+    return [];
+  }
+  if (own.kind === 'directory' && job.filesOnly) {
+    job.onUnread(path, isDirectory().with({ wayOut: '-r copies a tree', state: undefined }));
+    return [];
+  }
+  if (own.kind === 'link' && job.links) own.target = await job.from.targetOf(path);
+  return entries;
 }
 
 /** Whether the copy has any business in a directory of the destination. */

@@ -23,7 +23,7 @@ interface Wishes {
 export interface Plan {
   /** At the destination, and of another kind than what is to have the name. */
   inTheWay: TreeEntry[];
-  /** Directories that have to be opened to writing meanwhile. */
+  /** Those that have to be opened to writing first, since an earlier copy may have closed them. */
   readOnly: TreeEntry[];
   directories: SourceEntry[];
   files: SourceEntry[];
@@ -79,11 +79,18 @@ export function planTree(source: Tree<SourceEntry>, destination: Tree, wishes: W
     if (entry.kind === 'directory' && (touched.has(entry.name) || needsStamp(entry, old)))
       plan.stamps.push(entry);
   }
-  for (const old of wishes.preserve ? destination.values() : []) {
-    if (old.kind === 'directory' && touched.has(old.name) && !((old.bits ?? 0o200) & 0o200))
-      plan.readOnly.push(old);
+  if (wishes.preserve) {
+    const directories = [...touched].map((name) => destination.get(name));
+    const files = changes.flat().map(({ name }) => destination.get(name));
+    plan.readOnly = [...new Set([...closed(directories, 'directory'), ...closed(files, 'file')])];
   }
   return plan;
+}
+
+function closed(entries: (TreeEntry | undefined)[], kind: TreeEntry['kind']): TreeEntry[] {
+  return entries.filter(
+    (entry): entry is TreeEntry => entry?.kind === kind && !((entry.bits ?? 0o200) & 0o200),
+  );
 }
 
 function isSameContent(entry: TreeEntry, old: TreeEntry, { comparesSize }: Wishes): boolean {

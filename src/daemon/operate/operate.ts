@@ -45,6 +45,7 @@ export async function answerOperation(request: Asking): Promise<Decision> {
     force,
     time,
     bits,
+    isOwnAccount: site.isLogin,
     to: joinPieces(answer.parameters, Attribute.secondName),
   };
   const work = (): Promise<Decision> => perform(request, place, operation);
@@ -98,7 +99,7 @@ async function allowed(request: Asking, { path }: Place, operation: Operation): 
     return isGuarded ? { ...operation, bits: (bits | 0o700) & ~0o022 } : operation;
   }
   if (operation.do === 'mkdir' && path === filestore.root)
-    throw new NiftpError('FILE_EXISTS', 'the name is taken');
+    throw new NiftpError('FILE_EXISTS', 'the name is taken', { isAdvised: true });
   if (operation.do !== 'mkdir' && holdsGuarded(path)) {
     const isRemoval = operation.do === 'remove';
     throw new NiftpError(
