@@ -4,7 +4,7 @@ import { LAYOUT_NAMES } from '../attributes/edition.js';
 import type { GoSettings } from '../client/options.js';
 import { CODE_PAGES, CODES, PARITIES } from '../content/form.js';
 import { choice, each, editionOption, option, rate, size, wholeNumber } from './arguments.js';
-import { withHumanReadable } from './habits.js';
+import { refuseScpPort, withHumanReadable } from './habits.js';
 
 type RareGroups = Record<string, Option[]>;
 
@@ -102,6 +102,7 @@ const rareTransferOptions = (): RareGroups => ({
 /** For put and get. */
 export function withTreeOptions(command: Command): Command {
   return withHumanReadable(command)
+    .on('option:progress', refuseScpPort)
     .option('-r, --recursive', 'copy directories, keep times, and pass over files that match')
     .option('-p, --preserve', 'keep permission bits and times')
     .option('-a, --archive', 'the same as -rp, with links that stay inside the tree')

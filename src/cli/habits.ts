@@ -1,5 +1,7 @@
 /** What to say to someone who types what rsync, scp or curl would take. */
+import { existsSync } from 'node:fs';
 import { Option, type Command } from 'commander';
+import { usage } from '../common/errors.js';
 
 const EQUIVALENTS: Record<string, string> = {
   'sync rsync mirror': 'use niftp put -a or niftp get -a',
@@ -13,14 +15,17 @@ const EQUIVALENTS: Record<string, string> = {
   'daemon server --daemon': 'use niftp serve',
   '--port': 'give the port in the URL, or to serve as --listen HOST:PORT',
   '--host --bind --address': 'give the host in the URL, or to serve as --listen HOST:PORT',
-  '-R': 'use -r',
+  '-R': 'use -r to copy or remove a tree, and get -rn to list one',
   '-t --times --perms': 'use -p, or -r, which keeps times',
-  '-l --links': 'use -a',
+  '--links': 'use -a',
+  '-l': "for rsync's -l use -a, and for scp's use --limit-rate",
   '-c --checksum': 'files are matched by size and time; --verify checks each copy by SHA-256',
   '-C': 'use -z',
   '-i --identity': "give it to ssh, as in --ssh 'ssh -i KEY'",
-  '-O --remote-name --continue --append-verify --fsync': 'niftp always does that, so leave it out',
-  '-o': 'name the local file last',
+  '-F -J': "give it to ssh, as in --ssh 'ssh -J HOST'",
+  '-f --force -O --remote-name --continue --append-verify --fsync':
+    'niftp always does that, so leave it out',
+  '-o': "name the destination last; an option for ssh goes in --ssh 'ssh -o OPTION'",
   '-s --silent': 'use -q',
   '--user': 'give the user in the URL, as in niftp://USER@host/',
   '-u': 'a user goes in the URL, as in niftp://USER@host/, and niftp has no --update',
@@ -50,6 +55,16 @@ export function withHumanReadable(command: Command): Command {
       );
       if (process.argv.includes('-h') && !isTree) command.help();
     });
+}
+
+/** In scp, -P takes a port. Here the number would be taken for a file, and the rest sent to port 22. */
+export function refuseScpPort(): void {
+  const words = process.argv;
+  const port = words.find(
+    (word, at) => /^-[a-zA-Z]*P$/.test(words[at - 1] ?? '') && /^\d+$/.test(word),
+  );
+  if (port && !existsSync(port))
+    throw usage(`-P takes no port; give it in the URL, or as in --ssh 'ssh -p ${port}'`);
 }
 
 /** Commander's complaint, with our equivalent in place of its guess. */

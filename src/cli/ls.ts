@@ -8,7 +8,7 @@ export function addLs(program: Command): void {
   const command = program
     .command('ls')
     .summary('list a directory')
-    .description('List a directory.')
+    .description('List a directory, a file, or the names that match a pattern.')
     .argument('<url>', 'the directory')
     .option('-l, --long', 'show sizes, and times in UTC')
     .option('-h, --human-readable', 'show sizes in KiB, MiB and so on; alone, show this help')
@@ -23,9 +23,9 @@ async function run(
   url: string,
   flags: ClientFlags & { long?: boolean; humanReadable?: boolean },
 ): Promise<void> {
-  const { list } = await import('../client/get/list.js');
+  const { show } = await import('../client/get/show.js');
   await runClient(url, flags, {}, async (options, reporter) => {
-    const entries = await list(url, { ...options, onProgress: undefined } as typeof options);
+    const entries = await show(url, { ...options, onProgress: undefined } as typeof options);
     if (flags.json) return reporter.json({ ok: true, entries });
     const showSize = flags.humanReadable ? formatBytes : String;
     const rows = entries.map(({ name, isDirectory, size, modified }) => {

@@ -34,13 +34,11 @@ export function addNames(program: Command): void {
     command(
       'mv',
       'rename a file or directory',
-      'Rename a file or directory on one host, or move it into a directory there.',
+      'Rename a file or directory on one host, or move some into a directory there.',
     )
-      .argument('<url>')
-      .argument('<new-url>'),
-  ).action((from: string, to: string, flags: Flags) =>
-    onEach([from], flags, 'moved', (names) => (url, options) => names.move(url, to, options)),
-  );
+      .usage('[options] URL... NEW-URL')
+      .argument('<urls...>'),
+  ).action(move);
   withTransferOptions(
     withTreeOptions(
       command(
@@ -77,6 +75,14 @@ async function onEach(
     }
     await connection.close();
   });
+}
+
+function move(words: string[], flags: Flags): Promise<void> {
+  const [urls, last = ''] = [words.slice(0, -1), words.at(-1)];
+  if (urls.length === 0) throw usage('mv needs a URL, and then the new one');
+  // Several can only go into a directory. Without the slash, each might replace the one before.
+  const to = urls.length > 1 && isRemote(last) ? last.replace(/(?<![/:])$/, '/') : last;
+  return onEach(urls, flags, 'moved', (names) => (url, options) => names.move(url, to, options));
 }
 
 function copy(words: string[], flags: TreeFlags): Promise<void> {

@@ -3,6 +3,7 @@ import { posix } from 'node:path';
 import { Writable } from 'node:stream';
 import { NiftpError, toNiftpError, usage } from '../common/errors.js';
 import { isPattern } from '../common/names.js';
+import { isRemote } from '../transport/address.js';
 import { explain } from './advice.js';
 import { below } from './below.js';
 import type { Call } from './call.js';
@@ -24,12 +25,13 @@ export interface FileInfo {
 function onName<T>(
   url: string,
   options: CallOptions,
-  verb: string,
+  verb: string | ((name: string) => string),
   work: (call: Call, name: string, hasSlash: boolean) => Promise<T>,
 ): Promise<T> {
   return withCall(url, forCrew(options), (call, path) =>
     work(call, path.replace(/\/+$/, ''), path.endsWith('/')).catch((error: unknown) => {
-      throw explain(error, `${verb} ${path || url}`, call);
+      const name = path || url;
+      throw explain(error, typeof verb === 'string' ? `${verb} ${name}` : verb(name), call);
     }),
   );
 }
@@ -120,14 +122,17 @@ async function readAndRemove(call: Call, name: string): Promise<void> {
 }
 
 /** Renames within one host. A file at the new name is replaced; a directory there, or a last slash, means "into it". */
-export function move(from: string, to: string, options: CallOptions = {}): Promise<void> {
+export async function move(from: string, to: string, options: CallOptions = {}): Promise<void> {
+  if (isRemote(from) && !isRemote(to))
+    throw usage(`the new name must be a URL too, as in ${from.replace(/[^/:]*\/*$/, '')}${to}`);
   const [host, other] = byHost([from, to]);
   if (other)
-    return Promise.reject(
-      usage('both names must be on one host, for one user, and over ssh both absolute or both not'),
+    throw usage(
+      'both names must be on one host, for one user, and over ssh both absolute or both not',
     );
   const wanted = host?.paths.at(-1) ?? '';
-  return onName(from, options, 'move', async (call, name) => {
+  const action = (name: string): string => `move ${name} to ${wanted || to}`;
+  await onName(from, options, action, async (call, name) => {
     const isInto =
       wanted.endsWith('/') || (await orUnsupported(look(call, wanted)))?.kind === 'directory';
     await ask(call, name, {

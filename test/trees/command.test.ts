@@ -18,6 +18,12 @@ test("rsync's, scp's and curl's words work", async () => {
   expect(contents(cwd)).toMatchObject({ 'back/f': 'x', g: 'x' });
 });
 
+test("scp's -P is not taken for rsync's", async () => {
+  const [q, cwd] = [await startQ(), scratch({ f: '' })];
+  const { status, stderr } = await niftp(['cp', '-rP', '2222', 'f', q.url], { cwd });
+  expect([status, stderr]).toEqual([2, expect.stringContaining('ssh -p 2222')]);
+});
+
 test('-h by itself is still the help', async () => {
   expect((await niftp(['put', '-h'])).stdout).toContain('Usage: niftp put');
 });

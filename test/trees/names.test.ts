@@ -1,6 +1,7 @@
 /** mkdir, rm, mv and patterns. */
 import { statSync, symlinkSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { show } from '../../src/client/get/show.js';
 import { get, getMany, getTree, makeDirectory, move, put, remove } from '../../src/index.js';
 import { niftp } from '../support/command.js';
 import { failure, startQ } from '../support/daemon.js';
@@ -24,6 +25,7 @@ test('a put or get that needs --mkpath or -r says so', async () => {
   expect(await messageOf(put(file, `${q.url}a/b/f`))).toContain('--mkpath');
   await put(file, `${q.url}a/b/f`, { mkpath: true });
   expect(await messageOf(get(`${q.url}a`, here))).toContain('-r copies a tree');
+  expect(await messageOf(get(`${q.url}a`, scratch({ 'a/copied': '' })))).toContain('use -r');
   expect(await messageOf(get(`${q.url}a/b/f`, `${here}/c/d/`))).toContain('--mkpath');
   await get(`${q.url}a/b/f`, `${here}/c/d/`, { mkpath: true });
   expect(contents(here)['c/d/f']).toBe('x');
@@ -54,6 +56,14 @@ test('mv renames, replaces a file, and moves into a directory', async () => {
   await move(`${q.url}d/e`, `${q.url}top`);
   for (const to of ['d/inside', 'missing/', 'top/f']) await failure(move(`${q.url}d`, q.url + to));
   expect(contents(q.directory)).toEqual({ d: null, 'd/b': 'new', top: null, 'top/f': '' });
+});
+
+test('mv takes several names, but only into a directory', async () => {
+  const q = await startQ({ a: '1', b: '2', 'd/c': '3' });
+  const mv = (to: string) => niftp(['mv', `${q.url}a`, `${q.url}b`, q.url + to]);
+  expect([(await mv('d/c')).status, (await mv('d')).status]).toEqual([1, 0]);
+  expect(contents(q.directory)).toEqual({ d: null, 'd/a': '1', 'd/b': '2', 'd/c': '3' });
+  expect(await messageOf(move(`${q.url}d/a`, 'z'))).toContain(`as in ${q.url}d/z`);
 });
 
 test('none of them does what a put may not', async () => {
@@ -111,6 +121,24 @@ test('a pattern that matches nothing fails, and with -r one takes directories', 
   expect(await getMany([`${q.url}*.no`], here)).toMatchObject([{ code: 'NOT_FOUND' }]);
   await getTree(`${q.url}[ad]*`, here);
   expect(Object.keys(contents(here))).toEqual(['a.txt', 'd', 'd/e.txt']);
+});
+
+test('a pattern says when it passes over directories', async () => {
+  const [q, notices] = [await startQ(FILES), [] as string[]];
+  await getMany([`${q.url}[ad]*`], scratch(), { onNotice: ({ text }) => notices.push(text) });
+  expect(notices).toEqual([expect.stringContaining('-r copies them')]);
+});
+
+test('ls takes a file or a pattern, as well as a directory', async () => {
+  const q = await startQ(FILES);
+  const shown = async (name: string) => (await show(q.url + name, {})).map((one) => one.name);
+  expect(await Promise.all(['d', 'd/e.txt', 'f[1]', '[ad]*'].map(shown))).toEqual([
+    ['e.txt'],
+    ['d/e.txt'],
+    ['f[1]'],
+    ['a.txt', 'd'],
+  ]);
+  expect((await failure(shown('*.no'))).code).toBe('NOT_FOUND');
 });
 
 test('two files never land on one name', async () => {

@@ -87,7 +87,10 @@ class Fetcher {
       call,
     );
     try {
-      const files = (await expand(call, pattern)).filter(({ isDirectory }) => !isDirectory);
+      const matches = await expand(call, pattern);
+      const files = matches.filter(({ isDirectory }) => !isDirectory);
+      if (files.length < matches.length)
+        call.warnOnce(`the directories that match ${pattern} are passed over; -r copies them`);
       if (files.length > 0) return files.map(({ name }) => name);
     } catch (error) {
       if (!(error instanceof NiftpError) || error.retryable) throw error;

@@ -4,7 +4,14 @@ import { basename, join, resolve } from 'node:path';
 import type { Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { isJob, type Mode } from '../../attributes/modes.js';
-import { bestEffort, NiftpError, toNiftpError, interrupted, usage } from '../../common/errors.js';
+import {
+  bestEffort,
+  NiftpError,
+  toNiftpError,
+  interrupted,
+  usage,
+  type ErrorReason,
+} from '../../common/errors.js';
 import { TransferControl } from '../../session/control.js';
 import { assertMayChange } from '../../store/door.js';
 import { makeLocalPath } from '../../store/operations.js';
@@ -27,6 +34,11 @@ type Order = Omit<GetOrder, 'target'>;
 const UNNAMED: Partial<Record<Mode, string>> = {
   'give-job-input': 'a job',
   'give-job-output': "a job's output",
+};
+
+const LOCAL_ADVICE: Partial<Record<ErrorReason, string>> = {
+  'no-directory': 'check the name, or make it with --mkpath',
+  'is-directory': 'use -r for a tree, or give the copy another name',
 };
 
 export async function getInto(
@@ -86,6 +98,8 @@ async function placeFor(
       settings.kinship && !name?.endsWith(`.${settings.kinship}`) ? `.${settings.kinship}` : '';
     const wanted = isDirectory ? join(output, basename(name ?? '') + extension) : output;
     const { path, facts } = await follow(host.disk, wanted);
+    if (facts?.kind === 'directory')
+      throw new NiftpError('WRONG_TYPE', `${wanted} is a directory`, { reason: 'is-directory' });
     if (facts && facts.kind !== 'file')
       throw new NiftpError('WRONG_TYPE', `${wanted} is not a regular file`);
     if (facts) await assertMayChange(host.disk, { path, how: 'replace' }, facts);
@@ -95,8 +109,9 @@ async function placeFor(
     throw error.with({
       message: `${output} cannot be written here, as ${error.message}`,
       state: undefined,
-      wayOut:
-        error.reason === 'no-directory' ? 'check the name, or make it with --mkpath' : undefined,
+      // It is not the other end's file that is a directory.
+      reason: error.reason === 'is-directory' ? undefined : error.reason,
+      wayOut: error.reason && LOCAL_ADVICE[error.reason],
     });
   }
 }

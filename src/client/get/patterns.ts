@@ -2,7 +2,7 @@ import { unless } from '../../common/errors.js';
 import { isPattern } from '../../common/names.js';
 import { below } from '../below.js';
 import type { Call } from '../call.js';
-import { listOn, nameBehind } from './list.js';
+import { listOn, nameBehind, type ListEntry } from './list.js';
 
 /** A listing is the peer's text, so only one plain name of it is ever joined to a path. */
 export function isPlainName(name: string): boolean {
@@ -10,14 +10,11 @@ export function isPlainName(name: string): boolean {
 }
 
 /** What a shell would make of a pattern, from Q's listings. Any part of the path may have one. */
-export async function expand(
-  call: Call,
-  pattern: string,
-): Promise<{ name: string; isDirectory: boolean }[]> {
+export async function expand(call: Call, pattern: string): Promise<ListEntry[]> {
   const { default: picomatch } = await import('picomatch');
   const parts = pattern.split('/').filter(Boolean);
   const first = Math.max(0, parts.findIndex(isPattern));
-  let found = [
+  let found: ListEntry[] = [
     {
       name: parts
         .slice(0, first)
@@ -34,7 +31,7 @@ export async function expand(
       for (const entry of (await unless(listOn(call, directory.name), 'NOT_FOUND')) ?? []) {
         const name = nameBehind(entry.name);
         if (isPlainName(name) && (name === part || matches(name)))
-          found.push({ name: below(directory.name, name), isDirectory: entry.isDirectory });
+          found.push({ ...entry, name: below(directory.name, name) });
       }
     }
   }
