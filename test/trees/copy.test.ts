@@ -7,11 +7,9 @@ import { get, getTree, put, putTree, type TreeOptions } from '../../src/index.js
 import { canRunUnder, MAIN, niftp, startDaemon } from '../support/command.js';
 import { failure, startQ } from '../support/daemon.js';
 import { noise, scratch, scratchFile, tree } from '../support/files.js';
-import { contents, differences, lacks, sampleTree } from './support.js';
+import { contents, differences, FAKE_SSH, lacks, sampleTree } from './support.js';
 
 const ARCHIVE = { links: true, preserve: true };
-/** Runs here what ssh would run at the host. */
-const FAKE_SSH = [`--ssh=sh -c 'eval "$2"' ssh`, `--remote-program=${process.execPath} ${MAIN}`];
 const hasNoRsync = lacks('rsync');
 
 /** Each copies `from`, in a directory `source`, to `to`, in a directory `destination`. */

@@ -9,7 +9,7 @@ import { put } from '../../src/index.js';
 import { MAIN, niftp } from '../support/command.js';
 import { eventually, failure } from '../support/daemon.js';
 import { scratch, scratchFile } from '../support/files.js';
-import { contents, differences, lacks, sampleTree } from './support.js';
+import { contents, differences, FAKE_SSH, lacks, sampleTree } from './support.js';
 
 const SSHD = '/usr/sbin/sshd';
 
@@ -78,6 +78,17 @@ describe.skipIf(lacks(SSHD, 'ssh', 'ssh-keygen', 'rsync'))('through sshd', () =>
     const { status, stderr } = await niftp(['ls', ...ssh, '--remote-program=no-niftp', 'box:']);
     expect([status, stderr]).toEqual([1, expect.stringContaining('not installed on box')]);
   });
+});
+
+test.each([
+  [['a'], 'd', ['d', 'd/a', 'd/old']],
+  [['a', 'b'], 'd', ['d', 'd/a', 'd/b', 'd/old']],
+  [['a'], 'new', ['d', 'd/old', 'new']],
+])('%j goes to host:%s as in scp', async (names, to, landed) => {
+  const [here, home] = [scratch({ a: '', b: '' }), scratch({ 'd/old': '' })];
+  const files = names.map((name) => join(here, name));
+  await niftp(['cp', ...FAKE_SSH, ...files, `box:${to}`], { cwd: home, env: { HOME: home } });
+  expect(Object.keys(contents(home))).toEqual(landed);
 });
 
 test.each(['-oProxyCommand=x:f', '-l@box:f', 'a$(b):f', 'niftp+ssh://-v/f', 'niftp+ssh://a%20b/f'])(

@@ -8,7 +8,14 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
+import { MAIN } from '../support/command.js';
 import { noise, scratch, tree } from '../support/files.js';
+
+/** Runs here what ssh would run at the host. */
+export const FAKE_SSH = [
+  `--ssh=sh -c 'eval "$2"' ssh`,
+  `--remote-program=${process.execPath} ${MAIN}`,
+];
 
 /** For `skipIf`. It says why, since a skipped test is easily taken for one that passed. */
 export function lacks(...programs: string[]) {
@@ -33,7 +40,7 @@ export function sampleTree() {
       'top/nothing': '',
       'top/bin/run': '#!/bin/sh\n',
       'top/closed/inner/deep/large': noise(600_000),
-      [`top/${'long/'.repeat(60)}name`]: 'a path of over 255 bytes',
+      [`top/${`${'long'.repeat(25)}/`.repeat(3)}name`]: 'a path of over 255 bytes',
     }),
     'top',
   );

@@ -1,6 +1,8 @@
 import { basename } from 'node:path';
 import { NiftpError } from '../../common/errors.js';
-import { namesNoFile } from '../../transport/address.js';
+import { namesNoFile, parseLocation } from '../../transport/address.js';
+import { explain } from '../advice.js';
+import type { Call } from '../call.js';
 import { forCrew } from '../crew.js';
 import { withCall } from '../route.js';
 import { DEFAULT_MODE, type PutOptions } from '../options.js';
@@ -22,13 +24,26 @@ export async function putMany(
   url: string,
   given: PutManyOptions = {},
 ): Promise<FileResult[]> {
-  return withCall(url, forCrew(given), async (call, directory) => {
+  return withCall(url, forCrew(given), async (call, path) => {
+    const isSsh = parseLocation(url).endpoint.kind === 'ssh';
+    const directory = isSsh ? await asInScp(call, paths, path) : path;
     checkDistinct(paths, directory);
     const { mode = DEFAULT_MODE, parallel, onResult } = given;
     const batch = new Batch(call, { paths, directory, mode, parallel, onResult });
     if (given.mkpath) await (await import('../operations.js')).makePathTo(call, directory);
     return batch.run();
   });
+}
+
+/** `host:dir` needs no last slash. */
+async function asInScp(call: Call, paths: string[], path: string): Promise<string> {
+  if (namesNoFile(path)) return path;
+  if (paths.length > 1) return `${path}/`;
+  const { look, orUnsupported } = await import('../operations.js');
+  const found = await orUnsupported(look(call, path)).catch((error: unknown) => {
+    throw explain(error, `put ${paths[0] ?? path}`, call);
+  });
+  return found?.kind === 'directory' ? `${path}/` : path;
 }
 
 function checkDistinct(paths: string[], directory: string): void {
