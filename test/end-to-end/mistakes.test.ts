@@ -51,7 +51,7 @@ test('other slips are named too', async () => {
   const q = await startQ({ 'sub/a': '' });
   const slips = [
     [scratchFile(''), `${q.url}sub`, 'end the URL with a slash'],
-    [scratch(), q.url, 'name the files in it'],
+    [scratch(), q.url, '-r copies a tree'],
     ['bad\ufffd', q.url, 'its name is not UTF-8'],
     [Buffer.from('hi'), `${q.url}a`, 'neither a path nor a stream'],
     [scratchFile(''), q.url.replace('niftp', 'niftps'), 'use niftp://'],
