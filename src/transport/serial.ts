@@ -2,8 +2,9 @@
 import { spawnSync } from 'node:child_process';
 import fs, { constants } from 'node:fs';
 import { Writable } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { isatty, ReadStream } from 'node:tty';
-import { NiftpError, systemCode, toNiftpError } from '../common/errors.js';
+import { bestEffort, NiftpError, systemCode, toNiftpError } from '../common/errors.js';
 import type { Link } from '../session/interfaces.js';
 import type { SerialPort } from './address.js';
 import { StreamLink } from './stream-link.js';
@@ -12,6 +13,8 @@ import { StreamLink } from './stream-link.js';
 const RAW = ['raw', '-echo', '-iexten', '-ixon', '-ixoff', '-istrip'];
 const PORT = ['cs8', '-parenb', 'cread', 'clocal'];
 const RETRY_WRITE = 10;
+/** A port is often wanted again while its last call is still closing. In milliseconds. */
+const [RETRY_LOCK, LONGEST_LOCK_WAIT] = [50, 1000];
 
 /** Says what went wrong, if anything did. */
 export function makeRaw(descriptor: number, ...more: string[]): string | undefined {
@@ -23,10 +26,10 @@ export function makeRaw(descriptor: number, ...more: string[]): string | undefin
   return error ? 'the stty program is missing' : stderr.split('\n')[0];
 }
 
-export function openSerial(
+export async function openSerial(
   { device, baud }: SerialPort,
   code: 'CANNOT_CONNECT' | 'CANNOT_LISTEN',
-): Link {
+): Promise<Link> {
   const refusal = (reason: string, wayOut: string): NiftpError =>
     new NiftpError(code, `the serial port ${device} cannot be used, as ${reason}`, { wayOut });
   const open = (): number => {
@@ -38,18 +41,31 @@ export function openSerial(
       throw refusal(toNiftpError(error).message, wayOut);
     }
   };
-  const setting = open();
-  const speed = baud === undefined ? [] : [String(baud)];
-  const problem = isatty(setting) ? makeRaw(setting, ...PORT, ...speed) : 'it is not a terminal';
-  if (problem) {
-    fs.closeSync(setting);
-    throw refusal(problem, 'check its name and speed');
-  }
-  // Opened again, since running stty has made the first descriptor one that blocks.
   const writing = open();
-  const input = new ReadStream(open());
-  fs.closeSync(setting);
-  return new StreamLink(input, patientOutput(writing));
+  try {
+    if (!isatty(writing)) throw refusal('it is not a terminal', 'check its name');
+    if (!(await lock(writing))) throw refusal('another niftp has it', 'let that one finish');
+    // A descriptor of its own, since running stty makes it one that blocks.
+    const setting = open();
+    const problem = makeRaw(setting, ...PORT, ...(baud === undefined ? [] : [String(baud)]));
+    fs.closeSync(setting);
+    if (problem) throw refusal(problem, 'check its name and speed');
+    return new StreamLink(new ReadStream(open()), patientOutput(writing));
+  } catch (error) {
+    fs.closeSync(writing);
+    throw error;
+  }
+}
+
+/** Two readers of one port would each get some of the other's bytes. Without locks, both go ahead. */
+async function lock(descriptor: number): Promise<boolean> {
+  const attempt = async (): Promise<boolean> =>
+    (await import('fs-native-extensions')).default.tryLock(descriptor);
+  for (let waited = 0; (await bestEffort(attempt())) === false; waited += RETRY_LOCK) {
+    if (waited >= LONGEST_LOCK_WAIT) return false;
+    await sleep(RETRY_LOCK);
+  }
+  return true;
 }
 
 /** Node's own stream for a terminal would stop the whole process while the port's buffer is full. */

@@ -162,6 +162,18 @@ describe.runIf(spawnSync('socat', ['-V']).status === 0)('a pair of terminals', (
     expect(notices).toEqual([{ kind: 'warning', text: expect.stringMatching(/^nothing checks/) }]);
   });
 
+  test('are refused to a second program, which would take bytes from the first', async () => {
+    const { near, far } = await cable();
+    const served = await listening(far);
+    const file = scratchFile('x', 'file');
+    const error = await failure(put(file, 'niftp://far/', { serial: `${far}:300`, retries: 0 }));
+    expect(error.message).toMatch(/the serial port .* cannot be used, as another niftp has it/);
+    expect(String(execFileSync('stty', ['-F', far, 'speed']))).toBe('115200\n');
+    for (const name of ['one', 'two'])
+      await put(file, `niftp://far/${name}`, { serial: near, retries: 0 });
+    expect(readFileSync(join(served, 'two'), 'utf8')).toBe('x');
+  });
+
   test('are not mimicked by a plain file', async () => {
     const error = await failure(put(scratchFile('x'), 'niftp://far/', { serial: scratchFile('') }));
     expect(error.message).toMatch(/the serial port .* cannot be used, as it is not a terminal/);

@@ -130,8 +130,8 @@ class Daemon implements Server {
     }
     for (const { text, port } of portsToListenOn(this.options)) {
       const { openSerial } = await import('../../transport/serial.js');
-      const open = (): Link => openSerial(port, 'CANNOT_LISTEN');
-      void this.#serveSerial(port, open, open());
+      const open = (): Promise<Link> => openSerial(port, 'CANNOT_LISTEN');
+      void this.#serveSerial(port, open, await open());
       this.urls.push(text);
     }
     this.#sweeping = this.#sweepUntilStopped(isCounted);
@@ -201,13 +201,16 @@ class Daemon implements Server {
   }
 
   /** A port that goes away, as when its adapter is unplugged, is opened again when it comes back. */
-  async #serveSerial(port: SerialPort, open: () => Link, first: Link): Promise<void> {
+  async #serveSerial(port: SerialPort, open: () => Promise<Link>, first: Link): Promise<void> {
     const { signal } = this.#stopping;
-    for (let link: Link | undefined = first; !signal.aborted;) {
+    let link: Link | undefined = first;
+    while (!signal.aborted) {
       if (link) await this.#take(link, port.device, 'terminal');
       await sleep(this.site.host.clock, REOPEN_DELAY, signal);
-      link = signal.aborted ? undefined : await bestEffort(Promise.resolve().then(open));
+      link = signal.aborted ? undefined : await bestEffort(open());
     }
+    // The daemon may have been stopped while the port was opening.
+    link?.destroy();
   }
 
   async #sweepUntilStopped(hasSwept: boolean): Promise<void> {
