@@ -4,7 +4,7 @@ import { bestEffort, NiftpError } from '../common/errors.js';
 import { printable } from '../common/format.js';
 import type { Clock, Link } from '../session/interfaces.js';
 import { within } from '../session/waiting.js';
-import { Channels } from './channels.js';
+import { Channels, MOST_CHANNELS } from './channels.js';
 import { brokenRule, damage, Kind } from './frames.js';
 import { withOffer, type Wishes } from './offer.js';
 import { replaying, type Reading } from './replay.js';
@@ -135,7 +135,7 @@ export class OfferingLink implements Link {
         throw new NiftpError('CONNECTION_LOST', 'the other end closed the connection');
     }
     if (hello.kind !== Kind.hello || hello.payload.length < 2) throw brokenRule('no greeting');
-    const limit = wishes?.channels ? hello.payload.readUInt16BE() : 0;
+    const limit = wishes?.channels ? Math.min(hello.payload.readUInt16BE(), MOST_CHANNELS) : 0;
     const channels = limit > 0 ? new Channels(trunk, limit) : undefined;
     if (channels) this.#link = channels.begin();
     onAnswer(channels ?? 'checked');

@@ -3,9 +3,11 @@ import { deflateRawSync } from 'node:zlib';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { Compression } from '../../src/line/compression.js';
+import { Dialler } from '../../src/line/dialler.js';
 import { FrameReader, FrameWriter, Kind } from '../../src/line/frames.js';
 import { withOffer, type Wishes } from '../../src/line/offer.js';
 import { encodePacket, fields, FROM_P } from '../../src/line/repair/packets.js';
+import { FRAMES_FOLLOW } from '../../src/line/signals.js';
 import { putTogether, takeApart } from '../../src/line/sub-records.js';
 import { Random } from '../../src/simulator/random.js';
 import { VirtualClock } from '../../src/simulator/virtual-clock.js';
@@ -22,6 +24,8 @@ const SFT = level0('SFT', [
   [0x40, 0x32, 'file'],
   [0x80, 0x3a, 'niftp1p'],
 ]);
+
+const noop = () => undefined;
 
 function framed(seed: number, frames: Said[]) {
   const writer = new FrameWriter(seed);
@@ -138,6 +142,34 @@ test.each<[string, Wishes, Said[]]>([
     'text' in event ? event.text : 'error' in event && event.error?.message,
   );
   expect(told.join()).toContain(complaint);
+});
+
+test('P takes no more than 256 channels, whatever Q offers', async () => {
+  const { seed } = withOffer(SFT, { channels: true }, undefined)!;
+  const frames = framed(seed, [
+    [Kind.hello, 0, Buffer.of(0xff, 0xff)],
+    [Kind.data, 0, level0('RNEG')],
+  ]);
+  const answers = [Buffer.concat([FRAMES_FOLLOW, frames])];
+  const line = {
+    read: () => (answers.length > 0 ? Promise.resolve(answers.pop()) : new Promise<never>(noop)),
+    write: () => Promise.resolve(),
+    end: noop,
+    destroy: noop,
+  };
+  const dialler = new Dialler({
+    clock: new VirtualClock(),
+    random: () => '0',
+    connect: () => Promise.resolve(line),
+    frame: (link) => link,
+    service: undefined,
+    layer: 'checked',
+  });
+  dialler.wantsChannels = true;
+  const link = await dialler.dial();
+  await link.write(SFT);
+  await link.read();
+  expect(dialler.channels?.limit).toBe(256);
 });
 
 test(
