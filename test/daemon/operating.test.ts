@@ -109,6 +109,14 @@ test.each(['--listen', '--metrics'])('a port that is in use is blamed on %s', as
   expect(stderr).toContain(`already in use; choose another with ${option}`);
 });
 
+test('--metrics needs a port', async () => {
+  const args = ['serve', scratch(), '--listen', '127.0.0.1:0', '--metrics', '127.0.0.1'];
+  expect(await niftp(args)).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining('HOST:PORT'),
+  });
+});
+
 test('SIGHUP takes up a new certificate, and reopens the log', async () => {
   const [old, fresh, log] = [certificate(), certificate(), join(scratch(), 'log')];
   const q = await startDaemon(scratch(), ['--cert', old.cert, '--key', old.key, '--log', log]);

@@ -29,7 +29,8 @@ export async function serveMetrics(
   places: Places,
 ): Promise<Metrics> {
   const endpoint = parseListener(address);
-  if (endpoint.kind !== 'tcp') throw usage('metrics are served on HOST:PORT');
+  // Without a port it would get the daemon's own.
+  if (endpoint.kind !== 'tcp' || !/(^|:)\d+$/.test(address)) throw usage('metrics are served on HOST:PORT');
   const registry = new Registry();
   const notes = defineMetrics(registry, site, places);
   const pages: Record<string, () => Promise<[status: number, body: string]>> = {
