@@ -6,6 +6,7 @@ import { get, list, put } from '../../src/index.js';
 import type { Link } from '../../src/session/interfaces.js';
 import { sleep } from '../../src/session/waiting.js';
 import { VirtualClock } from '../../src/simulator/virtual-clock.js';
+import { niftp } from '../support/command.js';
 import { eventually, failure, startQ } from '../support/daemon.js';
 import { noise, scratch, scratchFile, tree } from '../support/files.js';
 import { bytes, call, level0, level1, Peer, type Param } from '../support/peer.js';
@@ -174,6 +175,18 @@ describe('the limit on space in partial files', () => {
     expect((await put(source, `${q.url}first`, STEPWISE)).resumedAt).toBeGreaterThan(0);
     await q.finished(3);
     await put(source, `${q.url}second`, ONCE);
+  });
+
+  it.each(['a file', 'a stream'])('has room for %s once they are cleared', async (kind) => {
+    const q = await startQ({}, { limits });
+    const source = scratchFile(LARGE);
+    const putSecond = () =>
+      put(kind === 'a file' ? source : Readable.from([LARGE]), `${q.url}second`, ONCE);
+    await putPart(q, source, `${q.url}first`);
+    await failure(putSecond());
+    await q.finished(kind === 'a file' ? 2 : 3);
+    await niftp(['partials', q.directory, '--clear']);
+    expect((await putSecond()).bytes).toBe(LARGE.length);
   });
 
   it('refuses for good a file that could never fit', async () => {

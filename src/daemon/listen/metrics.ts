@@ -30,7 +30,8 @@ export async function serveMetrics(
 ): Promise<Metrics> {
   const endpoint = parseListener(address);
   // Without a port it would get the daemon's own.
-  if (endpoint.kind !== 'tcp' || !/(^|:)\d+$/.test(address)) throw usage('metrics are served on HOST:PORT');
+  if (endpoint.kind !== 'tcp' || !/(^|:)\d+$/.test(address))
+    throw usage('metrics are served on HOST:PORT');
   const registry = new Registry();
   const notes = defineMetrics(registry, site, places);
   const pages: Record<string, () => Promise<[status: number, body: string]>> = {
@@ -78,7 +79,10 @@ function defineMetrics(
     });
   collectDefaultMetrics({ register: registry });
   gauge('calls_open', 'Connections and channels being served', () => places.taken);
-  gauge('partial_bytes', 'Space held by partial files and their notes', () => site.space.total);
+  gauge('partial_bytes', 'Space held by partial files and their notes', async () => {
+    await site.space.recount(site.host);
+    return site.space.total;
+  });
   gauge('jobs_waiting', 'Jobs that nobody has begun to run', () => countWaitingJobs(site));
   const calls = new Counter(named('calls_total', 'Connections made to the daemon', 'outcome'));
   const transfers = new Counter(

@@ -5,7 +5,7 @@ import { isJob, isRepeatable } from '../../attributes/modes.js';
 import { ALL_THERE, Attribute } from '../../attributes/table.js';
 import { has, outgrowsMarks, ranOutOfMarks, shapeOf, type Terms } from '../../attributes/terms.js';
 import { discardingSink } from '../../store/discarding-sink.js';
-import { BRIEF } from '../../store/ownership.js';
+import { BRIEF, partialArea } from '../../store/ownership.js';
 import { PartialFile } from '../../store/partial.js';
 import type { Partner } from '../partners/partner.js';
 import { forgoMarks, nameOf, type Plan, type Request } from '../request.js';
@@ -36,7 +36,8 @@ export async function planTake(request: Request, partner: Partner): Promise<Plan
   request.cleanups.add(async () => {
     const isKept = await partial.release(keep);
     site.space.set(fullKey, 0);
-    site.space.set(key, isKept ? await partial.spaceLeft() : 0);
+    const left = isKept ? await partial.spaceLeft() : 0;
+    site.space.set(key, left, partialArea(site.host, target.directory));
   });
 
   // A receipt for a replacement proves nothing once the file has been changed or removed.

@@ -41,7 +41,9 @@ export async function checkSpace(
   };
   const admitNote = (size: number): void =>
     site.space.reserve(key, dataSize + (noteSize = Math.max(0, size - USUAL_NOTE)));
-  const size = declaredSize(request) ?? 0;
+  const declared = declaredSize(request);
+  const size = declared ?? 0;
+  if (site.space.isShortOf(declared && declared - held)) await site.space.recount(site.host);
   admit(size);
   // An append is received whole before it is added, so for a moment it is there twice.
   const needed = size - held + (mode.startsWith('append') && target.facts ? size : 0);
