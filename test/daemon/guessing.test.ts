@@ -88,7 +88,7 @@ describe('failed logins', () => {
   });
 
   it('hold up a right password from the same address, but do not time it out', async () => {
-    const { clock, guess, q } = guardedQ();
+    const { clock, q } = guardedQ();
     for (const password of '12345678')
       void q.answer(
         playback(clock, [

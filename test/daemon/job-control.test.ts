@@ -87,7 +87,9 @@ describe('job status and job cancel', () => {
       { status: 3, waited: 0.10217626953125, ran: 0.05078564453125, outputSize: 3 },
     ]);
     await collectOutput(`${q.url}input`, scratch());
-    await eventually(() => expect(existsSync(q.path(`${SPOOL}/results/input-7b6e987a`))).toBe(false));
+    await eventually(() =>
+      expect(existsSync(q.path(`${SPOOL}/results/input-7b6e987a`))).toBe(false),
+    );
   });
 });
 

@@ -10,7 +10,9 @@ const seconds = z.int().min(1).max(0xffff);
 
 const oneOrMore = (value: unknown): unknown => (typeof value === 'string' ? [value] : value);
 
-const listener = z.string().refine(isListener, 'must be HOST:PORT, tls:HOST:PORT, unix:PATH or serial:DEVICE[:BAUD]');
+const listener = z
+  .string()
+  .refine(isListener, 'must be HOST:PORT, tls:HOST:PORT, unix:PATH or serial:DEVICE[:BAUD]');
 
 const handlerKeys = {
   handler: z
