@@ -139,20 +139,23 @@ async function race(title, contenders, rounds = Number(values.rounds)) {
   );
 }
 
-/** One copy over a line of so many bytes a second, in words. On a bad line it may well fail. */
-async function shareOfLine(path, rate, copy) {
+/** The seconds for one copy over a line of so many bytes a second. On a bad line it may never end. */
+async function timeOnLine(name, path, rate, copy) {
+  const tell = (text) => console.log(`  ${name.padEnd(24)}${text}`);
   empty(copies);
   const started = performance.now();
   try {
     await copy();
   } catch (error) {
-    if (error instanceof Unfinished) return `did not finish: ${error.message}`;
-    throw error;
+    if (!(error instanceof Unfinished)) throw error;
+    tell(`did not finish: ${error.message}`);
+    return Infinity;
   }
   const seconds = (performance.now() - started) / 1000;
   checkCopies([path]);
   const share = (100 * statSync(path).size) / rate / seconds;
-  return `${seconds.toFixed(3).padStart(8)} s   (${share.toFixed(0)}% of the line)`;
+  tell(`${seconds.toFixed(3).padStart(8)} s   (${share.toFixed(0)}% of the line)`);
+  return seconds;
 }
 
 const PARTS = {
@@ -227,8 +230,13 @@ const PARTS = {
         ...(withZmodem && { lrzsz: () => zmodem([file], copies, { rate, noise }, timeout) }),
       };
       console.log(`\n${size / 1000} KB at 460,800 baud, with ${noise} of the bytes spoilt`);
+      const times = {};
       for (const [name, copy] of Object.entries(contenders))
-        console.log(`  ${name.padEnd(24)}${await shareOfLine(file, rate, copy)}`);
+        times[name] = await timeOnLine(name, file, rate, copy);
+      if (noise !== 1e-4) continue;
+      if (withZmodem) judge('niftp / lrzsz', times.niftp / times.lrzsz, 1);
+      const share = (100 * size) / rate / times.niftp;
+      judge('per cent of the line', share, 80, { atLeast: true, digits: 0 });
     }
   },
 
