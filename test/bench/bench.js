@@ -50,7 +50,7 @@ for (const program of ['rsync', ...(withZmodem ? ['sz'] : [])]) {
 
 const root = mkdtempSync(join(tmpdir(), 'niftp-bench-'));
 process.on('exit', () => rmSync(root, { recursive: true, force: true }));
-process.on('SIGINT', () => process.exit(130));
+for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(130));
 process.env.XDG_STATE_HOME = join(root, 'state');
 const [sources, copies] = ['sources', 'copies'].map((name) => join(root, name));
 [sources, copies].forEach((directory) => mkdirSync(directory));
