@@ -36,7 +36,8 @@ function storyOf(trace: Move['step'][], window: number): Step[] {
     for (const one of sent.split(', ').filter(Boolean)) teller.send(side, 0, labelOf(one));
     states[actor] = to;
   }
-  teller.remark('notice', 'the search stops here, and what is still on its way is drawn as lost');
+  teller.breakOff();
+  teller.remark('notice', 'the search stops here');
   return teller.steps;
 }
 

@@ -3,6 +3,7 @@ import type { Socket } from 'node:net';
 import { TLSSocket, type SecureContext } from 'node:tls';
 import { plainAddress } from './parser.js';
 import { formatReply, Refusal, type Reply } from './replies.js';
+import { serveTls } from './tls.js';
 
 const LONGEST_LINE = 8 * 1024;
 /** A client that sends ABOR as urgent data loses its last byte on the way. */
@@ -60,8 +61,7 @@ export class Control {
     const plain = this.#release();
     this.#unread = '';
     await this.reply(234, 'begin TLS');
-    if (!plain.destroyed)
-      this.#socket = this.#listenTo(new TLSSocket(plain, { isServer: true, secureContext }));
+    if (!plain.destroyed) this.#socket = this.#listenTo(serveTls(plain, secureContext));
   }
 
   /** Gives the connection up to carry data, unless the client has closed it already. */

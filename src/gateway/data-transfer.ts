@@ -10,6 +10,7 @@ import type { Control } from './control.js';
 import type { DataPort } from './data-port.js';
 import type { Limits } from './options.js';
 import { Refusal } from './replies.js';
+import { serveTls } from './tls.js';
 
 /** An ABOR, or the client's death, travels on another connection and may come just after the data's end. */
 const GRACE_MILLISECONDS = 25;
@@ -70,7 +71,7 @@ export class DataTransfer {
     await finished(output.end());
     const socket = await this.#open();
     await finished(socket.resume().end(), { readable: false });
-    socket.unref();
+    this.#raw?.unref();
   }
 
   /** It throws, and so nothing is published, unless the client closes the connection in good order. */
@@ -78,7 +79,7 @@ export class DataTransfer {
     const socket = await this.#open();
     yield* socket.iterator({ destroyOnReturn: false }) as AsyncIterable<Buffer>;
     // A reset that comes with the last data can pass for an end, but then even an empty write fails.
-    await promisify(socket.write.bind(socket))('');
+    if (!(socket instanceof TLSSocket)) await promisify(socket.write.bind(socket))('');
     this.#isReceived = true;
     socket.destroySoon();
     await sleep(GRACE_MILLISECONDS, undefined, { signal: this.signal });
@@ -118,10 +119,9 @@ export class DataTransfer {
   async #protect(raw: Socket): Promise<Socket> {
     const { secureContext, signal } = this;
     if (!secureContext || raw instanceof TLSSocket) return raw;
-    const socket = new TLSSocket(raw, { isServer: true, secureContext });
-    const giveUp = (): unknown => socket.destroy(new Error('closed during the handshake'));
-    await once(socket.on('error', () => undefined).on('end', giveUp), 'secure', { signal });
-    return socket.off('end', giveUp);
+    const socket = serveTls(raw, secureContext);
+    await once(socket, 'secure', { signal });
+    return socket;
   }
 
   #broke(): void {

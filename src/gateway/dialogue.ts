@@ -1,5 +1,6 @@
 /** Answers one client's commands, one at a time. */
 import { ACCESS_COMMANDS } from './commands/access.js';
+import { LISTING_COMMANDS } from './commands/listings.js';
 import { NAME_COMMANDS } from './commands/names.js';
 import { PARAMETER_COMMANDS } from './commands/parameters.js';
 import { TRANSFER_COMMANDS } from './commands/transfers.js';
@@ -11,7 +12,13 @@ const OPEN: Record<string, Handler> = {
   ...ACCESS_COMMANDS,
   HELP: () => [214, 'The commands are:', Object.keys(COMMANDS).sort().join(' '), 'End'],
 };
-const COMMANDS = { ...OPEN, ...PARAMETER_COMMANDS, ...NAME_COMMANDS, ...TRANSFER_COMMANDS };
+const COMMANDS = {
+  ...OPEN,
+  ...PARAMETER_COMMANDS,
+  ...NAME_COMMANDS,
+  ...TRANSFER_COMMANDS,
+  ...LISTING_COMMANDS,
+};
 /** RFC 775's names, which Windows still sends. */
 const OLD_NAMES: Record<string, string> = {
   XCUP: 'CDUP',

@@ -36,9 +36,15 @@ function codeFor({ code, reason, retryable }: NiftpError): number {
   return CODES[code] ?? (retryable ? 451 : 550);
 }
 
+/** The whole message also names the host's URL, and gives advice that is for the command line. */
+function reasonOf({ message, cause }: NiftpError): string {
+  const isWrapped = cause instanceof NiftpError && message.includes(cause.message);
+  return (isWrapped ? cause.message : message).replace(/; .*/s, '');
+}
+
 export function refusalFor(error: unknown): Refusal {
   if (error instanceof Refusal) return error;
-  if (error instanceof NiftpError) return new Refusal(codeFor(error), error.message);
+  if (error instanceof NiftpError) return new Refusal(codeFor(error), reasonOf(error));
   return new Refusal(451, 'something unexpected went wrong in the gateway');
 }
 

@@ -83,7 +83,7 @@ export class Session {
   }
 
   logOut(): void {
-    [this.login, this.user, this.directory] = [undefined, undefined, '/'];
+    [this.login, this.user, this.directory, this.offset] = [undefined, undefined, '/', 0];
     this.setPort(undefined);
   }
 

@@ -27,7 +27,8 @@ function drawStep({ kind, time, side, cell, sent, text }: Step): string[] {
     return [
       `${clock(time)} ${' '.repeat(9 + STATE)} ${kind === 'fault' ? '***' : '...'} ${text ?? ''}`,
     ];
-  const state = cell && cell.from !== cell.to ? cell.to : '';
+  // Level 0 enters a state of the same name as the one in which Level 1 has just ended.
+  const state = cell && cell.from !== cell.to && cell.event !== cell.to ? cell.to : '';
   const rows = sent.length > 0 ? sent : state ? [undefined] : [];
   return rows.map((arrow, index) => {
     const [p = '', q = ''] = index < rows.length - 1 ? [] : side === 'P' ? [state] : ['', state];

@@ -3,8 +3,11 @@ import { existsSync, readFileSync, utimesSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
+import { Readable } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
 import { connect as connectTls } from 'node:tls';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { withCrlf, withLf } from '../../src/gateway/line-ends.js';
 import { certificate } from '../support/certificate.js';
 import { niftp } from '../support/command.js';
 import { eventually, startQ } from '../support/daemon.js';
@@ -31,6 +34,8 @@ describe('files', () => {
     expect(await ftp.write('STOR a', 'x')).toMatch(/^554/);
     expect(await ftp.write('APPE a', '!')).toMatch(/^226/);
     expect(String(q.read('a'))).toBe('newer!');
+    await ftp.say('REST 7');
+    expect(await ftp.read('RETR a')).toMatch(/^554/);
   });
 
   test('TYPE A has CRLF on the line only', async () => {
@@ -40,6 +45,57 @@ describe('files', () => {
     expect(String(q.read('t'))).toBe('één\n\ntwo\n');
     expect(await ftp.read('RETR t')).toBe('één\r\n\r\ntwo\r\n');
     expect(await ftp.code('SIZE t')).toBe(504);
+    await ftp.write('STOR t', Buffer.from('caf\xe9\r\na\rb\r', 'latin1'));
+    expect(q.read('t').toString('latin1')).toBe('caf\xe9\na\rb\r');
+  });
+
+  test('a CRLF that two chunks share is converted once', async () => {
+    const chunks = ['a\r', '\nb\n'].map((text) => Buffer.from(text));
+    expect(String(await buffer(withLf(Readable.from(chunks))))).toBe('a\nb\n');
+    expect(chunks.map(withCrlf()).join('')).toBe('a\r\nb\r\n');
+  });
+
+  test('a name that nothing has is listed as a pattern', async () => {
+    const { ftp } = await setUp({
+      'd/a.txt': '',
+      'd/b.log': '',
+      'd/(c).txt': '',
+      'e/*': '',
+      'e/f': '',
+    });
+    expect(await ftp.read('NLST d/*.txt')).toBe('d/(c).txt\r\nd/a.txt\r\n');
+    expect(await ftp.read('NLST d/(c)*')).toBe('d/(c).txt\r\n');
+    expect(await ftp.read('NLST e/*')).toBe('e/*\r\n');
+    expect(await ftp.read('NLST d/*.c')).toMatch(/^550/);
+    expect(await ftp.read('NLST *a*a*a*a')).toMatch(/^501/);
+    expect(await ftp.say('STAT d/?.log')).toMatch(/^213-.*\r\n -rw.* b\.log\r\n213 End$/);
+  });
+
+  test("a refusal gives the reason, and not the host's URL or advice about options", async () => {
+    const { ftp } = await setUp();
+    expect(await ftp.write('STOR absent/a', '')).toMatch(/^550 [^:;]* no such directory$/);
+  });
+
+  test.each([
+    ['a close_notify', (data) => data.end(), 226],
+    ['a reset', (_, raw) => raw.resetAndDestroy(), 426],
+    ['a cut', (data) => data.destroy(), 426],
+  ])('an upload by TLS that ends in %s', async (_, end, code) => {
+    const [cert, key] = Object.values(certificate()).map((path) => readFileSync(path));
+    const { q, ftp: plain } = await setUp({ a: 'old' }, { tls: { cert, key } });
+    const secured = (socket) =>
+      connectTls({ socket, host: '127.0.0.1', ca: cert }).on('error', () => undefined);
+    await plain.say('AUTH TLS');
+    const ftp = talkOver(secured(plain.socket));
+    for (const line of ['USER anonymous', 'PASS x', 'TYPE I', 'PROT P']) await ftp.say(line);
+    const raw = await ftp.passive();
+    const data = secured(raw).resume();
+    expect(await ftp.code('STOR a')).toBe(150);
+    await new Promise((resolve) => data.write(noise(1_000_000), resolve));
+    end(data, raw);
+    expect(parseInt(await ftp.next())).toBe(code);
+    await q.server.close();
+    expect(q.read('a').length).toBe(code === 226 ? 1_000_000 : 3);
   });
 
   test('names are made, described, renamed and removed', async () => {

@@ -1,4 +1,5 @@
 /** The commands that need no login. */
+import { NiftpError } from '../../index.js';
 import { FACTS } from '../listing.js';
 import { goesBySsh, type Knowledge } from '../remote.js';
 import { Refusal, refusalFor, type Reply } from '../replies.js';
@@ -22,6 +23,8 @@ async function logIn(session: Session, password: string): Promise<Reply> {
     await remote.knowledge();
   } catch (error) {
     const { code, message } = refusalFor(error);
+    if (error instanceof NiftpError && error.code === 'NOT_FOUND')
+      throw new Refusal(421, "the host does not have the gateway's directory");
     const isOver = code < 500 || ++session.failedLogins >= MOST_FAILED_LOGINS;
     throw new Refusal(isOver ? 421 : 530, message);
   }
@@ -29,7 +32,8 @@ async function logIn(session: Session, password: string): Promise<Reply> {
   return [230, 'logged in'];
 }
 
-async function features(session: Session): Promise<Reply> {
+async function features(session: Session, argument: string): Promise<Reply> {
+  if (argument !== '') throw new Refusal(501, 'FEAT takes no argument');
   const { login = session.remoteFor(undefined), shared, facts } = session;
   // Only niftp tells an enquiry from a transfer well enough to refuse just the login.
   const knowledge = await login
@@ -39,7 +43,8 @@ async function features(session: Session): Promise<Reply> {
   const offered = [
     ...(shared.secureContext ? ['AUTH TLS', 'PBSZ', 'PROT'] : []),
     ...(knowledge === 'none' ? [] : ['MDTM', `MLST ${marked}`, 'SIZE', 'TVFS']),
-    ...['EPRT', 'EPSV', 'LPRT', 'LPSV', 'REST STREAM', 'SPSV', 'UTF8'],
+    ...(knowledge === 'none' || shared.call?.edition === 1980 ? [] : ['UTF8']),
+    ...['EPRT', 'EPSV', 'LPRT', 'LPSV', 'REST STREAM', 'SPSV'],
   ];
   return [211, 'Features:', ...offered.sort(), 'End'];
 }

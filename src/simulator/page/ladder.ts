@@ -31,7 +31,7 @@ export function drawLadder(
 }
 
 const classOf = (arrow: Arrow): string =>
-  lossOf(arrow)
+  lossOf(arrow) && !arrow.isOnItsWay
     ? 'lost'
     : arrow.bytes !== undefined
       ? 'data'
@@ -67,7 +67,7 @@ function drawArrows(steps: Step[], tops: number[]): Html[] {
     );
     drawn.add(arrow);
     lines.push(
-      markup`<line class="${classOf(arrow)}${!arrow.hasArrived && ' gone'}" data-steps=" ${step} ${arrivals.get(arrow)} " x1="${x1}%" y1="${y1}" x2="${x2}%" y2="${y2}"/>`,
+      markup`<line class="${classOf(arrow)}${!arrow.hasArrived && !arrow.isOnItsWay && ' gone'}" data-steps=" ${step} ${arrivals.get(arrow)} " x1="${x1}%" y1="${y1}" x2="${x2}%" y2="${y2}"/>`,
     );
   };
   steps.forEach(({ sent, got }, index) => {
@@ -126,7 +126,7 @@ const TERMS: [string, string][] = [
 ];
 
 export const KEY = markup`<details class="key" open><summary>How to read the ladder</summary>
-  <p>P makes the call, and Q answers it. Time runs down, a row to each step, with the seconds on the left. An arrow slants from where it is sent to where it is read, so two that cross were on the line together. A word beside an end is the state that it has just entered.</p>
+  <p>P makes the call, and Q answers it. Time runs down, a row to each step, with the seconds on the left where they are known. An arrow slants from where it is sent to where it is read, so two that cross were on the line together. A word beside an end is the state that it has just entered.</p>
   <ul>${(
     [
       ['command', 'a command'],

@@ -13,7 +13,7 @@ dt { color: var(--soft); } dd { margin: 0; }
 .facts { display: grid; grid-template-columns: repeat(auto-fit, minmax(19rem, 1fr)); gap: 1rem; }
 svg { overflow: visible; } svg text { fill: var(--soft); font-size: 12px; }
 .table { overflow-x: auto; } table { border-collapse: collapse; font-variant-numeric: tabular-nums; overflow-wrap: normal; }
-td, th { padding: .15rem .5rem; text-align: right; border-bottom: 1px solid var(--rule); } td:last-child { text-align: left; }
+td, th { padding: .15rem .5rem; text-align: right; border-bottom: 1px solid var(--rule); } td { white-space: nowrap; } td:last-child { text-align: left; }
 
 .plot { margin: 0; padding: 0 1.2rem 0 4.2rem; } .plot > svg { width: 100%; height: 13rem; margin: 1.2rem 0 2.4rem; }
 .plot line { stroke: var(--rule); } .plot line.fault { stroke: var(--red); stroke-dasharray: 4 3; }

@@ -55,21 +55,23 @@ export function labelOf({ label, bytes }: Arrow): string {
   return bytes === undefined ? label : plural(bytes, 'byte');
 }
 
-/** Empty for one that arrived whole. */
+/** What became of it, unless it arrived whole. */
 export function lossOf(arrow: Arrow): string {
   const { bytes = 0, arrivedBytes = 0 } = arrow;
   if (isWhole(arrow)) return '';
+  if (arrow.isOnItsWay) return 'still on its way';
   return arrivedBytes > 0 ? `${(bytes - arrivedBytes).toLocaleString('en-GB')} lost` : 'lost';
 }
 
 function sending(arrow: Arrow): string {
   const [pattern, words] = MEANINGS.find(([one]) => one.test(arrow.label)) ?? [];
   const meaning = words && `, which ${words.replace('#', pattern?.exec(arrow.label)?.[1] ?? '')}`;
-  const fate = isWhole(arrow)
-    ? ''
-    : arrow.hasArrived
-      ? ', though only some will arrive'
-      : ', but it will never arrive';
+  const fate =
+    isWhole(arrow) || arrow.isOnItsWay
+      ? ''
+      : arrow.hasArrived
+        ? ', though only some will arrive'
+        : ', but it will never arrive';
   return `${labelOf(arrow)}${arrow.bytes === undefined ? (meaning ?? '') : ' of data'}${fate}`;
 }
 

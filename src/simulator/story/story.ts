@@ -11,6 +11,8 @@ export interface Arrow {
   /** When the other end read the last that it got of it. */
   arrivedAt?: number | undefined;
   hasArrived: boolean;
+  /** The story stops before its fate is known. */
+  isOnItsWay?: boolean;
   bytes?: number;
   arrivedBytes?: number;
 }

@@ -57,6 +57,12 @@ export class Teller {
     this.#add({ kind, text });
   }
 
+  /** For a story that stops short. Only what was sent before a reset is known to be lost. */
+  breakOff(): void {
+    for (const { arrow, resets } of [...this.#ends.values()].flatMap(({ flying }) => flying))
+      arrow.isOnItsWay = !arrow.hasArrived && resets === this.#resets;
+  }
+
   /** The line resets. Each end then sees that in its own time. */
   reset(): void {
     this.#resets++;
