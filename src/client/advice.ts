@@ -72,7 +72,7 @@ function adviceFor(
 ): string | undefined {
   const { reason } = error;
   const code = (reason && STANDS_FOR[reason]) ?? error.code;
-  const { via, noisy, ca, password } = call.settings;
+  const { via, noisy, serial, ca, password } = call.settings;
   if (reason === 'has-arrived') return error.retryable && !isStream ? AGAIN : undefined;
   if (via && code === 'PROTOCOL_ERROR' && !call.hasHeardReply)
     return 'check that the --via command runs niftp serve --stdio, and prints nothing of its own';
@@ -80,7 +80,7 @@ function adviceFor(
     return 'make the login scripts there print nothing when they have no terminal';
   if (reason === 'stray-output') return 'check that it is a NIFTP host';
   if (reason === 'damage' && !isStream) return `${AGAIN}, with --noisy`;
-  if (noisy && code === 'TIMED_OUT' && !call.hasHeardReply)
+  if ((noisy || serial) && code === 'TIMED_OUT' && !call.hasHeardReply)
     return 'check the line and its speed, and that niftp is serving at its other end';
   if (error.isAdvised || (isUnnamed && code === 'NOT_FOUND')) return undefined;
   const particular = call.partner.adviceFor?.(error, call);

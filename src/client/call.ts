@@ -77,7 +77,7 @@ export class Call implements CallSoFar {
     this.stateDirectory = settings.stateDirectory;
     this.hasPort = !route.isCommand && settings.serial === undefined;
     this.partner = recognise(this.edition);
-    settings.signal?.addEventListener('abort', this.#interrupt);
+    settings.signal?.addEventListener('abort', this.breakOff);
   }
 
   /** Another call of the same command. */
@@ -143,7 +143,7 @@ export class Call implements CallSoFar {
     if (kind && channel && this.isOpen && this.settings.connection?.keep(kind, channel))
       this.#channel = undefined;
     await this.#hangUp(true);
-    this.settings.signal?.removeEventListener('abort', this.#interrupt);
+    this.settings.signal?.removeEventListener('abort', this.breakOff);
   }
 
   async #initiate(dialogue: Dialogue): Promise<Conclusion> {
@@ -226,5 +226,5 @@ export class Call implements CallSoFar {
   }
 
   /** The connection simply breaks, which is what lets every kind of Q keep its partial file. */
-  readonly #interrupt = (): void => this.#channel?.abort(interrupted());
+  readonly breakOff = (): void => this.#channel?.abort(interrupted());
 }

@@ -107,6 +107,8 @@ export class Queue {
   /** Follows the saving of an entry that has ended. One that failed keeps its files, for a retry. */
   async clearAway({ id, state }: Entry): Promise<void> {
     const { disk } = this.host;
+    // Whoever saved it may have been killed before the flush.
+    await disk.flushDirectory(join(this.directory, state === 'failed' ? 'failed' : 'done'));
     if (state !== 'failed') await disk.remove(this.#workOf(id));
     await disk.remove(this.#pathOf('waiting', id));
     await disk.flushDirectory(join(this.directory, 'waiting'));

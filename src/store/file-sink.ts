@@ -31,13 +31,16 @@ interface FileSinkSetting {
   record?: ((marks: SavedMark[], installation?: Installation) => Promise<void>) | undefined;
 }
 
-/** The system's "no such file" would read as a final word about the user's own. */
-export function explainLoss(error: unknown): never {
-  if (systemCode(error) !== 'ENOENT') throw error;
-  throw new NiftpError(
+export function takenOver(): NiftpError {
+  return new NiftpError(
     'UNAVAILABLE',
     'the partial file was taken over by another call, or removed',
   );
+}
+
+/** The system's "no such file" would read as a final word about the user's own. */
+export function explainLoss(error: unknown): never {
+  throw systemCode(error) === 'ENOENT' ? takenOver() : error;
 }
 
 export function digestMismatch(): NiftpError {

@@ -4,7 +4,7 @@ import { bestEffort, NiftpError, systemCode } from '../common/errors.js';
 import { BEGINNING, type Sink } from '../session/interfaces.js';
 import type { Destination } from './door.js';
 import { versionOf } from './facts.js';
-import { explainLoss, FileSink } from './file-sink.js';
+import { explainLoss, FileSink, takenOver } from './file-sink.js';
 import { using, type DiskFile, type Host } from './host.js';
 import {
   countIntact,
@@ -95,6 +95,8 @@ export class PartialFile {
     const partial = new PartialFile(host, holding, true);
     try {
       if (inherited) await partial.#load();
+      // If another call has taken it meanwhile, what seemed to be missing from it proves nothing.
+      if (inherited && !(await host.disk.facts(holding.path))) throw takenOver();
     } catch (error) {
       await holding.leave();
       explainLoss(error);

@@ -19,6 +19,8 @@ export interface StatePlace {
 export class StateNote {
   /** An earlier run of the command left it. */
   inherited = false;
+  /** The last write failed. */
+  isBehind = false;
 
   #holding: Holding | undefined;
   #isOnDisk = false;
@@ -53,6 +55,8 @@ export class StateNote {
     this.inherited = this.#isOnDisk = claimed.inherited;
     const entries = claimed.inherited ? await readNote(host, claimed.holding.path) : [];
     this.inherited = entries.length > 0;
+    // The earlier run may have been killed between writing the note and flushing its name.
+    if (this.inherited) await bestEffort(host.disk.flushDirectory(directory));
     return entries;
   }
 
@@ -98,7 +102,11 @@ export class StateNote {
     const holding = this.#holding;
     if (!holding) return this.#writing;
     return (this.#writing = this.#writing
-      .then(() => write(holding.path))
+      .then(async () => {
+        this.isBehind = true;
+        await write(holding.path);
+        this.isBehind = false;
+      })
       .catch((error: unknown) => this.#warn(toNiftpError(error).message)));
   }
 

@@ -35,6 +35,8 @@ test.each([
   [4806, 'the only job is one that another caller is taking'],
   [9297, 'so many tries that may have landed that not every order can be searched'],
   [19978, 'twelve appends to one file, which have too many orders to keep'],
+  [36989, 'a runner inherits a note whose name was never flushed, and the power fails'],
+  [72950, 'a full disk keeps P from noting a delivery, and then P crashes'],
   [1349, 'mail meets a full disk'],
 ])('seed %i: %s', async (seed) => expect((await runCrowd(seed)).violations).toEqual([]));
 

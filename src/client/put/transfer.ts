@@ -123,10 +123,7 @@ export class PutTransfer extends Transfer {
         turn.onAgreed();
         return acceptance;
       },
-      onComplete: async () => {
-        if (!isRepeatable(mode))
-          await note.save({ source: reading.fingerprint(), deliveredAs: this.name ?? '' });
-      },
+      onComplete: () => this.#noteDelivery(reading),
     });
     if (mark > 0 && intent !== 'arrived' && this.refusesResumption(exchange)) {
       if (this.#isInDoubt(turn)) throw lostTrack();
@@ -135,6 +132,15 @@ export class PutTransfer extends Transfer {
     }
     if (wasInBatch && exchange.error?.code === 'FILE_EXISTS') return this.#alreadyThere();
     return this.#weigh(exchange);
+  }
+
+  /** STOP lets Q forget the transfer, so none is sent while only Q could tell a rerun that it is done. */
+  async #noteDelivery(reading: Reading): Promise<void> {
+    if (isRepeatable(this.mode)) return;
+    const { call } = this;
+    const note = this.#note;
+    await note.save({ source: reading.fingerprint(), deliveredAs: this.name ?? '' });
+    if (note.isBehind && note.isOnDisk && call.partner.keepsReceipts) call.breakOff();
   }
 
   #alreadyThere(name = this.name): Verdict {
