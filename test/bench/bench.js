@@ -25,6 +25,7 @@ import {
   peakMemoryOf,
   relayed,
   run,
+  startListening,
   startNiftpDaemon,
   startRelay,
   startRsyncDaemon,
@@ -42,9 +43,9 @@ const { values, positionals } = parseArgs({
   allowPositionals: true,
 });
 const withZmodem = !values['no-lrzsz'];
-for (const program of ['rsync', ...(withZmodem ? ['sz'] : [])]) {
+for (const program of ['rsync', 'curl', ...(withZmodem ? ['sz'] : [])]) {
   if (isInstalled(program)) continue;
-  console.error(`The benchmark needs ${program}; on Debian: apt-get install rsync lrzsz`);
+  console.error(`The benchmark needs ${program}; on Debian: apt-get install rsync curl lrzsz`);
   process.exit(2);
 }
 
@@ -263,6 +264,23 @@ const PARTS = {
       plain: put(random),
     });
     judge('-z / plain', times['-z'] / times.plain, 1.1);
+  },
+
+  async gateway() {
+    const path = source('random', 1000 * MB);
+    const { child, url } = await startListening(niftp('gateway', q.url, '--listen', '127.0.0.1:0'));
+    const curl = (...args) => [[path], () => run(['curl', '-sS', ...args])];
+    const name = basename(path);
+    const times = await race('1 GB through the gateway', {
+      'curl upload': curl('-T', path, `${url}copies/`),
+      'niftp put': put([path]),
+      'curl download': curl('-o', join(copies, name), `${url}sources/${name}`),
+      'niftp get': get([path]),
+    });
+    judge('upload / put', times['curl upload'] / times['niftp put'], 2);
+    judge('download / get', times['curl download'] / times['niftp get'], 2);
+    judge("the gateway's memory, MB", peakMemory(child) / MB, 150, { digits: 0 });
+    child.kill();
   },
 
   async editions() {

@@ -64,12 +64,14 @@ export async function peakMemoryOf(command, options = {}) {
   return peak;
 }
 
-export async function startNiftpDaemon(directory, ...options) {
-  const command = niftp('serve', directory, '--write', '--listen', '127.0.0.1:0', ...options);
+export async function startListening(command) {
   const child = launch(command, { stdio: ['ignore', 'pipe', 'ignore'] });
   const [line] = await once(child.stdout, 'data');
-  return { child, url: /niftp:\S+/.exec(String(line))[0] };
+  return { child, url: /\w+:\/\/\S+/.exec(String(line))[0] };
 }
+
+export const startNiftpDaemon = (directory, ...options) =>
+  startListening(niftp('serve', directory, '--write', '--listen', '127.0.0.1:0', ...options));
 
 const IN_CONTAINER = ['unshare', '--pid', '--fork', '--kill-child', '--mount-proc'];
 

@@ -84,7 +84,7 @@ describe('a capture', async () => {
     ['a mark out of turn', '82 01 00  00 40 00  00 41 02', /^6 .*mark 1 was due/],
     ['an undefined status', '82 01 00  00 40 00  00 43 77', /^6 .*status/],
   ])('is marked where it has %s', async (_, script, fault) => {
-    const marked = await decoded(bytes(script)).filter((line) => line.includes('MALFORMED'));
+    const marked = (await decoded(bytes(script))).filter((line) => line.includes('MALFORMED'));
     expect(marked).toEqual([expect.stringMatching(fault)]);
   });
 

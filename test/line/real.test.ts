@@ -1,6 +1,6 @@
 /** The line layer over real sockets, commands and terminals. */
 import { execFileSync, spawn, spawnSync } from 'node:child_process';
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { put, putMany, serve, type Notice } from '../../src/index.js';
@@ -92,12 +92,16 @@ describe.runIf(spawnSync('socat', ['-V']).status === 0)('a pair of terminals', (
   /** Both are left in the mode that edits lines, apart from the echo, which would go round for ever. */
   async function cable() {
     const [near, far] = ['near', 'far'].map((name) => join(scratch(), name));
-    const socat = spawn(
-      'socat',
-      [near, far].map((path) => `pty,echo=0,link=${path}`),
-    );
+    const socat = spawn('socat', [
+      '-d',
+      '-d',
+      ...[near, far].map((path) => `pty,echo=0,link=${path}`),
+    ]);
     onTestFinished(() => void socat.kill());
-    await eventually(() => expect([near, far].every(existsSync)).toBe(true));
+    // Until then it may still be setting the terminals' modes, over those that niftp sets.
+    let said = '';
+    socat.stderr.on('data', (text) => (said += text));
+    await eventually(() => expect(said).toContain('starting data transfer loop'));
     return { near, far };
   }
 

@@ -16,7 +16,10 @@ const scenario = (given: Given) =>
   makeScenario({ timeout: TIMEOUT, retries: 0, file: { size: 20_000 }, ...given });
 
 const newWorld = (given: Given) =>
-  new World(scenario(given), new Random(1), { onTrace: () => {}, onProgress: () => {} });
+  new World(scenario(given), new Random(1), {
+    observe: () => ({ trace() {}, onCell() {}, onData() {} }),
+    onProgress() {},
+  });
 
 /** Gives the command once. */
 async function run(world: World) {

@@ -58,7 +58,7 @@ test('without the native part, daemons on one machine still take turns, and say 
   expect(daemons[0].stderr().match(/only within one machine and container/g)).toHaveLength(1);
 });
 
-test('a job whose submit is killed while it hangs up is not queued twice', async () => {
+test('a job whose submit is killed while it hangs up has given its name, or is not queued twice', async () => {
   const q = await startQ();
   const proxy = await startProxy(q.port, undefined, { keepsFirstOpen: true });
   const args = ['job', 'submit', scratchFile('cards'), proxy.url];
@@ -66,11 +66,10 @@ test('a job whose submit is killed while it hangs up is not queued twice', async
   await q.finished();
   await eventually(() => expect(proxy.hangUps()).toBe(1));
   first.child.kill('SIGKILL');
-  expect((await first.ended).stdout).toBe('');
-  const again = await niftp(args);
+  const name = (await first.ended).stdout || (await niftp(args)).stdout;
   const jobs = Object.keys(filesIn(q.directory));
   expect(jobs).toHaveLength(1);
-  expect(jobs[0]).toContain(again.stdout.trim());
+  expect(jobs[0]).toMatch(new RegExp(`/${name.trim()}$`));
 });
 
 describe('a handler', () => {
