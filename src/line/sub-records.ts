@@ -10,7 +10,7 @@ const UP_TO_LF = 0x40;
 /** Comes before a header that is itself one of these two. */
 const LITERAL = 0xc0;
 
-export function bodyLength(header: number): number {
+function bodyLength(header: number): number {
   if (header === 0) return 2;
   return header & 0x40 ? 1 : header & 0x3f;
 }

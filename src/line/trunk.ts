@@ -156,7 +156,7 @@ export class Trunk {
   }
 }
 
-export async function hangUpWithBeacon(link: Link, clock: Clock): Promise<void> {
+async function hangUpWithBeacon(link: Link, clock: Clock): Promise<void> {
   void link.write(BEACON);
   link.end();
   const cancel = clock.after(LINGER, () => link.destroy());

@@ -5,11 +5,11 @@ import { NiftpError, usage } from '../common/errors.js';
 const ADDRESS = /^[\w][\w.!#$&'*+=?^{}~-]*(%[\w.-]+)*(@[\w.-]+)?$/;
 const LONGEST_ADDRESS = 254;
 
-export function isAddress(text: string): boolean {
+function isAddress(text: string): boolean {
   return text.length <= LONGEST_ADDRESS && ADDRESS.test(text);
 }
 
-export function reversed(domain: string): string {
+function reversed(domain: string): string {
   return domain.split('.').reverse().join('.');
 }
 

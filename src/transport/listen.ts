@@ -127,7 +127,7 @@ async function makeTlsServer(endpoint: Endpoint, options: ListenOptions): Promis
   return { server, callers };
 }
 
-export function asPair<T>(useCertificate: () => T): T {
+function asPair<T>(useCertificate: () => T): T {
   try {
     return useCertificate();
   } catch (cause) {
