@@ -94,7 +94,7 @@ export class OfferingLink implements Link {
       const isOdd = !awaitsBeacon && head.length >= 2 && !FRAMES_FOLLOW.includes(head);
       const reading = link.read();
       const chunk = await (isOdd ? this.#soon(reading, head) : reading);
-      if (chunk instanceof Uint8Array) head = Buffer.concat([head.subarray(-LONGEST_LOOK), chunk]);
+      if (chunk instanceof Uint8Array) head = Buffer.concat([...shortened(head), chunk]);
       else if (!isOdd) return goBare(chunk);
       else {
         this.#refuseOdd(head);
@@ -140,6 +140,11 @@ export class OfferingLink implements Link {
     if (channels) this.#link = channels.begin();
     onAnswer(channels ?? 'checked');
   }
+}
+
+/** Its start stays, or any later stretch of junk could pass for the start of a reply. */
+function shortened(head: Buffer): Buffer[] {
+  return [head.subarray(0, 2), head.subarray(Math.max(2, head.length - LONGEST_LOOK))];
 }
 
 /** RPOS and RNEG are commands 2 and 3, after the header of a sub-record that is not compressed. */

@@ -87,7 +87,8 @@ export class Switchboard {
       const chunk = await this.line.read();
       if (chunk === undefined) return;
       if (chunk === 'reset' || this.#isFinished) continue;
-      const before = clock.now() - since >= QUIET ? EMPTY : this.#burst;
+      if (clock.now() - since >= QUIET) [this.#burst, this.#reader.stray] = [EMPTY, 0];
+      const before = this.#burst;
       const isShort = before && before.length < LONGEST_OPENING;
       this.#burst = isShort ? Buffer.concat([before, chunk]) : undefined;
       await this.#route(chunk);
@@ -112,7 +113,8 @@ export class Switchboard {
     for (const packet of this.#reader.read(bytes, () => this.#lastCall ?? 0)) this.#receive(packet);
     if (this.#current instanceof RepairedLink) this.#current.flush();
     if (!this.#current && this.setting.isFarewell?.(Buffer.from(chunk))) this.#finish();
-    if ((this.#burst?.length ?? 0) >= SHORTEST_JUNK)
+    // It may be the SFT of a caller who came too soon after the last.
+    if (this.#reader.stray >= SHORTEST_JUNK)
       this.#cancelBeacon = this.setting.clock.after(2 * QUIET, () => void this.line.write(BEACON));
   }
 

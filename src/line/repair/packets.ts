@@ -37,6 +37,8 @@ export function encodePacket(call: number, ...parts: Uint8Array[]): Buffer {
 }
 
 export class PacketReader {
+  /** How many bytes have come since the last intact packet. */
+  stray = 0;
   readonly #body = Buffer.allocUnsafe(LONGEST_PACKET);
   #length = 0;
   #isEscaped = false;
@@ -44,10 +46,12 @@ export class PacketReader {
   /** The intact packets, without their CRC, of whichever call `callNow` gives. */
   *read(bytes: Uint8Array, callNow: () => number): Generator<Buffer> {
     for (const byte of bytes) {
+      this.stray++;
       // A modem or a terminal server may put these in at any point.
       if (byte === XON || byte === XOFF) continue;
       if (byte === FLAG) {
         const packet = this.#finish(callNow());
+        if (packet) this.stray = 0;
         if (packet) yield packet;
       } else if (byte !== ESCAPE) {
         // What overflows is not stored, and its length then condemns the packet.
