@@ -1,6 +1,6 @@
-/** Builds the command as one file, and its man page. */
+/** Builds the command as one file, with its launcher, its bytecode and its man page. */
 import { execFileSync } from 'node:child_process';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
 
 /** Every transfer needs these, and finding their files would add a sixth to its start. */
@@ -11,9 +11,12 @@ const licences = BUILT_IN.map(
   (name) => `/*! ${name}\n\n${readFileSync(`node_modules/${name}/LICENSE`, 'utf8')}*/`,
 );
 
+// V8 would take old bytecode for any source of the same length.
+rmSync('dist/command.cache', { force: true });
+
 await build({
   entryPoints: ['src/cli/main.ts'],
-  outfile: 'dist/niftp.cjs',
+  outfile: 'dist/command.js',
   bundle: true,
   platform: 'node',
   external: Object.keys(dependencies).filter((name) => !BUILT_IN.includes(name)),
@@ -23,8 +26,23 @@ await build({
   supported: { 'dynamic-import': false },
   minifyWhitespace: true,
   define: { PACKAGE_VERSION: JSON.stringify(version) },
-  footer: { js: licences.join('\n') },
+  banner: { js: '(function (require) {' },
+  footer: { js: `})\n${licences.join('\n')}` },
   logLevel: 'warning',
 });
+
+await build({
+  entryPoints: ['src/cli/launch.ts'],
+  outfile: 'dist/niftp.cjs',
+  format: 'cjs',
+  platform: 'node',
+  logLevel: 'warning',
+});
+
+// Only what has run has bytecode, and a simulation runs most of a transfer without touching anything.
+const REHEARSAL = `
+  const { script } = require('./dist/niftp.cjs');
+  process.on('exit', () => fs.writeFileSync('dist/command.cache', script.createCachedData()));`;
+execFileSync(process.execPath, ['-e', REHEARSAL, 'simulate', '--seed', '1']);
 
 writeFileSync('dist/niftp.1', execFileSync(process.execPath, ['dist/niftp.cjs', 'man-page']));

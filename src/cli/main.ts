@@ -1,4 +1,3 @@
-#!/usr/bin/env node
 import { Command, CommanderError } from 'commander';
 import { systemCode } from '../common/errors.js';
 import { printable } from '../common/format.js';

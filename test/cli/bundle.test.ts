@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { MAIN, niftp } from '../support/command.js';
+import { niftp } from '../support/command.js';
 import { ROOT } from '../support/files.js';
 
 const read = (...path: string[]) => readFileSync(join(ROOT, ...path), 'utf8');
@@ -12,7 +12,7 @@ test("the command knows its package's version", async () => {
 });
 
 test('each dependency is either loaded from outside the command, or in it with its licence', () => {
-  const bundle = readFileSync(MAIN, 'utf8');
+  const bundle = read('dist/command.js');
   const { dependencies } = JSON.parse(read('package.json'));
   const inside = Object.keys(dependencies).filter((name) => !bundle.includes(`require("${name}`));
   expect(inside).toEqual(['binary-parser', 'commander', 'xstate']);
