@@ -85,6 +85,7 @@ async function run(url: string, flags: Flags): Promise<void> {
     );
   if (!flags.requireTls && !listen.every(isPrivate))
     warn('warning: clients may send their passwords in clear; --require-tls would prevent it');
+  (await import('./engine.js')).collectSooner();
   const [{ startGateway }, { openLog }, { optionsIn }] = await Promise.all([
     import('../gateway/server.js'),
     import('../daemon/listen/log.js'),

@@ -1,4 +1,4 @@
-import { EMPTY } from '../common/bytes.js';
+import { BufferPool, EMPTY } from '../common/bytes.js';
 import { NiftpError } from '../common/errors.js';
 
 /** A place in the content, with the byte before it. */
@@ -53,11 +53,14 @@ export function streamSource(stream: AsyncIterable<Uint8Array | string>): Source
   };
 }
 
+/** The size in which pipes and sockets are read. A copy outlives V8's quick collections, so it is reused. */
+const copies = new BufferPool(64 * 1024);
+
 /** Makes a forward-only source restartable, by keeping what has not yet been acknowledged. */
 export class ReplaySource implements Source {
   readonly size = undefined;
   readonly #source: Source;
-  readonly #chunks: { start: number; bytes: Uint8Array }[] = [];
+  readonly #chunks: { start: number; bytes: Uint8Array; buffer: Buffer }[] = [];
   #end = 0;
   #ended = false;
   // A read can outlive its connection, so the next connection joins it.
@@ -82,14 +85,20 @@ export class ReplaySource implements Source {
 
   release(position: number): void {
     const kept = this.#chunks.findIndex(({ start, bytes }) => start + bytes.length > position);
-    this.#chunks.splice(0, kept < 0 ? this.#chunks.length : kept);
+    for (const { buffer } of this.#chunks.splice(0, kept < 0 ? Infinity : kept))
+      copies.give(buffer);
   }
 
   async #readMore(): Promise<void> {
-    const bytes = Buffer.from(await this.#source.read(this.#end));
-    this.#chunks.push({ start: this.#end, bytes });
-    this.#end += bytes.length;
-    this.#ended = bytes.length === 0;
+    const fresh = await this.#source.read(this.#end);
+    for (let at = 0; at < fresh.length; at += copies.size) {
+      const piece = fresh.subarray(at, at + copies.size);
+      const buffer = copies.take(piece.length);
+      buffer.set(piece);
+      this.#chunks.push({ start: this.#end, bytes: buffer.subarray(0, piece.length), buffer });
+      this.#end += piece.length;
+    }
+    this.#ended = fresh.length === 0;
     this.#reading = undefined;
   }
 }

@@ -121,7 +121,7 @@ class Channel implements Link {
     if (kind === Kind.data) {
       if (this.#theirCredit <= 0) throw brokenRule('data beyond its credit');
       this.#theirCredit -= payload.length;
-      this.inbox.add(Buffer.from(payload));
+      this.inbox.add(payload);
     } else if (kind === Kind.credit && payload.length === 4) {
       this.#ourCredit += payload.readUInt32BE();
       this.#onCredit?.();

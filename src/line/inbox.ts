@@ -1,23 +1,38 @@
+import { BufferPool } from '../common/bytes.js';
 import type { NiftpError } from '../common/errors.js';
+import { LONGEST_PAYLOAD } from './frames.js';
+
+const buffers = new BufferPool(2 * LONGEST_PAYLOAD);
+const SHORTEST_FOLLOWER = 4096;
+
+interface Piece {
+  buffer: Buffer;
+  length: number;
+}
 
 /** What has arrived for one reader. */
 export class Inbox {
-  readonly #chunks: Uint8Array[] = [];
+  readonly #pieces: Piece[] = [];
+  #taken: Piece | undefined;
   #ending: { error?: NiftpError | undefined } | undefined;
   #wake: (() => void) | undefined;
 
   get isEmpty(): boolean {
-    return this.#chunks.length === 0;
+    return this.#pieces.length === 0;
   }
 
-  /** The chunk must be the inbox's to keep. */
+  /** Takes a copy. */
   add(chunk: Uint8Array): void {
     if (this.#ending) return;
-    const last = this.#chunks.at(-1);
-    // Many tiny chunks would cost far more memory than their bytes.
-    if (last && last.length + chunk.length < 1024)
-      this.#chunks[this.#chunks.length - 1] = Buffer.concat([last, chunk]);
-    else this.#chunks.push(chunk);
+    let last = this.#pieces.at(-1);
+    if (!last || last.length + chunk.length > last.buffer.length) {
+      // Many tiny pieces would cost far more memory than their bytes.
+      const needed = Math.max(chunk.length, last ? SHORTEST_FOLLOWER : 0);
+      const buffer = needed > buffers.size ? Buffer.allocUnsafe(needed) : buffers.take(needed);
+      this.#pieces.push((last = { buffer, length: 0 }));
+    }
+    last.buffer.set(chunk, last.length);
+    last.length += chunk.length;
     this.#wake?.();
   }
 
@@ -27,11 +42,14 @@ export class Inbox {
     this.#wake?.();
   }
 
-  /** All that has arrived, as one chunk; undefined at the end. */
+  /** The next bytes, which last until the next take; undefined at the end. */
   async take(): Promise<Uint8Array | undefined> {
+    if (this.#taken) buffers.give(this.#taken.buffer);
+    this.#taken = undefined;
     while (this.isEmpty && !this.#ending)
       await new Promise<void>((resolve) => (this.#wake = resolve));
     if (this.isEmpty && this.#ending?.error) throw this.#ending.error;
-    return this.#chunks.length > 1 ? Buffer.concat(this.#chunks.splice(0)) : this.#chunks.pop();
+    this.#taken = this.#pieces.shift();
+    return this.#taken?.buffer.subarray(0, this.#taken.length);
   }
 }

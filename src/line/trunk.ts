@@ -20,7 +20,9 @@ const FILLER_DELAY = 700;
 /** How long a beacon is given to be read, since closing on unread input can destroy it. */
 const LINGER = 2000;
 
-const buffers = new BufferPool(BLOCK_SIZE + BLOCK_SIZE / 4);
+/** For a file's blocks, and for the pieces in which streams and channels come. */
+const largeBuffers = new BufferPool(BLOCK_SIZE + BLOCK_SIZE / 4);
+const smallBuffers = new BufferPool(BLOCK_SIZE / 4);
 
 export interface TrunkSetting {
   /** The CRC of the SFT that offered the layer. */
@@ -63,6 +65,7 @@ export class Trunk {
   async sendData(channel: number, data: Uint8Array): Promise<void> {
     if (this.#isOver) return;
     const room = data.length + Math.ceil(data.length / (FIRST_PAYLOAD - 64)) * FRAME_OVERHEAD;
+    const buffers = room > smallBuffers.size ? largeBuffers : smallBuffers;
     const buffer = room > buffers.size ? Buffer.allocUnsafeSlow(room) : buffers.take(room);
     let length = 0;
     for (let rest = asBuffer(data); rest.length > 0;) {
