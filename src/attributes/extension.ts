@@ -25,7 +25,7 @@ export interface Extension {
   bytes?: boolean | undefined;
   /** A listing should give sizes and times. */
   long?: boolean | undefined;
-  /** In place of a listing, P asks for a whole tree, or for the state of its jobs. Q says it back. */
+  /** The content is a whole tree's listing, the state of P's jobs, or a bundle. Q says it back. */
   ask?: string | undefined;
   /** In place of a transfer, P asks for this operation on the name. */
   do?: string | undefined;

@@ -18,7 +18,9 @@ export interface TreeEntry {
   isUnread?: boolean | undefined;
 }
 
-const escaped = (text: string): string => text.replace(/[^ -$&-~]+/gu, percentEscaped);
+export function escapedName(name: string): string {
+  return name.replace(/[^ -$&-~]+/gu, percentEscaped);
+}
 
 export function treeLine({
   name,
@@ -29,7 +31,7 @@ export function treeLine({
   target = '',
   isUnread,
 }: TreeEntry): string {
-  return `${isUnread ? 'u' : kind[0]}\t${bits}\t${size}\t${time}\t${escaped(name)}\t${escaped(target)}\n`;
+  return `${isUnread ? 'u' : kind[0]}\t${bits}\t${size}\t${time}\t${escapedName(name)}\t${escapedName(target)}\n`;
 }
 
 /** Undefined if the line makes no sense. */

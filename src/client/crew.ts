@@ -3,8 +3,11 @@ import { setMaxListeners } from 'node:events';
 import { NiftpError } from '../common/errors.js';
 import { plural } from '../common/format.js';
 import type { Call } from './call.js';
+import { isSlow } from './settings.js';
 
 export interface Chore {
+  /** How many it is for, if not one. */
+  files?: number;
   /** Of the file, as far as it is known. */
   size(): number;
   /** It can be begun again on another call. A stream cannot. */
@@ -19,6 +22,8 @@ const FILES_PER_CONNECTION = 32;
 const MOST_CONNECTIONS = 32;
 /** On a slow line, more would only leave more half done at a break. */
 const CHANNELS_WITH_REPAIR = 8;
+/** A bundle keeps many files open at the receiver. */
+const CHANNELS_WITH_BUNDLES = 48;
 /** A transfer's buffers grow with its file, up to about this. */
 const HEAVIEST = 1024 * 1024;
 const MOST_WEIGHT = 8 * HEAVIEST;
@@ -57,6 +62,7 @@ export class Crew {
   readonly #failures: unknown[] = [];
   readonly #extras = new Set<Promise<void>>();
   #unfinished: number;
+  readonly #hasBundles: boolean;
   /** The shared connection for which the extra calls were last made up, or true for their own. */
   #staffedFor: unknown;
   #weight = 0;
@@ -72,10 +78,17 @@ export class Crew {
   ) {
     const { control, onTrace, onCapture } = first.settings;
     this.#waiting = chores.toReversed();
-    this.#unfinished = chores.length;
+    this.#unfinished = chores.reduce((sum, { files = 1 }) => sum + files, 0);
+    this.#hasBundles = this.#unfinished > chores.length;
     if (control || onTrace || onCapture) this.connections ??= 1;
-    if (chores.length > 1) askForChannels(first, connections);
+    if (this.#unfinished > 1) askForChannels(first, connections);
     first.onAccepted = () => this.#staff();
+  }
+
+  /** For what a chore in hand has left undone. */
+  add(chore: Chore): void {
+    this.#waiting.push(chore);
+    this.#unfinished += chore.files ?? 1;
   }
 
   /** Ends the work once the files in hand are done. */
@@ -113,7 +126,7 @@ export class Crew {
     try {
       for (let chore; this.#failures.length === 0 && (chore = this.#waiting.pop());) {
         if (await this.#do(chore, call)) {
-          this.#unfinished--;
+          this.#unfinished -= chore.files ?? 1;
           if (call === this.first) this.#staff();
           continue;
         }
@@ -173,12 +186,16 @@ export class Crew {
   }
 
   #callsWanted(channels: number | undefined): number {
-    const { serial, noisy, limitRate } = this.first.settings;
-    const isSlow = noisy || serial !== undefined || limitRate !== undefined;
+    const { settings, route } = this.first;
+    const isLineSlow = isSlow(settings);
+    const onQuickLine = this.#hasBundles ? CHANNELS_WITH_BUNDLES : Infinity;
     if (channels)
-      return Math.min(channels, this.connections ?? (isSlow ? CHANNELS_WITH_REPAIR : Infinity));
-    if (serial !== undefined) return 1;
+      return Math.min(
+        channels,
+        this.connections ?? (isLineSlow ? CHANNELS_WITH_REPAIR : onQuickLine),
+      );
+    if (settings.serial !== undefined) return 1;
     const usual = Math.min(Math.ceil(this.#unfinished / FILES_PER_CONNECTION), MOST_CONNECTIONS);
-    return this.connections ?? (this.first.route.isCommand || isSlow ? 1 : usual);
+    return this.connections ?? (route.isCommand || isLineSlow ? 1 : usual);
   }
 }

@@ -41,7 +41,7 @@ export function settingsFrom(options: AnyOptions & Implied): Settings {
   // Asking for a parity is asking for real IA5.
   const isPlainText = code === 'ia5' && parity === 'any';
   const utf8 = isPlainText && edition.hasPrivateCode && options.specialOptions === undefined;
-  const isSlow = options.noisy || options.serial !== undefined;
+  const isBadLine = options.noisy || options.serial !== undefined;
   return {
     ...options,
     edition,
@@ -51,7 +51,8 @@ export function settingsFrom(options: AnyOptions & Implied): Settings {
     content: { code, parity, layout, recordSize, mapping: { bits: wordSize, aligned }, utf8 },
     isText: wantsText(options),
     codePage: options.codePage ?? DEFAULT_CODE_PAGE,
-    markSpacing: options.markSpacing ?? (isSlow && !edition.markSpacing ? SLOW_SPACING : undefined),
+    markSpacing:
+      options.markSpacing ?? (isBadLine && !edition.markSpacing ? SLOW_SPACING : undefined),
     window: options.window ?? LARGEST_WINDOW,
     facilities: facilitiesOf(edition, options),
     verify: options.verify ?? false,
@@ -74,6 +75,14 @@ export function usualStateDirectory(): string {
   const { XDG_STATE_HOME = '' } = process.env;
   const top = isAbsolute(XDG_STATE_HOME) ? XDG_STATE_HOME : join(homedir(), '.local', 'state');
   return join(top, 'niftp');
+}
+
+export function isSlow({
+  noisy,
+  serial,
+  limitRate,
+}: Pick<Settings, 'noisy' | 'serial' | 'limitRate'>): boolean {
+  return Boolean(noisy) || serial !== undefined || limitRate !== undefined;
 }
 
 /** The part of a file's time and permissions that its copy is to have. */

@@ -34,6 +34,13 @@ export interface Request {
 /** Like a request, but it may be for an operation, which has no mode of access. */
 export type Asking = Omit<Request, 'mode'>;
 
+/** One of the files in a bundle. */
+export interface Carried {
+  file: string;
+  bytes: number;
+  error: NiftpError | undefined;
+}
+
 /** A request that Q can meet. */
 export interface Plan {
   terms: Terms;
@@ -42,6 +49,8 @@ export interface Plan {
   recode?: ((terms: Terms) => Promise<Work>) | undefined;
   /** The name of the file or job, for the log. */
   file: string;
+  /** Of a bundle, as far as they are known by its end. The log has these in its place. */
+  members?: Carried[];
   conclude?(closing: Closing): Promise<void>;
 }
 

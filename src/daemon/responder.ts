@@ -1,6 +1,5 @@
 import { Answer } from '../attributes/answer.js';
 import type { Edition } from '../attributes/edition.js';
-import { joinPieces } from '../attributes/long-names.js';
 import { isGive, isJob, modeNumbered, MODES, type Mode } from '../attributes/modes.js';
 import { Attribute, equal, kilobytes, numberIn } from '../attributes/table.js';
 import { messagesIn, TermsError } from '../attributes/verdict.js';
@@ -13,7 +12,7 @@ import type { Decision, Ending, Responder } from '../session/q.js';
 import { Filestore } from '../store/filestore.js';
 import type { Parameter } from '../wire/level0.js';
 import { planGive } from './give/plan.js';
-import { answerOperation } from './operate/operate.js';
+import { answerOperation, reportOperation } from './operate/operate.js';
 import { readSft, recognise } from './partners/recognise.js';
 import { nameOf, settleBasics, type Asking, type Plan } from './request.js';
 import type { Caller } from './activities.js';
@@ -57,7 +56,10 @@ export class SiteResponder implements Responder {
         await cleanups.run();
         // A job has come, or one that was being taken may be free again.
         if (plan.isJob) this.site.onSpooled?.();
-        record(error ? 'failed' : 'complete', error, plan.file);
+        const whole = { file: plan.file, bytes: meter.moved, error };
+        const isItemised = plan.members && (plan.members.length > 0 || !error);
+        for (const one of isItemised ? (plan.members ?? []) : [whole])
+          record(one.error ? 'failed' : 'complete', one);
         return error;
       };
       const { terms, work, recode } = plan;
@@ -66,7 +68,7 @@ export class SiteResponder implements Responder {
       await cleanups.run();
       const error = toNiftpError(thrown);
       const state = edition.stateFor(error, 'rejected');
-      record('refused', error.with({ state }), nameOf(answer));
+      record('refused', { file: nameOf(answer), bytes: 0, error: error.with({ state }) });
       return { refusal: error };
     }
   }
@@ -90,19 +92,16 @@ export class SiteResponder implements Responder {
     let decision: Decision;
     try {
       if (caller.refusal) throw caller.refusal;
-      decision = await answerOperation(await this.#admit(asked, said.do !== 'look'));
+      const asking = await this.#admit(asked, said.do !== 'look');
+      decision = await answerOperation(asking, nameOf(answer) ?? '');
     } catch (thrown) {
       decision = { refusal: toNiftpError(thrown) };
     }
-    site.report({
-      type: 'operation',
-      caller: caller.address,
-      user: answer.given(Attribute.username),
-      operation: said.do ?? '',
-      file: nameOf(answer),
-      to: joinPieces(answer.parameters, Attribute.secondName),
-      error: 'refusal' in decision ? decision.refusal : undefined,
-    });
+    reportOperation(
+      { site, caller, answer, said },
+      nameOf(answer),
+      'refusal' in decision ? decision.refusal : undefined,
+    );
     return decision;
   }
 
@@ -146,13 +145,12 @@ export class SiteResponder implements Responder {
     meter: Meter,
   ): (
     outcome: TransferRecord['outcome'],
-    error: NiftpError | undefined,
-    file: string | undefined,
+    what: Pick<TransferRecord, 'file' | 'bytes' | 'error'>,
   ) => void {
     const { site, caller } = this;
     const { edition, parameters } = answer;
     const started = site.host.clock.now();
-    return (outcome, error, file) => {
+    return (outcome, { file, bytes, error }) => {
       site.report({
         type: 'transfer',
         caller: caller.address,
@@ -162,8 +160,8 @@ export class SiteResponder implements Responder {
         mode: modeNumbered((numberIn(parameters, Attribute.mode) ?? 0) & ~edition.resumeBit),
         file,
         transferId: numberIn(parameters, Attribute.transferId) ?? 0,
-        bytes: meter.moved,
-        resent: meter.resent,
+        bytes,
+        resent: bytes === meter.moved ? meter.resent : 0,
         seconds: (site.host.clock.now() - started) / 1000,
         outcome,
         ...(!numberIn(parameters, Attribute.mode) && { isProbe: true }),

@@ -4,7 +4,7 @@ import { promisify } from 'node:util';
 import { bestEffort, succeeds, unless } from '../common/errors.js';
 import { nameOfBytes } from '../common/names.js';
 import type { Clock } from '../session/interfaces.js';
-import { promptly } from './blocking.js';
+import { blocking, mayBlock, promptly } from './blocking.js';
 import type { Disk, Host, Stamp } from './host.js';
 import { inherit } from './inheritance.js';
 import { factsOf, RealFile } from './real-file.js';
@@ -66,11 +66,13 @@ function flushDirectory(path: string): Promise<void> {
   return flushes ? (flushes.next ??= flushes.running.then(start, start)) : start();
 }
 
-async function listNow(directory: string): Promise<string[]> {
-  const names = await fs.promises.readdir(systemPath(directory));
+async function listNow(directory: string, isShort = false): Promise<string[]> {
+  const path = systemPath(directory);
+  const names =
+    isShort && mayBlock() ? blocking(() => fs.readdirSync(path)) : await fs.promises.readdir(path);
   // Node puts U+FFFD for what is not UTF-8. A buffer for every name would cost far more.
   if (!names.some((name) => name.includes('\ufffd'))) return names;
-  return (await fs.promises.readdir(systemPath(directory), 'buffer')).map(nameOfBytes);
+  return (await fs.promises.readdir(path, 'buffer')).map(nameOfBytes);
 }
 
 /** In bytes, which is some thousands of names. */
@@ -80,7 +82,7 @@ const awaitedListings = new Map<string, Promise<string[]>>();
 
 /** Large directories are read one at a time, or they would take every thread. Those who wait share. */
 async function list(directory: string): Promise<string[]> {
-  if (fs.statSync(systemPath(directory)).size < LARGE_DIRECTORY) return listNow(directory);
+  if (fs.statSync(systemPath(directory)).size < LARGE_DIRECTORY) return listNow(directory, true);
   const start = (): Promise<string[]> => {
     awaitedListings.delete(directory);
     return listNow(directory);

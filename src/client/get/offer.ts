@@ -42,7 +42,7 @@ function selectorParameter({ attribute, operator, value }: Selector): Parameter 
 
 export function getOffer(
   call: Call,
-  order: GetOrder,
+  order: Omit<GetOrder, 'target'> & Partial<GetOrder>,
   { heading, mark }: Earlier,
   attempt: { id: string; transferId: number; without: number },
 ): Parameter[] {
@@ -68,7 +68,7 @@ export function getOffer(
       from: settings.isText ? undefined : settings.offset || undefined,
       // By its canonical name, which is always one word.
       encoding: settings.encoding && decoderFor(settings.encoding).encoding,
-      ...(mode !== 'read' && { id: attempt.id, keeps: order.target.isLasting }),
+      ...(mode !== 'read' && { id: attempt.id, keeps: order.target?.isLasting }),
     },
     more: [
       ...selectors,

@@ -1,5 +1,6 @@
 /** The SFT with which P offers a file or job. */
 import { Facility, MARK_FACILITIES, type Edition } from '../../attributes/edition.js';
+import type { Extension } from '../../attributes/extension.js';
 import { isJob, type Mode } from '../../attributes/modes.js';
 import {
   atMost,
@@ -30,7 +31,7 @@ export interface PutOrder {
 
 export function putOffer(
   call: Call,
-  { mode, name }: PutOrder,
+  { mode, name, ask }: Pick<PutOrder, 'mode' | 'name'> & Pick<Extension, 'ask'>,
   reading: Pick<Reading, 'found' | 'fingerprint' | 'stamp'>,
   attempt: { id: string; transferId: number | undefined; mark: number; isResumable: boolean },
 ): Parameter[] {
@@ -45,10 +46,12 @@ export function putOffer(
     transferId: settings.transferId ?? attempt.transferId,
     mark: attempt.mark,
     without:
-      (outgrowsMarks(edition, size) ? MARK_FACILITIES : 0) | (isResumable ? 0 : Facility.resume),
+      (ask || outgrowsMarks(edition, size) ? MARK_FACILITIES : 0) |
+      (isResumable ? 0 : Facility.resume),
     utf8: text?.beyondIa5 ?? false,
     longLines: size !== undefined && text?.longestLine === Infinity,
     extension: {
+      ask,
       size,
       sha256: digest,
       ...keptOf(settings, reading.stamp),

@@ -1,17 +1,22 @@
 import { resolve } from 'node:path';
 import { markSpacing } from '../../attributes/terms.js';
-import { usage } from '../../common/errors.js';
+import type { TreeEntry } from '../../attributes/tree-lines.js';
+import { bestEffort, toNiftpError, usage } from '../../common/errors.js';
 import { isPattern } from '../../common/names.js';
+import { isSameTime } from '../../store/facts.js';
 import { follow } from '../../store/paths.js';
 import type { Call } from '../call.js';
 import { askForChannels, forCrew } from '../crew.js';
 import { FileTarget } from '../get/local-target.js';
 import { expand } from '../get/patterns.js';
 import { GetTransfer } from '../get/transfer.js';
+import { look } from '../operations.js';
 import { DEFAULT_MODE } from '../options.js';
 import { fileSource } from '../put/local-source.js';
 import { PutTransfer } from '../put/transfer.js';
 import { byHost, withCall } from '../route.js';
+import { isSlow } from '../settings.js';
+import { getBundle, plainResult, putBundle } from './bundles.js';
 import { TreeCopy, type Direction } from './copy.js';
 import { localEnd, remoteEnd } from './ends.js';
 import type { TreeOptions, TreeResult } from './options.js';
@@ -58,7 +63,7 @@ function copying(
   work: (copy: TreeCopy, call: Call, path: string) => Promise<TreeResult>,
 ): Promise<TreeResult> {
   const progress = given.onProgress && new TreeProgress(given.onProgress);
-  const isQuick = !(given.noisy ?? given.serial ?? given.limitRate) && given.edition !== 1980;
+  const isQuick = !isSlow(given) && given.edition !== 1980;
   const options = {
     ...forCrew(given),
     markSpacing: given.markSpacing ?? (isQuick ? QUICK_SPACING : undefined),
@@ -76,11 +81,24 @@ export function upward(first: Call): Direction {
     verb: 'put',
     from: localEnd(first.host, true),
     to: remoteEnd(first, false),
-    async carry(call, { from }, name) {
-      const source = fileSource(call.host, await call.host.disk.realPath(from));
-      return new PutTransfer(call, { source, name, mode: DEFAULT_MODE }).run();
+    carryBundle: putBundle,
+    async carry(call, entry, name) {
+      const path = await call.host.disk.realPath(entry.from);
+      const order = { source: fileSource(call.host, path), name, mode: DEFAULT_MODE };
+      return new PutTransfer(call, order).run().catch(async (error: unknown) => {
+        if (toNiftpError(error).code !== 'ACCESS_DENIED' || !(await hasArrived(call, entry, name)))
+          throw error;
+        return plainResult('put', { name, path, size: entry.size ?? 0 }, 0);
+      });
     },
   };
+}
+
+/** A read-only file that an attempt stored without our hearing of it refuses the next attempt. */
+async function hasArrived(call: Call, { size, time }: TreeEntry, name: string): Promise<boolean> {
+  if (!call.hasOperations || !call.settings.keepsTime) return false;
+  const found = await bestEffort(look(call, name, true));
+  return found?.kind === 'file' && found.size === size && isSameTime(found.time, time);
 }
 
 export function downward(first: Call, followsLinks = false): Direction {
@@ -88,6 +106,7 @@ export function downward(first: Call, followsLinks = false): Direction {
     verb: 'get',
     from: remoteEnd(first, true),
     to: localEnd(first.host, false),
+    carryBundle: getBundle,
     async carry(call, listed, wanted) {
       // A tree's copy has removed any link by now. A plain get writes through one.
       const path = followsLinks ? (await follow(call.host.disk, wanted)).path : wanted;

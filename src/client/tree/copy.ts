@@ -1,7 +1,9 @@
 /** Carries out a tree's copy, in either direction. */
 import { posix } from 'node:path';
+import type { Member } from '../../attributes/bundle.js';
 import type { TreeEntry } from '../../attributes/tree-lines.js';
-import { NiftpError, toNiftpError, unsupported } from '../../common/errors.js';
+import { bestEffort, NiftpError, toNiftpError, unsupported } from '../../common/errors.js';
+import type { Stamp } from '../../store/host.js';
 import type { Operation } from '../../store/operations.js';
 import { isOwnName } from '../../store/paths.js';
 import { explain } from '../advice.js';
@@ -9,6 +11,7 @@ import { below } from '../below.js';
 import type { Call } from '../call.js';
 import type { TransferResult } from '../options.js';
 import { keptOf } from '../settings.js';
+import { groupsOf, operateInBundles, plainResult, type Delivered, type Parcel } from './bundles.js';
 import type { TreeEnd } from './ends.js';
 import { exclusionFor } from './exclude.js';
 import { gather, type Gathered } from './gather.js';
@@ -22,6 +25,7 @@ export interface Direction {
   from: TreeEnd;
   to: TreeEnd;
   carry(call: Call, entry: SourceEntry, path: string): Promise<TransferResult>;
+  carryBundle(call: Call, parcels: Parcel[]): Promise<Delivered>;
 }
 
 const COUNTS = {
@@ -143,32 +147,19 @@ export class TreeCopy {
   }
 
   async #carryOut(plan: Plan): Promise<void> {
-    const { settings } = this.call;
-    const stamp = (entry: TreeEntry): Operation => ({
-      do: 'stamp',
-      kind: entry.kind,
-      ...keptOf(settings, entry),
-    });
     await this.#operate('change', plan.readOnly, ({ kind, bits = 0 }) => ({
       do: 'stamp',
       bits: bits | (kind === 'directory' ? 0o700 : 0o200),
     }));
     await this.#delete(plan.inTheWay);
-    // With permissions to keep, a directory stays private until it has them.
-    const bits = (entry: TreeEntry): number | undefined =>
-      keptOf(settings, entry).bits === undefined ? undefined : 0o700;
-    // Without the extensions, a directory is only looked for.
-    const canMake = this.direction.to.isLocal || this.call.hasOperations;
-    for (const level of deepestFirst(plan.directories).reverse())
-      await this.#operate(
-        'make',
-        level,
-        (entry) => ({ do: 'mkdir', force: true, bits: bits(entry) }),
-        canMake ? 'mkdir' : undefined,
-      );
+    await this.#makeDirectories(plan.directories);
     await this.#each(plan.files, {
       verb: this.direction.verb,
       run: (call, entry) => this.#copy(call, entry),
+      together: {
+        groups: (files) => groupsOf(this.call, files, (entry) => this.#parcelOf(entry)),
+        run: (call, group) => this.#copyBundle(call, group),
+      },
     });
     // Links come after the files, so that nothing is ever written through one.
     await this.#operate(
@@ -178,19 +169,94 @@ export class TreeCopy {
       'link',
     );
     await this.#delete(plan.deletions);
+    await this.#stamp(plan.stamps);
+  }
+
+  async #makeDirectories(directories: TreeEntry[]): Promise<void> {
+    const { call } = this;
+    // With permissions to keep, a directory stays private until it has them.
+    const bitsOf = (entry: TreeEntry): number | undefined =>
+      keptOf(call.settings, entry).bits === undefined ? undefined : 0o700;
+    const made = await this.#inBundles(directories, (entry) => ({
+      do: 'mkdir',
+      bits: bitsOf(entry),
+    }));
+    for (const entry of directories)
+      if (made.has(entry)) this.#note({ action: 'mkdir', name: entry.name });
+    // Without the extensions, a directory is only looked for.
+    const action = this.direction.to.isLocal || call.hasOperations ? 'mkdir' : undefined;
+    for (const level of deepestFirst(directories.filter((one) => !made.has(one))).reverse())
+      await this.#operate(
+        'make',
+        level,
+        (entry) => ({ do: 'mkdir', force: true, bits: bitsOf(entry) }),
+        action,
+      );
+  }
+
+  async #stamp(entries: TreeEntry[]): Promise<void> {
+    const kept = (entry: TreeEntry): Stamp => keptOf(this.call.settings, entry);
     const barsTheWay = (entry: TreeEntry): boolean =>
-      entry.kind === 'directory' && !((keptOf(settings, entry).bits ?? 0o100) & 0o100);
+      entry.kind === 'directory' && !((kept(entry).bits ?? 0o100) & 0o100);
+    const open = entries.filter((one) => !barsTheWay(one));
+    const done = await this.#inBundles(open, (entry) => ({ do: 'stamp', ...kept(entry) }));
     for (const group of [
-      plan.stamps.filter((one) => !barsTheWay(one)),
-      ...deepestFirst(plan.stamps.filter(barsTheWay)),
+      open.filter((one) => !done.has(one)),
+      ...deepestFirst(entries.filter(barsTheWay)),
     ])
-      await this.#operate('set the time or permissions of', group, stamp);
+      await this.#operate('set the time or permissions of', group, (entry) => ({
+        do: 'stamp',
+        kind: entry.kind,
+        ...kept(entry),
+      }));
+  }
+
+  /** Gives the directories that have been dealt with. */
+  async #inBundles(
+    entries: TreeEntry[],
+    operationFor: (entry: TreeEntry) => Stamp & Pick<Member, 'do'>,
+  ): Promise<Set<TreeEntry>> {
+    const { dryRun, parallel } = this.options;
+    if (dryRun || this.direction.to.isLocal) return new Set();
+    const orders = this.#unbarred(entries)
+      .filter(({ kind, name }) => kind === 'directory' && name !== '')
+      .map((entry) => ({ entry, name: this.#pathOf(entry), ...operationFor(entry) }));
+    return new Set((await operateInBundles(this.call, orders, parallel)).map(({ entry }) => entry));
   }
 
   async #copy(call: Call, entry: SourceEntry): Promise<void> {
     const result = this.options.dryRun
       ? undefined
       : await this.direction.carry(call, entry, this.#pathOf(entry));
+    this.#noteCopy(entry, result);
+  }
+
+  /** Gives the files that it has not delivered. */
+  async #copyBundle(call: Call, group: SourceEntry[]): Promise<SourceEntry[]> {
+    const { clock } = call.host;
+    const { verb } = this.direction;
+    const started = clock.now();
+    const parcels = new Map(group.map((entry) => [this.#parcelOf(entry), entry]));
+    const delivered = await bestEffort(this.direction.carryBundle(call, [...parcels.keys()]));
+    const seconds = (clock.now() - started) / 1000;
+    const left: SourceEntry[] = [];
+    for (const [parcel, entry] of parcels) {
+      const bytes = delivered?.get(parcel);
+      if (bytes === undefined) left.push(entry);
+      else this.#noteCopy(entry, plainResult(verb, { ...parcel, size: bytes }, seconds));
+    }
+    return left;
+  }
+
+  #parcelOf(entry: SourceEntry): Parcel {
+    const { from, size = Infinity } = entry;
+    const to = this.#pathOf(entry);
+    return this.direction.verb === 'put'
+      ? { name: to, path: from, size }
+      : { name: from, path: to, size };
+  }
+
+  #noteCopy(entry: SourceEntry, result: TransferResult | undefined): void {
     this.#result.bytes += result?.bytes ?? entry.size ?? 0;
     this.progress?.finish(result?.name ?? '', entry.size ?? 0);
     this.#note({ action: 'copy', name: entry.name, result });
@@ -225,22 +291,22 @@ export class TreeCopy {
     step: Omit<Step<Entry>, 'onFailure'>,
   ): Promise<void> {
     const { parallel, dryRun } = this.options;
-    return forEach(
-      this.call,
-      entries.filter(({ name }) => !this.#isBarred(name)),
-      {
-        ...step,
-        parallel,
-        isLocal: dryRun || step.isLocal,
-        onFailure: ({ name }, error) => {
-          this.#failed.add(name);
-          if (error.reason !== 'unsupported') return this.#note({ action: 'fail', name, error });
-          const alike = this.#unsupported.get(step.verb) ?? { error, names: [] };
-          this.#unsupported.set(step.verb, alike);
-          alike.names.push(name);
-        },
+    return forEach(this.call, this.#unbarred(entries), {
+      ...step,
+      parallel,
+      isLocal: dryRun || step.isLocal,
+      onFailure: ({ name }, error) => {
+        this.#failed.add(name);
+        if (error.reason !== 'unsupported') return this.#note({ action: 'fail', name, error });
+        const alike = this.#unsupported.get(step.verb) ?? { error, names: [] };
+        this.#unsupported.set(step.verb, alike);
+        alike.names.push(name);
       },
-    );
+    });
+  }
+
+  #unbarred<Entry extends TreeEntry>(entries: Entry[]): Entry[] {
+    return entries.filter(({ name }) => !this.#isBarred(name));
   }
 
   #isBarred(name: string): boolean {

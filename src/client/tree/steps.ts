@@ -2,7 +2,7 @@ import type { TreeEntry } from '../../attributes/tree-lines.js';
 import { interrupted, type NiftpError } from '../../common/errors.js';
 import { explain } from '../advice.js';
 import type { Call } from '../call.js';
-import { Crew } from '../crew.js';
+import { Crew, type Chore } from '../crew.js';
 
 export interface Step<Entry> {
   /** As in "cannot make". */
@@ -11,6 +11,11 @@ export interface Step<Entry> {
   isLocal?: boolean;
   parallel?: number | undefined;
   run(call: Call, entry: Entry): Promise<unknown>;
+  /** A short cut for entries that can go together. `run` gives those that must go alone after all. */
+  together?: {
+    groups(entries: Entry[]): Entry[][];
+    run(call: Call, group: Entry[]): Promise<Entry[]>;
+  };
   onFailure(entry: Entry, error: NiftpError): void;
 }
 
@@ -40,15 +45,32 @@ export async function forEach<Entry extends TreeEntry>(
     }
     return;
   }
-  const chores = entries.map((entry) => ({
-    size: () => (entry.kind === 'file' ? (entry.size ?? 0) : 0),
+  const alone = (entry: Entry): Chore => ({
+    size: () => sizeOf([entry]),
     mayHandBack: () => true,
-    run: (call: Call) => run(call, entry),
-    fail: (error: NiftpError) => fail(entry, error),
-  }));
-  const crew = new Crew(first, chores, step.parallel);
+    run: (call) => run(call, entry),
+    fail: (error) => fail(entry, error),
+  });
+  const together = (group: Entry[]): Chore => ({
+    files: group.length,
+    size: () => sizeOf(group),
+    mayHandBack: () => true,
+    run: async (call) =>
+      (await step.together?.run(call, group))?.forEach((one) => crew.add(alone(one))),
+    fail: (error) => group.forEach((entry) => fail(entry, error)),
+  });
+  const chores =
+    step.together
+      ?.groups(entries)
+      .flatMap((group) => (group.length > 1 ? together(group) : group.map(alone))) ??
+    entries.map(alone);
+  const crew: Crew = new Crew(first, chores, step.parallel);
   const failure = await crew.run('done');
   // Q has tidied up after a call only once that has ended, and the next step must not overtake it.
   await crew.disband();
   if (failure) throw failure as NiftpError;
+}
+
+function sizeOf(entries: TreeEntry[]): number {
+  return entries.reduce((sum, { kind, size = 0 }) => sum + (kind === 'file' ? size : 0), 0);
 }

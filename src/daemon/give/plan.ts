@@ -1,4 +1,5 @@
 /** Q sends a file, a job or a listing. */
+import { BUNDLE, writeBundle } from '../../attributes/bundle.js';
 import { Facility } from '../../attributes/edition.js';
 import type { Extension } from '../../attributes/extension.js';
 import { isJob } from '../../attributes/modes.js';
@@ -10,13 +11,15 @@ import { formatBytes } from '../../common/format.js';
 import { Packer } from '../../content/packer.js';
 import { memorySource, ReplaySource, type Source } from '../../content/source.js';
 import { contentIn } from '../../content/survey.js';
+import type { Closing } from '../../session/closing.js';
 import type { FileSource } from '../../store/file-source.js';
 import { openSettled } from '../../store/reading.js';
 import { namesNoFile } from '../../transport/address.js';
 import { jobLines } from '../jobs/control.js';
 import type { Partner } from '../partners/partner.js';
-import { askedMark, nameOf, type Plan, type Request } from '../request.js';
+import { askedMark, nameOf, type Carried, type Plan, type Request } from '../request.js';
 import { hasSelectors, recheck, selectFile } from '../selection.js';
+import { gatherMembers } from './bundle.js';
 import { planFile } from './file.js';
 import { listing, sourceOfLines, treeListing } from './listing.js';
 import { Removal } from './removal.js';
@@ -42,11 +45,23 @@ export async function planGive(request: Request, partner: Partner): Promise<Plan
 
 async function planAsked(request: Request, partner: Partner, name: string): Promise<Plan> {
   const { ask } = request.said;
+  if (ask === BUNDLE) return planBundle(request, partner);
   if (ask !== 'tree' && ask !== 'jobs')
     throw new NiftpError('UNACCEPTABLE_TERMS', 'that is not known here');
   const lines =
     ask === 'tree' ? treeListing(request, name) : jobLines(request, name.replace(/\/$/, ''));
   return planFresh(request, partner, name, await sourceOfLines(lines, false), { ask });
+}
+
+async function planBundle(request: Request, partner: Partner): Promise<Plan> {
+  const files = await gatherMembers(request);
+  const source = memorySource(writeBundle(files));
+  const plan = await planFresh(request, partner, '', source, { ask: BUNDLE });
+  const members: Carried[] = [];
+  const conclude = ({ error }: Closing): void => {
+    for (const { name, bytes } of files) members.push({ file: name, bytes: bytes.length, error });
+  };
+  return { ...plan, members, conclude: (closing) => Promise.resolve(conclude(closing)) };
 }
 
 async function planChosen(request: Request, partner: Partner): Promise<Plan> {

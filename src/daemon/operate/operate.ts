@@ -12,15 +12,14 @@ import { makeDirectories, operate, OPERATIONS, type Operation } from '../../stor
 import { isWithin, type Place } from '../../store/paths.js';
 import { cancelJob } from '../jobs/control.js';
 import { findNamed } from '../selection.js';
-import { nameOf, type Asking } from '../request.js';
+import type { Asking } from '../request.js';
 import { AlreadyDone, Receipt } from './receipt.js';
 
 /** Its lock keeps one caller from making a link while another moves the directory above. */
 const LINKS = '.niftp-links';
 
-export async function answerOperation(request: Asking): Promise<Decision> {
+export async function answerOperation(request: Asking, name: string): Promise<Decision> {
   const { said, answer, site, filestore } = request;
-  const name = nameOf(answer) ?? '';
   if (said.do === 'look') return { done: await look(request, name) };
   if (said.do === 'cancel') return { done: { kind: await cancelJob(request, name) } };
   const kind = OPERATIONS.find((one) => one === said.do);
@@ -51,6 +50,22 @@ export async function answerOperation(request: Asking): Promise<Decision> {
   const work = (): Promise<Decision> => perform(request, place, operation);
   const placesLinks = (kind === 'link' || kind === 'move') && !site.isLogin;
   return placesLinks ? betweenChanges(site.host, join(filestore.root, LINKS), work) : work();
+}
+
+export function reportOperation(
+  { site, caller, answer, said }: Pick<Asking, 'site' | 'caller' | 'answer' | 'said'>,
+  file: string | undefined,
+  error: NiftpError | undefined,
+): void {
+  site.report({
+    type: 'operation',
+    caller: caller.address,
+    user: answer.given(Attribute.username),
+    operation: said.do ?? '',
+    file,
+    to: joinPieces(answer.parameters, Attribute.secondName),
+    error,
+  });
 }
 
 /** A caller that says `kind=link` asks about the name itself, even if that is a link. */

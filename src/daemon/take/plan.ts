@@ -1,5 +1,6 @@
 /** Q receives a file. */
 import { basename } from 'node:path';
+import { BUNDLE } from '../../attributes/bundle.js';
 import { ABANDONED, STREAM } from '../../attributes/extension.js';
 import { isJob, isRepeatable } from '../../attributes/modes.js';
 import { ALL_THERE, Attribute } from '../../attributes/table.js';
@@ -10,6 +11,7 @@ import { PartialFile } from '../../store/partial.js';
 import type { Partner } from '../partners/partner.js';
 import { forgoMarks, nameOf, type Plan, type Request } from '../request.js';
 import { describeFile } from '../selection.js';
+import { planBundleTake } from './bundle.js';
 import { mailTarget } from './mail.js';
 import { checkSpace, declaredSize } from './space.js';
 import { destinationOf, findTarget, type Target } from './target.js';
@@ -19,6 +21,7 @@ export async function planTake(request: Request, partner: Partner): Promise<Plan
   const { edition } = answer;
   const given = nameOf(answer);
   const { post } = request.caller;
+  if (said.ask === BUNDLE && !post) return planBundleTake(request, partner);
   const target = await (post ? mailTarget(request, post) : findTarget(request, given));
   const need = { sending: false, utf8: false, longLines: partner.maySendLongLines };
   edition.settleCodes(answer, need);

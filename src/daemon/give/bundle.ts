@@ -1,0 +1,33 @@
+/** Q sends several small files in one transfer. It leaves out any that P must ask for by itself. */
+import { LARGEST_BUNDLE, readNames, roomFor, type Member } from '../../attributes/bundle.js';
+import { joinPieces } from '../../attributes/long-names.js';
+import { Attribute } from '../../attributes/table.js';
+import { bestEffort } from '../../common/errors.js';
+import { stampOf } from '../../store/facts.js';
+import { readSmall } from '../../store/small-files.js';
+import type { Request } from '../request.js';
+import { findNamed, recheck } from '../selection.js';
+
+export async function gatherMembers(request: Request): Promise<Member[]> {
+  const members: Member[] = [];
+  let room = LARGEST_BUNDLE;
+  for (const name of readNames(joinPieces(request.answer.parameters, Attribute.secondName) ?? '')) {
+    const member = await bestEffort(readMember(request, name, room - roomFor(name, 0)));
+    if (!member) continue;
+    members.push(member);
+    room -= roomFor(name, member.bytes.length);
+  }
+  return members;
+}
+
+async function readMember(
+  request: Request,
+  name: string,
+  most: number,
+): Promise<Member | undefined> {
+  const { path, facts } = await findNamed(request, name);
+  const file = facts?.kind === 'file' ? await readSmall(request.site.host, path, most) : undefined;
+  if (!file) return undefined;
+  if (file.facts.identity !== facts?.identity) await recheck(request, path, file.facts);
+  return { name, ...stampOf(file.facts), bytes: file.bytes };
+}

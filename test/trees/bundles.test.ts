@@ -1,0 +1,157 @@
+/** Small files that share a transfer. */
+import fs from 'node:fs';
+import { join } from 'node:path';
+import fc from 'fast-check';
+import { describe, expect, test } from 'vitest';
+import { readBundle, writeBundle, type Member } from '../../src/attributes/bundle.js';
+import { nameOfBytes } from '../../src/common/names.js';
+import { getTree, putTree, type ServeOptions, type TreeOptions } from '../../src/index.js';
+import { startQ } from '../support/daemon.js';
+import { noise, scratch } from '../support/files.js';
+import { call, level0, level1, record } from '../support/peer.js';
+import { startProxy } from '../support/proxy.js';
+import { contents } from './support.js';
+
+const FILES = Object.fromEntries(
+  Array.from({ length: 150 }, (_, at) => [`d${at % 7}/e/f ${at}`, `file ${at}`.repeat(at)]),
+);
+
+test('any members come back as they were written', () => {
+  const member = fc.record({
+    name: fc.uint8Array({ minLength: 1 }).map((bytes) => nameOfBytes(Buffer.from(bytes))),
+    time: fc.option(fc.integer({ min: -1e15, max: 4e15 }), { nil: undefined }),
+    bits: fc.option(fc.nat(0o777), { nil: undefined }),
+    bytes: fc.uint8Array().map((bytes) => Buffer.from(bytes)),
+  });
+  const holds = (members: Member[]) => {
+    expect(readBundle(writeBundle(members))).toEqual(members);
+  };
+  fc.assert(fc.property(fc.array(member), holds), { seed: 1 });
+});
+
+test.each([
+  '5\t\t\tshort\nabc',
+  '1\t\t\tno line end',
+  '0\t\t\t\n',
+  'remove\t\t\tf\n',
+  '0\t\t\tf\n'.repeat(65),
+])('%j is no bundle', (text) =>
+  expect(() => readBundle(Buffer.from(text))).toThrow('not a bundle'),
+);
+
+describe.each(['put', 'get'] as const)('%s', (verb) => {
+  async function ends(files: Parameters<typeof scratch>[0] = FILES, serving: ServeOptions = {}) {
+    const [source, destination] = [scratch(files), scratch()];
+    const q = await startQ({}, serving, verb === 'put' ? destination : source);
+    const copy = (options: TreeOptions = {}, url = q.url) =>
+      verb === 'put' ? putTree(`${source}/`, url, options) : getTree(url, destination, options);
+    return { source, destination, q, copy };
+  }
+
+  test.each([
+    [{}, 'few'],
+    [{ edition: 1980 }, 'few'],
+    [{ compress: true }, 'few'],
+    [{ verify: true }, 'many'],
+    [{ noisy: true }, 'many'],
+  ] as const)('with %j takes %s transfers, and the log has every file', async (options, count) => {
+    const { source, destination, q, copy } = await ends();
+    let offers = 0;
+    const onTrace = (event: object) => void (offers += Number(/"SFT/.test(JSON.stringify(event))));
+    const names: string[] = [];
+    const onChange: TreeOptions['onChange'] = (change) =>
+      change.action === 'copy' && names.push(change.result!.name);
+    expect(await copy({ ...options, onTrace, onChange })).toMatchObject({
+      files: 150,
+      failures: [],
+    });
+    expect(contents(destination)).toEqual(contents(source));
+    expect(offers < 30 ? 'few' : offers > 150 ? 'many' : offers).toBe(count);
+    await q.finished(151);
+    const logged = q.transfers().filter(({ file }) => file! in FILES);
+    expect(logged.map(({ file, bytes, outcome }) => [file, bytes, outcome]).sort()).toEqual(
+      names.map((name) => [name, FILES[name].length, 'complete']).sort(),
+    );
+  });
+
+  test('goes on after cuts', async () => {
+    const { source, destination, q, copy } = await ends();
+    const proxy = await startProxy(q.port, ({ call: nth, offset, chunk }) =>
+      nth < 2 && offset + chunk.length > 30_000 ? 'cut' : 'pass',
+    );
+    expect(await copy({}, proxy.url)).toMatchObject({ files: 150, failures: [] });
+    expect([contents(destination), proxy.calls()]).toEqual([contents(source), 3]);
+  });
+
+  test('names the one file that needs a password, and copies the rest', async () => {
+    const { source, destination, copy } = await ends({ a: 'a', b: 'b', c: 'c' });
+    const served = verb === 'put' ? destination : source;
+    fs.writeFileSync(join(served, 'b'), 'secret');
+    const { url } = await startQ({}, { filePasswords: { b: 'key' } }, served);
+    const { files, failures } = await copy({}, url);
+    expect([files, failures.map(({ message }) => message)]).toEqual([
+      2,
+      [expect.stringMatching(/ b: .*password/)],
+    ]);
+    expect(contents(destination)).toEqual({
+      a: 'a',
+      c: 'c',
+      ...(verb === 'put' && { b: 'secret' }),
+    });
+  });
+
+  test('gives a file that has grown since the listing as it is now', async () => {
+    const { source, destination, copy } = await ends({ 'd/a': 'a', 'd/b': 'b', 'd/c': 'c' });
+    const grown = noise(200_000);
+    const onChange: TreeOptions['onChange'] = ({ action }) =>
+      action === 'mkdir' && fs.writeFileSync(join(source, 'd/b'), grown);
+    expect(await copy({ onChange })).toMatchObject({ files: 3, failures: [] });
+    expect(fs.readFileSync(join(destination, 'd/b')).equals(grown)).toBe(true);
+  });
+});
+
+describe('a bundle from another program', () => {
+  async function offer(bundle: string, serving: ServeOptions = {}) {
+    const outside = scratch({ 'served/kept': 'old' });
+    fs.symlinkSync('..', join(outside, 'served/up'));
+    const q = await startQ({}, serving, join(outside, 'served'));
+    const before = fs.readdirSync(outside).concat(fs.readdirSync(q.directory));
+    const peer = await call(q.port);
+    peer.send(
+      level0('SFT', [
+        [0x01, 0x2a, 0x0003],
+        [0x02, 0x2a, 0x1002],
+        [0x0e, 0x22, 0],
+        [0x80, 0x32, 'niftp1p ask=bundle'],
+      ]),
+    );
+    if ((await peer.level0()).name === 'RPOS') {
+      peer.send(level0('GO'), level1('SS'), level1('CS', 1), record(bundle), level1('ES'));
+      await peer.level1();
+      peer.socket.end(level0('STOP'));
+    }
+    const { error } = await q.finished();
+    const after = fs.readdirSync(outside).concat(fs.readdirSync(q.directory));
+    return [error?.code, String(q.read('kept')), after.filter((name) => !before.includes(name))];
+  }
+
+  test('is stored', async () => {
+    expect(await offer('3\t\t\tkept\nnewmkdir\t\t\td/e\n')).toEqual([undefined, 'new', ['d']]);
+  });
+
+  test.each(['../f', 'up/f', '.niftp/f', '.niftp-door.kept.adding'])(
+    'cannot reach %s',
+    async (name) => {
+      const refused = ['ACCESS_DENIED', 'old', []];
+      expect(await offer(`3\t\t\tkept\nnew1\t\t\t${name}\nx`)).toEqual(refused);
+      expect(await offer(`mkdir\t\t\t${name}\n`)).toEqual(refused);
+    },
+  );
+
+  test.each([
+    [{ write: false }, 'ACCESS_DENIED'],
+    [{ limits: { fileSize: 2 } }, 'TOO_BIG'],
+  ])('is refused by a daemon with %j', async (serving, code) => {
+    expect(await offer('3\t\t\tkept\nnew', serving)).toEqual([code, 'old', []]);
+  });
+});
