@@ -1,6 +1,6 @@
 /** Builds the command as one file, with its launcher, its bytecode and its man page. */
 import { execFileSync } from 'node:child_process';
-import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
 
 /** Every transfer needs these, and finding their files would add a sixth to its start. */
@@ -11,8 +11,8 @@ const licences = BUILT_IN.map(
   (name) => `/*! ${name}\n\n${readFileSync(`node_modules/${name}/LICENSE`, 'utf8')}*/`,
 );
 
-// V8 would take old bytecode for any source of the same length.
-rmSync('dist/command.cache', { force: true });
+rmSync('dist/bytecode', { recursive: true, force: true });
+mkdirSync('dist/bytecode');
 
 await build({
   entryPoints: ['src/cli/main.ts'],
@@ -41,8 +41,8 @@ await build({
 
 // Only what has run has bytecode, and a simulation runs most of a transfer without touching anything.
 const REHEARSAL = `
-  const { script } = require('./dist/niftp.cjs');
-  process.on('exit', () => fs.writeFileSync('dist/command.cache', script.createCachedData()));`;
+  const { script, bytecodePath } = require('./dist/niftp.cjs');
+  process.on('exit', () => fs.writeFileSync(bytecodePath, script.createCachedData()));`;
 execFileSync(process.execPath, ['-e', REHEARSAL, 'simulate', '--seed', '1']);
 
 writeFileSync('dist/niftp.1', execFileSync(process.execPath, ['dist/niftp.cjs', 'man-page']));

@@ -1,17 +1,30 @@
 #!/usr/bin/env node
 /**
- * Runs the bundled command with the bytecode that the build saved, which takes a third off a small
- * put. Any other version of Node declines that bytecode, and compiles as usual.
+ * Runs the bundled command with the bytecode that the build saved, which takes nearly a third off a
+ * small put. Any other version of Node declines that bytecode, and compiles as usual.
  */
-import { existsSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Script } from 'node:vm';
+import { crc32 } from 'node:zlib';
 
-const [filename, bytecode] = [join(__dirname, 'command.js'), join(__dirname, 'command.cache')];
+const filename = join(__dirname, 'command.js');
+const source = readFileSync(filename);
 
-export const script = new Script(readFileSync(filename, 'utf8'), {
+/** By its source's CRC, since V8 would take it for any source of the same length. */
+export const bytecodePath: string = join(__dirname, 'bytecode', crc32(source).toString(16));
+
+function savedBytecode(): Buffer | undefined {
+  try {
+    return readFileSync(bytecodePath);
+  } catch {
+    return undefined;
+  }
+}
+
+export const script: Script = new Script(source.toString(), {
   filename,
-  cachedData: existsSync(bytecode) ? readFileSync(bytecode) : undefined,
+  cachedData: savedBytecode(),
 });
 
 (script.runInThisContext() as (load: NodeJS.Require) => void)(require);

@@ -85,7 +85,7 @@ export class Crew {
     first.onAccepted = () => this.#staff();
   }
 
-  /** For what a chore in hand has left undone. */
+  /** For what a chore in hand has left undone. It goes next. */
   add(chore: Chore): void {
     this.#waiting.push(chore);
     this.#unfinished += chore.files ?? 1;

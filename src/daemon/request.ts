@@ -49,8 +49,8 @@ export interface Plan {
   recode?: ((terms: Terms) => Promise<Work>) | undefined;
   /** The name of the file or job, for the log. */
   file: string;
-  /** Of a bundle, as far as they are known by its end. The log has these in its place. */
-  members?: Carried[];
+  /** What the log has in place of a bundle, given how that ended. Undefined if it was never opened. */
+  itemise?(error: NiftpError | undefined): Carried[] | undefined;
   conclude?(closing: Closing): Promise<void>;
 }
 

@@ -57,8 +57,7 @@ export class SiteResponder implements Responder {
         // A job has come, or one that was being taken may be free again.
         if (plan.isJob) this.site.onSpooled?.();
         const whole = { file: plan.file, bytes: meter.moved, error };
-        const isItemised = plan.members && (plan.members.length > 0 || !error);
-        for (const one of isItemised ? (plan.members ?? []) : [whole])
+        for (const one of plan.itemise?.(error) ?? [whole])
           record(one.error ? 'failed' : 'complete', one);
         return error;
       };

@@ -110,3 +110,11 @@ export async function selectFile(request: Request): Promise<Entry> {
   if (!isSelected(request.answer, name, facts.size)) throw noMatch();
   return { name, path, facts, link };
 }
+
+/** A password is tried only where its failure is the transfer's own, and so never in a bundle. */
+export async function hasPassword({ site, filestore }: Asking, name: string): Promise<boolean> {
+  const locked = site.gate.lockedFiles();
+  return (
+    locked.paths.length > 0 && (await locked.find(await filestore.resolve(name))) !== undefined
+  );
+}

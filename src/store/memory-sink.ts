@@ -17,8 +17,10 @@ export function memorySink(
     },
     congestion: () => undefined,
     mark: () => undefined,
-    rewind: ({ position }) =>
-      void pieces.push(Buffer.concat(pieces.splice(0), (length = position))),
+    rewind({ position }) {
+      length = position;
+      pieces.push(Buffer.concat(pieces.splice(0), length));
+    },
     secure: () => Promise.resolve(),
     commit: (_sha256, assertWanted) => onWhole(Buffer.concat(pieces.splice(0)), assertWanted),
   };

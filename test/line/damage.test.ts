@@ -16,9 +16,9 @@ const OUTCOMES = {
 } as const;
 
 describe.each([
-  ['replace', {}],
+  ['replace', {}, ['flipped', 'added']],
   ['append', {}],
-  ['read', {}],
+  ['read', {}, ['flipped', 'dropped']],
   ['read-and-remove', {}, ['flipped']],
   ['append', { edition: 1980 }, ['dropped']],
   ['append', { noisy: true }, ['added']],

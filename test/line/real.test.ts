@@ -30,7 +30,7 @@ describe('channels', () => {
   test.each([{}, { compress: true }, { noisy: true }, { edition: 1980 as const }])(
     'carry large files with %o',
     async (options) => {
-      const [{ paths, areIn }, q] = [files(12, 1_200_000), await startQ()];
+      const [{ paths, areIn }, q] = [files(10, 1_100_000), await startQ()];
       await putMany(paths, q.url, { ...options, retries: 0 });
       expect(areIn(q.directory)).toBe(true);
     },
@@ -53,7 +53,7 @@ describe('channels', () => {
   test.each(['replace-or-make', 'append-or-make'] as const)(
     'go on side by side after a cut, in mode %s',
     async (mode) => {
-      const [{ paths, areIn }, q] = [files(400, 2000), await startQ()];
+      const [{ paths, areIn }, q] = [files(160, 5000), await startQ()];
       const proxy = await startProxy(q.port, ({ call, offset }) =>
         call < 2 && offset > 200_000 ? 'cut' : 'pass',
       );

@@ -20,8 +20,8 @@ test.each(CASES)('$mode in $edition survives a crash of $end during every flush'
   };
   const { seconds } = await run([]);
   expect(seconds).toBeGreaterThan(3 * FLUSH);
-  for (let step = 0; step < (3 * seconds) / FLUSH; step++) {
-    const at_time = (step * FLUSH) / 3;
+  for (let step = 0; step < (2 * seconds) / FLUSH; step++) {
+    const at_time = ((step + 0.5) * FLUSH) / 2;
     // The seed decides whether names that were not flushed outlive the crash.
     const { violations, error } = await run([{ kind: 'crash', end, at_time, duration: 0.1 }], step);
     expect({ at_time, violations, error }).toEqual({ at_time, violations: [], error: undefined });

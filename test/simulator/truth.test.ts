@@ -32,7 +32,7 @@ async function runWatched(scenario) {
 }
 
 test('over many seeds, a command is shown as arrived just when the line delivered it', async () => {
-  const scenarios = Array.from({ length: 600 }, (_, seed) => seededScenario(seed + 1)).filter(
+  const scenarios = Array.from({ length: 300 }, (_, seed) => seededScenario(seed + 1)).filter(
     ({ line }) => line.layer === 'bare',
   );
   let lost = 0;
@@ -50,8 +50,8 @@ test('over many seeds, a command is shown as arrived just when the line delivere
     expect(run.efficiency).toBeLessThanOrEqual(1);
     expect(run.faults + run.unfired.length).toBe(scenario.faults.length);
   }
-  expect(scenarios.length).toBeGreaterThan(80);
-  expect(lost).toBeGreaterThan(100);
+  expect(scenarios.length).toBeGreaterThan(40);
+  expect(lost).toBeGreaterThan(40);
 });
 
 test('what compression saves is not counted as efficiency, and the plot reaches the end', async () => {

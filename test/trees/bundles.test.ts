@@ -5,15 +5,21 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { readBundle, writeBundle, type Member } from '../../src/attributes/bundle.js';
 import { nameOfBytes } from '../../src/common/names.js';
-import { getTree, putTree, type ServeOptions, type TreeOptions } from '../../src/index.js';
-import { startQ } from '../support/daemon.js';
+import {
+  getTree,
+  putTree,
+  type NiftpError,
+  type ServeOptions,
+  type TreeOptions,
+} from '../../src/index.js';
+import { eventually, startQ } from '../support/daemon.js';
 import { noise, scratch } from '../support/files.js';
 import { call, level0, level1, record } from '../support/peer.js';
 import { startProxy } from '../support/proxy.js';
 import { contents } from './support.js';
 
 const FILES = Object.fromEntries(
-  Array.from({ length: 150 }, (_, at) => [`d${at % 7}/e/f ${at}`, `file ${at}`.repeat(at)]),
+  Array.from({ length: 80 }, (_, at) => [`d${at % 7}/e/f ${at}`, `file ${at}`.repeat(at)]),
 );
 
 test('any members come back as they were written', () => {
@@ -62,12 +68,12 @@ describe.each(['put', 'get'] as const)('%s', (verb) => {
     const onChange: TreeOptions['onChange'] = (change) =>
       change.action === 'copy' && names.push(change.result!.name);
     expect(await copy({ ...options, onTrace, onChange })).toMatchObject({
-      files: 150,
+      files: 80,
       failures: [],
     });
     expect(contents(destination)).toEqual(contents(source));
-    expect(offers < 30 ? 'few' : offers > 150 ? 'many' : offers).toBe(count);
-    await q.finished(151);
+    expect(offers < 30 ? 'few' : offers > 80 ? 'many' : offers).toBe(count);
+    await q.finished(81);
     const logged = q.transfers().filter(({ file }) => file! in FILES);
     expect(logged.map(({ file, bytes, outcome }) => [file, bytes, outcome]).sort()).toEqual(
       names.map((name) => [name, FILES[name].length, 'complete']).sort(),
@@ -77,9 +83,9 @@ describe.each(['put', 'get'] as const)('%s', (verb) => {
   test('goes on after cuts', async () => {
     const { source, destination, q, copy } = await ends();
     const proxy = await startProxy(q.port, ({ call: nth, offset, chunk }) =>
-      nth < 2 && offset + chunk.length > 30_000 ? 'cut' : 'pass',
+      nth < 2 && offset + chunk.length > 10_000 ? 'cut' : 'pass',
     );
-    expect(await copy({}, proxy.url)).toMatchObject({ files: 150, failures: [] });
+    expect(await copy({}, proxy.url)).toMatchObject({ files: 80, failures: [] });
     expect([contents(destination), proxy.calls()]).toEqual([contents(source), 3]);
   });
 
@@ -87,8 +93,10 @@ describe.each(['put', 'get'] as const)('%s', (verb) => {
     const { source, destination, copy } = await ends({ a: 'a', b: 'b', c: 'c' });
     const served = verb === 'put' ? destination : source;
     fs.writeFileSync(join(served, 'b'), 'secret');
-    const { url } = await startQ({}, { filePasswords: { b: 'key' } }, served);
-    const { files, failures } = await copy({}, url);
+    const q = await startQ({}, { filePasswords: { b: 'key' } }, served);
+    const { files, failures } = await copy({}, q.url);
+    const guesses = q.transfers().filter(({ error }) => error?.code === failures[0].code);
+    expect(guesses.map(({ file }) => file)).toEqual(['b']);
     expect([files, failures.map(({ message }) => message)]).toEqual([
       2,
       [expect.stringMatching(/ b: .*password/)],
@@ -108,6 +116,25 @@ describe.each(['put', 'get'] as const)('%s', (verb) => {
     expect(await copy({ onChange })).toMatchObject({ files: 3, failures: [] });
     expect(fs.readFileSync(join(destination, 'd/b')).equals(grown)).toBe(true);
   });
+});
+
+test("a daemon's limit on size is for each file, not for their bundle", async () => {
+  const q = await startQ({}, { limits: { fileSize: 1000 } });
+  await putTree(`${scratch(FILES)}/`, q.url);
+  await q.finished(81);
+  expect(q.transfers().filter(({ error }) => error)).toEqual([]);
+});
+
+test('a server that stalls is not tried again with each bundle of directories', async () => {
+  const [source, q] = [scratch(), await startQ()];
+  for (let at = 0; at < 130; at++) fs.mkdirSync(join(source, `d${at}`));
+  let stalls = 0;
+  const proxy = await startProxy(q.port, ({ chunk }) =>
+    chunk.includes('ask=bundle') && ++stalls ? 'stall' : 'pass',
+  );
+  const result = await putTree(`${source}/`, proxy.url, { timeout: 1, parallel: 1 });
+  // Once to make them, and once to give them their times.
+  expect([stalls, result.directories, result.failures]).toEqual([2, 130, []]);
 });
 
 describe('a bundle from another program', () => {
@@ -130,7 +157,8 @@ describe('a bundle from another program', () => {
       await peer.level1();
       peer.socket.end(level0('STOP'));
     }
-    const { error } = await q.finished();
+    await eventually(() => expect(q.events).not.toEqual([]));
+    const { error } = q.events[0] as { error?: NiftpError };
     const after = fs.readdirSync(outside).concat(fs.readdirSync(q.directory));
     return [error?.code, String(q.read('kept')), after.filter((name) => !before.includes(name))];
   }

@@ -16,7 +16,8 @@ import { MARK_FACILITIES } from '../../attributes/edition.js';
 import { withPieces } from '../../attributes/long-names.js';
 import { Attribute } from '../../attributes/table.js';
 import { markSpacing, spacingUnder, type Terms } from '../../attributes/terms.js';
-import { bestEffort, unsupported } from '../../common/errors.js';
+import { EMPTY } from '../../common/bytes.js';
+import { bestEffort, toNiftpError, unsupported } from '../../common/errors.js';
 import { Packer } from '../../content/packer.js';
 import { memorySource } from '../../content/source.js';
 import { Meter } from '../../session/meter.js';
@@ -48,12 +49,11 @@ const LARGEST_MEMBER = 64 * 1024;
 /** The names of a get go in its SFT, which Q limits. */
 const LONGEST_NAMES = 3000;
 
-/** A file that has marks, or needs anything done to it on the way, goes alone. */
-function largestMember({ settings, edition, hasOperations }: Call): number {
+/** A file that needs anything done to it on the way goes alone, and so does any on a slow line. */
+function mayBundle({ settings, hasOperations = false }: Call): boolean {
   const { keepsTime, isText, content, verify, sparse, maxSize } = settings;
   const isPlain = !isText && content.mapping.bits === 8 && !verify && !sparse && !maxSize;
-  if (!hasOperations || !keepsTime || !isPlain || isSlow(settings)) return -1;
-  return Math.min(LARGEST_MEMBER, markSpacing(edition, LARGEST_MEMBER, settings.markSpacing));
+  return hasOperations && keepsTime && isPlain && !isSlow(settings);
 }
 
 /** Shares files out into bundles. Some are left in a group of one. */
@@ -62,7 +62,10 @@ export function groupsOf<File>(
   files: File[],
   parcelOf: (file: File) => Omit<Parcel, 'path'>,
 ): File[][] {
-  const largest = largestMember(call);
+  if (!mayBundle(call)) return files.map((file) => [file]);
+  // A file that would have marks keeps them.
+  const spacing = markSpacing(call.edition, LARGEST_MEMBER, call.settings.markSpacing);
+  const largest = Math.min(LARGEST_MEMBER, spacing);
   const groups: File[][] = [];
   let open = { files: [] as File[], room: 0, names: 0 };
   for (const file of files) {
@@ -121,21 +124,24 @@ export async function operateInBundles<Order extends Omit<Member, 'bytes'>>(
   parallel: number | undefined,
 ): Promise<Order[]> {
   const done: Order[] = [];
-  const chores = groupsOf(call, orders, ({ name }) => ({ name, size: 0 }))
-    .filter((group) => group.length > 1)
-    .map((group): Chore => ({
-      size: () => 0,
-      mayHandBack: () => true,
-      run: (one) =>
-        bestEffort(
-          send(
-            one,
-            group.map((order) => ({ ...order, bytes: Buffer.alloc(0) })),
-          ).then(() => done.push(...group)),
-        ),
-      fail: () => undefined,
-    }));
-  const crew = new Crew(call, chores, parallel);
+  const choreFor = (group: Order[]): Chore => ({
+    size: () => 0,
+    mayHandBack: () => true,
+    async run(one) {
+      const members = group.map((order) => ({ ...order, bytes: EMPTY }));
+      const error = await send(one, members).then(() => undefined, toNiftpError);
+      if (!error) done.push(...group);
+      else if (error.retryable) crew.stop(error);
+    },
+    fail: (error) => crew.stop(error),
+  });
+  const groups = groupsOf(call, orders, ({ name }) => ({ name, size: 0 }));
+  const crew: Crew = new Crew(
+    call,
+    groups.filter(({ length }) => length > 1).map(choreFor),
+    parallel,
+  );
+  // Whatever went wrong will meet the first directory that goes alone, and be reported there.
   await crew.run('done');
   await crew.disband();
   return done;

@@ -2,7 +2,7 @@
 import { posix } from 'node:path';
 import type { Member } from '../../attributes/bundle.js';
 import type { TreeEntry } from '../../attributes/tree-lines.js';
-import { bestEffort, NiftpError, toNiftpError, unsupported } from '../../common/errors.js';
+import { NiftpError, toNiftpError, unsupported } from '../../common/errors.js';
 import type { Stamp } from '../../store/host.js';
 import type { Operation } from '../../store/operations.js';
 import { isOwnName } from '../../store/paths.js';
@@ -62,6 +62,8 @@ export class TreeCopy {
   /** What the other end has no way to do, by the verb. Each is reported once, at the end. */
   readonly #unsupported = new Map<string, { error: NiftpError; names: string[] }>();
   #top = '';
+  /** A break costs all of a bundle, so on a line that has broken once the files go alone. */
+  #hasBrokenBundle = false;
 
   constructor(
     private readonly call: Call,
@@ -233,11 +235,17 @@ export class TreeCopy {
 
   /** Gives the files that it has not delivered. */
   async #copyBundle(call: Call, group: SourceEntry[]): Promise<SourceEntry[]> {
+    if (this.#hasBrokenBundle) return group;
     const { clock } = call.host;
     const { verb } = this.direction;
     const started = clock.now();
     const parcels = new Map(group.map((entry) => [this.#parcelOf(entry), entry]));
-    const delivered = await bestEffort(this.direction.carryBundle(call, [...parcels.keys()]));
+    const delivered = await this.direction
+      .carryBundle(call, [...parcels.keys()])
+      .catch((error: unknown) => {
+        this.#hasBrokenBundle ||= toNiftpError(error).retryable;
+        return undefined;
+      });
     const seconds = (clock.now() - started) / 1000;
     const left: SourceEntry[] = [];
     for (const [parcel, entry] of parcels) {

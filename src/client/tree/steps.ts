@@ -65,7 +65,7 @@ export async function forEach<Entry extends TreeEntry>(
       .flatMap((group) => (group.length > 1 ? together(group) : group.map(alone))) ??
     entries.map(alone);
   const crew: Crew = new Crew(first, chores, step.parallel);
-  const failure = await crew.run('done');
+  const failure = await crew.run('known to be done');
   // Q has tidied up after a call only once that has ended, and the next step must not overtake it.
   await crew.disband();
   if (failure) throw failure as NiftpError;

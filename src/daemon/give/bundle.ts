@@ -6,7 +6,7 @@ import { bestEffort } from '../../common/errors.js';
 import { stampOf } from '../../store/facts.js';
 import { readSmall } from '../../store/small-files.js';
 import type { Request } from '../request.js';
-import { findNamed, recheck } from '../selection.js';
+import { findNamed, hasPassword, recheck } from '../selection.js';
 
 export async function gatherMembers(request: Request): Promise<Member[]> {
   const members: Member[] = [];
@@ -25,6 +25,7 @@ async function readMember(
   name: string,
   most: number,
 ): Promise<Member | undefined> {
+  if (await hasPassword(request, name)) return undefined;
   const { path, facts } = await findNamed(request, name);
   const file = facts?.kind === 'file' ? await readSmall(request.site.host, path, most) : undefined;
   if (!file) return undefined;

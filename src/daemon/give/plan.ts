@@ -11,13 +11,12 @@ import { formatBytes } from '../../common/format.js';
 import { Packer } from '../../content/packer.js';
 import { memorySource, ReplaySource, type Source } from '../../content/source.js';
 import { contentIn } from '../../content/survey.js';
-import type { Closing } from '../../session/closing.js';
 import type { FileSource } from '../../store/file-source.js';
 import { openSettled } from '../../store/reading.js';
 import { namesNoFile } from '../../transport/address.js';
 import { jobLines } from '../jobs/control.js';
 import type { Partner } from '../partners/partner.js';
-import { askedMark, nameOf, type Carried, type Plan, type Request } from '../request.js';
+import { askedMark, nameOf, type Plan, type Request } from '../request.js';
 import { hasSelectors, recheck, selectFile } from '../selection.js';
 import { gatherMembers } from './bundle.js';
 import { planFile } from './file.js';
@@ -57,11 +56,11 @@ async function planBundle(request: Request, partner: Partner): Promise<Plan> {
   const files = await gatherMembers(request);
   const source = memorySource(writeBundle(files));
   const plan = await planFresh(request, partner, '', source, { ask: BUNDLE });
-  const members: Carried[] = [];
-  const conclude = ({ error }: Closing): void => {
-    for (const { name, bytes } of files) members.push({ file: name, bytes: bytes.length, error });
+  return {
+    ...plan,
+    itemise: (error) =>
+      files.map(({ name, bytes }) => ({ file: name, bytes: bytes.length, error })),
   };
-  return { ...plan, members, conclude: (closing) => Promise.resolve(conclude(closing)) };
 }
 
 async function planChosen(request: Request, partner: Partner): Promise<Plan> {

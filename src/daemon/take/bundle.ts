@@ -8,6 +8,7 @@ import { storeSmall, type SmallFile } from '../../store/small-files.js';
 import { answerOperation, reportOperation } from '../operate/operate.js';
 import type { Partner } from '../partners/partner.js';
 import type { Carried, Plan, Request } from '../request.js';
+import { hasPassword } from '../selection.js';
 import { checkSpace } from './space.js';
 import { destinationOf, findTarget } from './target.js';
 
@@ -23,18 +24,24 @@ export function planBundleTake(request: Request, partner: Partner): Plan {
   answer.state(Attribute.initialMark, 0);
   partner.reply({ ask: BUNDLE });
 
-  const members: Carried[] = [];
+  let account: Carried[] | undefined;
   const sink = memorySink(LARGEST_BUNDLE, async (bundle, assertWanted) => {
     const all = readBundle(bundle);
+    account = [];
     for (const member of all) if (member.do) await operate(request, member);
     await storeFiles(
       request,
       all.filter((member) => !member.do),
-      members,
+      account,
       assertWanted,
     );
   });
-  return { terms: partner.terms(), work: { sink, size: said.size }, file: '', members };
+  return {
+    terms: partner.terms(),
+    work: { sink, size: said.size },
+    file: '',
+    itemise: () => account,
+  };
 }
 
 async function operate(whole: Request, { name, do: operation, time, bits }: Member): Promise<void> {
@@ -70,12 +77,14 @@ async function storeFiles(
 }
 
 async function admit(whole: Request, { name, time, bits, bytes }: Member): Promise<SmallFile> {
-  const request = { ...whole, said: { size: bytes.length, time, bits } };
+  const request = { ...whole, said: { time, bits } };
   const { site, cleanups } = request;
+  if (await hasPassword(request, name))
+    throw new NiftpError('UNACCEPTABLE_TERMS', 'a file that has a password cannot go in a bundle');
   const target = await findTarget(request, name);
   const destination = await destinationOf(request, target, name);
   const key = site.host.random();
   cleanups.add(() => site.space.set(key, 0));
-  await checkSpace(request, target, key, 0);
+  await checkSpace(request, target, key, 0, bytes.length);
   return { destination, bytes };
 }

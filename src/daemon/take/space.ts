@@ -31,6 +31,7 @@ export async function checkSpace(
   target: { directory: string; facts: FileFacts | undefined; sizeLimit?: number },
   key: string,
   held: number,
+  declared = declaredSize(request),
 ): Promise<Room> {
   const { site, mode } = request;
   const existing = mode.startsWith('append') ? (target.facts?.size ?? 0) : 0;
@@ -41,7 +42,6 @@ export async function checkSpace(
   };
   const admitNote = (size: number): void =>
     site.space.reserve(key, dataSize + (noteSize = Math.max(0, size - USUAL_NOTE)));
-  const declared = declaredSize(request);
   const size = declared ?? 0;
   if (site.space.isShortOf(declared && declared - held)) await site.space.recount(site.host);
   admit(size);
