@@ -97,8 +97,8 @@ async function besideRsync(verb, roundTrip) {
       const { copy, ends } = endsFor(verb, directory, url);
       for (const times of [first, second])
         times.push(await timed(() => run([...command, ...ends])));
+      // The copy stays until the end, since ext4 is slow to make files just after a mass deletion.
       if (round === 0) assertSame(directory, copy);
-      fs.rmSync(copy, { recursive: true });
     }
   }
   for (const { child } of daemons) child.kill();

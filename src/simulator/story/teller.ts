@@ -20,7 +20,7 @@ interface End {
 }
 
 /** Beyond this, steps are folded as the story goes, so that its memory is bounded. */
-const MOST_STEPS = 40_000;
+const MOST_STEPS = 8000;
 
 const TELLING = /(Mode of Access|Initial Restart Mark|State of Transfer)\?? \S+ ([^,]+)/g;
 
