@@ -17,8 +17,8 @@ const OUTCOMES = {
 
 describe.each([
   ['replace', {}, ['flipped', 'added']],
-  ['append', {}],
-  ['read', {}, ['flipped', 'dropped']],
+  ['append', {}, ['flipped', 'dropped']],
+  ['read', {}, ['flipped']],
   ['read-and-remove', {}, ['flipped']],
   ['append', { edition: 1980 }, ['dropped']],
   ['append', { noisy: true }, ['added']],

@@ -53,7 +53,7 @@ describe('channels', () => {
   test.each(['replace-or-make', 'append-or-make'] as const)(
     'go on side by side after a cut, in mode %s',
     async (mode) => {
-      const [{ paths, areIn }, q] = [files(160, 5000), await startQ()];
+      const [{ paths, areIn }, q] = [files(100, 8000), await startQ()];
       const proxy = await startProxy(q.port, ({ call, offset }) =>
         call < 2 && offset > 200_000 ? 'cut' : 'pass',
       );

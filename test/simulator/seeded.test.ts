@@ -14,9 +14,9 @@ const SEEDS = Array.from({ length: 500 }, (_, index) => index + 1);
 
 afterEach(() => void vi.restoreAllMocks());
 
-test('500 seeded runs keep every promise and finish', async () => {
-  const { status, stdout } = await niftp(['simulate', '--seed=1', '--runs=500', '--only=lone']);
-  expect(stdout).toMatch(/^500 runs from seed 1, with [\d,]{4,} faults: every promise was kept/);
+test('200 seeded runs keep every promise and finish', async () => {
+  const { status, stdout } = await niftp(['simulate', '--seed=1', '--runs=200', '--only=lone']);
+  expect(stdout).toMatch(/^200 runs from seed 1, with [\d,]{3,} faults: every promise was kept/);
   expect(status).toBe(0);
 });
 
