@@ -12,6 +12,7 @@ import {
   type ServeOptions,
   type TreeOptions,
 } from '../../src/index.js';
+import { canRunUnder, startDaemon } from '../support/command.js';
 import { eventually, startQ } from '../support/daemon.js';
 import { noise, scratch } from '../support/files.js';
 import { call, level0, level1, record } from '../support/peer.js';
@@ -183,3 +184,22 @@ describe('a bundle from another program', () => {
     expect(await offer('3\t\t\tkept\nnew', serving)).toEqual([code, 'old', []]);
   });
 });
+
+const AS_NOBODY = ['setpriv', '--reuid=65534', '--regid=65534', '--clear-groups'];
+const under = process.getuid?.() === 0 ? AS_NOBODY : [];
+
+test.runIf(canRunUnder(under))(
+  'a plain put is not passed by a read-only file of its size and time',
+  async () => {
+    const [source, served] = [scratch({ f: 'new' }), scratch({ f: 'old' })];
+    for (const top of [source, served]) fs.utimesSync(join(top, 'f'), 1e9, 1e9);
+    fs.chmodSync(served, 0o777);
+    fs.chmodSync(join(served, 'f'), 0o444);
+    const { url } = await startDaemon(served, ['--write'], { under });
+    const { files, failures } = await putTree(join(source, 'f'), url, {
+      filesOnly: true,
+      preserve: true,
+    });
+    expect([files, failures.map(({ code }) => code)]).toEqual([0, ['ACCESS_DENIED']]);
+  },
+);

@@ -32,7 +32,8 @@ export function putTree(
   url: string,
   options: TreeOptions = {},
 ): Promise<TreeResult> {
-  return copying(url, options, upward, (copy, _call, path) => copy.run([sources].flat(), path));
+  const direction = (call: Call): Direction => upward(call, options.filesOnly);
+  return copying(url, options, direction, (copy, _call, path) => copy.run([sources].flat(), path));
 }
 
 /** Copies trees on one host into a local directory. A name that no file has is tried as a pattern. */
@@ -77,7 +78,7 @@ function copying(
   });
 }
 
-export function upward(first: Call): Direction {
+export function upward(first: Call, filesOnly = false): Direction {
   return {
     verb: 'put',
     from: localEnd(first.host, true),
@@ -87,8 +88,9 @@ export function upward(first: Call): Direction {
       const path = await call.host.disk.realPath(entry.from);
       const order = { source: fileSource(call.host, path), name, mode: DEFAULT_MODE };
       return new PutTransfer(call, order).run().catch(async (error: unknown) => {
-        if (toNiftpError(error).code !== 'ACCESS_DENIED' || !(await hasArrived(call, entry, name)))
-          throw error;
+        // Only a tree goes by size and time. A plain put promises the content.
+        const mayMatch = !filesOnly && toNiftpError(error).code === 'ACCESS_DENIED';
+        if (!mayMatch || !(await hasArrived(call, entry, name))) throw error;
         return plainResult('put', { name, path, size: entry.size ?? 0 }, 0);
       });
     },
