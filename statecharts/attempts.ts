@@ -1,5 +1,6 @@
 import { assign, setup } from 'xstate';
 import { emptyCells } from './chart.js';
+import { asking, counting } from './workings.js';
 
 /** What the next attempt is for. */
 export type Intent =
@@ -62,14 +63,15 @@ export const attempts = setup({
     events: {} as AttemptsEvent,
   },
   actions: {
-    intend: assign((_, intent: Intent) => ({ intent })),
-    countFailure: assign({ failures: ({ context }) => context.failures + 1 }),
-    forgive: assign({ failures: 0 }),
+    intend: assign(counting((_, intent: Intent) => ({ intent }))),
+    countFailure: assign(counting(({ context }) => ({ failures: context.failures + 1 }))),
+    forgive: assign(counting(() => ({ failures: 0 }))),
   },
   guards: {
-    'may retry': ({ context, event }) =>
-      Boolean(event.mayPass) && context.failures < context.retries,
-    'has a question': ({ context }) => ['in doubt', 'arrived'].includes(context.intent),
+    'may retry': asking(
+      ({ context, event }) => Boolean(event.mayPass) && context.failures < context.retries,
+    ),
+    'has a question': asking(({ context }) => ['in doubt', 'arrived'].includes(context.intent)),
   },
 }).createMachine({
   id: 'attempts',

@@ -8,6 +8,7 @@ import {
   type ExecutableActionObject,
   type StateValueFrom,
 } from 'xstate';
+import { noting, redo, type Working } from './workings.js';
 
 /** One action of a table cell, with the event whose cell it was. */
 export interface Performed<Action extends string> {
@@ -46,8 +47,7 @@ interface Cell {
   next: string;
   isFinal: boolean;
   actions: readonly Performed<string>[];
-  /** Present if the cell has a guard or counts, so that it holds only for the same input. */
-  only?: { event: object; before: object; after: object };
+  workings: Working[];
 }
 
 /**
@@ -55,16 +55,6 @@ interface Cell {
  * machine has `always` transitions; a test holds charts against real actors.
  */
 const knownCells = new Map<AnyStateMachine, Record<string, Record<string, Cell>>>();
-
-function isSame(one: object, other: object): boolean {
-  const [ours, theirs] = [one, other] as Record<string, unknown>[];
-  return [...Object.keys(one), ...Object.keys(other)].every((key) => ours?.[key] === theirs?.[key]);
-}
-
-function isUnguarded(machine: AnyStateMachine, state: string, event: string): boolean {
-  const ways: unknown[] = [machine.config.states?.[state]?.on?.[event] ?? []].flat();
-  return ways.length > 0 && ways.every((way) => !Object.hasOwn(way as object, 'guard'));
-}
 
 /** A running machine: give it an event, get back the actions of that cell. */
 export class Chart<Machine extends AnyStateMachine, Action extends string> {
@@ -100,30 +90,28 @@ export class Chart<Machine extends AnyStateMachine, Action extends string> {
     if (this.#done) return [];
     const raised = event as { type: string };
     const known = this.#cells[this.#state]?.[raised.type];
-    const { only } = known ?? {};
-    const holds = !only || (isSame(only.event, raised) && isSame(only.before, this.#context));
-    const cell = known && holds ? known : this.#workOut(raised);
-    if (cell.only) this.#context = cell.only.after as ContextFrom<Machine>;
+    const redone = known && redo(known.workings, this.#context, raised);
+    const [cell, context] = known && redone ? [known, redone] : this.#workOut(raised);
+    this.#context = context as ContextFrom<Machine>;
     this.#state = cell.next;
     this.#done = cell.isFinal;
     return cell.actions as Performed<Action>[];
   }
 
-  #workOut(event: { type: string }): Cell {
+  /** Gives the cell, and the context after it. */
+  #workOut(event: { type: string }): [Cell, object] {
     const [machine, state] = [this.#machine, this.#state];
     const from = machine.resolveState({ value: state, context: this.#context });
-    const [to, steps] = transition(machine, from, event) as [
-      AnyMachineSnapshot,
-      ExecutableActionObject[],
-    ];
+    const [[to, steps], workings] = noting(
+      () => transition(machine, from, event) as [AnyMachineSnapshot, ExecutableActionObject[]],
+    );
     const actions = steps
       .filter(({ type }) => type !== 'xstate.raise')
       .map(({ type, info }) => ({ type, cause: info.event.type }));
     if (actions[0]?.type === IMPOSSIBLE)
       throw new Error(`The event ${actions[0].cause} cannot occur in state ${state}`);
-    const cell: Cell = { next: to.value as string, isFinal: to.status === 'done', actions };
-    if (to.context !== from.context || !isUnguarded(machine, state, event.type))
-      cell.only = { event, before: this.#context, after: to.context as object };
-    return ((this.#cells[state] ??= {})[event.type] = cell);
+    const cell = { next: to.value as string, isFinal: to.status === 'done', actions, workings };
+    (this.#cells[state] ??= {})[event.type] = cell;
+    return [cell, to.context as object];
   }
 }

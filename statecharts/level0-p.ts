@@ -1,5 +1,6 @@
 import { setup } from 'xstate';
 import { named, emptyCells } from './chart.js';
+import { asking } from './workings.js';
 
 const ACTIONS = ['GO', 'STOPt', 'STOPr', 'STOPa', 'CLOSE'] as const;
 const COMMANDS = ['RPOS OK', 'RPOS NOK', 'RNEG', 'STOPACK'] as const;
@@ -37,7 +38,7 @@ const afterFailure = { on: { None: abort, 'Inv Com': {}, 'TS reset': close, 'P e
 export const level0P = setup({
   types: { context: {} as Level0Context, input: {} as Level0Context, events: {} as PEvent },
   actions: named(ACTIONS),
-  guards: { '1980': ({ context }) => context.edition === 1980 },
+  guards: { '1980': asking(({ context }) => context.edition === 1980) },
 }).createMachine({
   id: 'level0-p',
   context: ({ input }) => input,

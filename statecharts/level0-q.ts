@@ -1,6 +1,7 @@
 import { setup } from 'xstate';
 import { named, emptyCells } from './chart.js';
 import { close, inLevel1, type Level0Context, type Level1Exit } from './level0-p.js';
+import { asking } from './workings.js';
 
 const ACTIONS = ['RPOS', 'RNEG', 'STOPACK', 'CLOSE'] as const;
 const COMMANDS = ['SFT OK', 'SFT NOK', 'GO', 'STOP'] as const;
@@ -23,7 +24,7 @@ const endings = {
 export const level0Q = setup({
   types: { context: {} as Level0Context, input: {} as Level0Context, events: {} as QEvent },
   actions: named(ACTIONS),
-  guards: { '1980': ({ context }) => context.edition === 1980 },
+  guards: { '1980': asking(({ context }) => context.edition === 1980) },
 }).createMachine({
   id: 'level0-q',
   context: ({ input }) => input,

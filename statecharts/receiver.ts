@@ -1,5 +1,6 @@
 import { assign, setup } from 'xstate';
 import { named, emptyCells } from './chart.js';
+import { asking, counting } from './workings.js';
 
 const ACTIONS = [
   'MR',
@@ -74,17 +75,23 @@ export const receiver = setup({
   },
   actions: {
     ...named(ACTIONS),
-    countMark: assign({
-      lastReceived: ({ context, event }) => context.lastReceived + (event.count ?? 1),
-    }),
-    noteAcknowledgement: assign({
-      lastAcknowledged: ({ context, event }) => event.mark ?? context.lastAcknowledged,
-    }),
-    goBack: assign({ lastReceived: ({ context }) => context.lastAcknowledged }),
+    countMark: assign(
+      counting(({ context, event }) => ({
+        lastReceived: context.lastReceived + (event.count ?? 1),
+      })),
+    ),
+    noteAcknowledgement: assign(
+      counting(({ context, event }) => ({
+        lastAcknowledged: event.mark ?? context.lastAcknowledged,
+      })),
+    ),
+    goBack: assign(counting(({ context }) => ({ lastReceived: context.lastAcknowledged }))),
   },
   guards: {
-    isRestartMark: ({ context, event }) => event.argument === (context.lastReceived & 0xff),
-    isNextMark: ({ context, event }) => event.argument === ((context.lastReceived + 1) & 0xff),
+    isRestartMark: asking(({ context, event }) => event.argument === (context.lastReceived & 0xff)),
+    isNextMark: asking(
+      ({ context, event }) => event.argument === ((context.lastReceived + 1) & 0xff),
+    ),
   },
 }).createMachine({
   id: 'level1-receiver',

@@ -1,5 +1,6 @@
 import { assign, setup } from 'xstate';
 import { named, emptyCells } from './chart.js';
+import { asking, counting } from './workings.js';
 
 const ACTIONS = ['SS', 'CS', 'MS', 'ESok', 'ESh', 'ESe', 'ESa', 'A-W', 'DATA'] as const;
 const COMMANDS = [
@@ -73,15 +74,18 @@ export const sender = setup({
   types: { context: {} as SenderContext, input: {} as SenderContext, events: {} as SenderEvent },
   actions: {
     ...named(ACTIONS),
-    countMark: assign({ lastSent: ({ context, event }) => context.lastSent + (event.count ?? 1) }),
-    noteAcknowledgement: assign({ lastAcknowledged: acknowledgedMark }),
-    goBack: assign({ lastSent: restartMark }),
+    countMark: assign(
+      counting(({ context, event }) => ({ lastSent: context.lastSent + (event.count ?? 1) })),
+    ),
+    noteAcknowledgement: assign(counting((step) => ({ lastAcknowledged: acknowledgedMark(step) }))),
+    goBack: assign(counting((step) => ({ lastSent: restartMark(step) }))),
   },
   guards: {
-    markWasSent: (step) => acknowledgedMark(step) <= step.context.lastSent,
-    mayRestartThere: (step) =>
-      step.context.mayRestart && restartMark(step) >= step.context.lastAcknowledged,
-    mayHold: ({ context }) => context.mayHold,
+    markWasSent: asking((step) => acknowledgedMark(step) <= step.context.lastSent),
+    mayRestartThere: asking(
+      (step) => step.context.mayRestart && restartMark(step) >= step.context.lastAcknowledged,
+    ),
+    mayHold: asking(({ context }) => context.mayHold),
   },
 }).createMachine({
   id: 'level1-sender',

@@ -1,6 +1,6 @@
 /** The line layer's frames. docs/line.md gives the format. */
-import { crc32 } from 'node:zlib';
 import { asBuffer, EMPTY } from '../common/bytes.js';
+import { bulkCrc } from '../common/crc.js';
 import { NiftpError } from '../common/errors.js';
 
 export const Kind = {
@@ -23,7 +23,7 @@ export interface Frame {
 
 const HEADER = 6;
 const TRAILER = 4;
-export const FRAME_OVERHEAD = HEADER + TRAILER;
+const FRAME_OVERHEAD = HEADER + TRAILER;
 export const LONGEST_PAYLOAD = 0xffff;
 
 export function damage(): NiftpError {
@@ -46,16 +46,16 @@ function headerCheck(bytes: Buffer, at: number): number {
 export class FrameWriter {
   constructor(private crc: number) {}
 
-  /** Gives the offset after the frame. */
-  write(into: Buffer, at: number, kind: number, channel: number, payload: Uint8Array): number {
-    const end = at + HEADER + payload.length;
-    into[at] = kind;
-    into.writeUInt16BE(channel, at + 1);
-    into.writeUInt16BE(payload.length, at + 3);
-    into[at + HEADER - 1] = headerCheck(into, at);
-    into.set(payload, at + HEADER);
-    this.crc = crc32(into.subarray(at, end), this.crc);
-    return into.writeUInt32BE(this.crc, end);
+  /** The frame's header, payload and trailer. The payload is not copied. */
+  write(kind: number, channel: number, payload: Uint8Array): Uint8Array[] {
+    const [header, trailer] = [Buffer.allocUnsafe(HEADER), Buffer.allocUnsafe(TRAILER)];
+    header[0] = kind;
+    header.writeUInt16BE(channel, 1);
+    header.writeUInt16BE(payload.length, 3);
+    header[HEADER - 1] = headerCheck(header, 0);
+    this.crc = bulkCrc(payload, bulkCrc(header, this.crc));
+    trailer.writeUInt32BE(this.crc);
+    return [header, payload, trailer];
   }
 }
 
@@ -98,7 +98,7 @@ export class FrameReader {
   }
 
   isIntact(bytes: Buffer, crc: number): boolean {
-    return (this.crc = crc32(bytes, this.crc)) === crc;
+    return (this.crc = bulkCrc(bytes, this.crc)) === crc;
   }
 
   #open(frame: Buffer): Frame {

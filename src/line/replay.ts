@@ -9,6 +9,7 @@ export function replaying(link: Link, ...read: Reading[]): Link {
   return {
     read: () => (unread.length > 0 ? Promise.resolve(unread.shift()) : link.read()),
     write: (bytes) => link.write(bytes),
+    writeParts: link.writeParts,
     end: () => link.end(),
     destroy: () => link.destroy(),
     reset: link.reset,

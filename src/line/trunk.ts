@@ -1,10 +1,9 @@
-import { asBuffer, BLOCK_SIZE, BufferPool, EMPTY } from '../common/bytes.js';
+import { asBuffer, EMPTY } from '../common/bytes.js';
 import { bestEffort, type NiftpError, toNiftpError } from '../common/errors.js';
 import type { Clock, Link } from '../session/interfaces.js';
 import { Compression } from './compression.js';
 import {
   brokenRule,
-  FRAME_OVERHEAD,
   FrameReader,
   FrameWriter,
   Kind,
@@ -19,10 +18,6 @@ const FIRST_PAYLOAD = 4200;
 const FILLER_DELAY = 700;
 /** How long a beacon is given to be read, since closing on unread input can destroy it. */
 const LINGER = 2000;
-
-/** For a file's blocks, and for the pieces in which streams and channels come. */
-const largeBuffers = new BufferPool(BLOCK_SIZE + BLOCK_SIZE / 4);
-const smallBuffers = new BufferPool(BLOCK_SIZE / 4);
 
 export interface TrunkSetting {
   /** The CRC of the SFT that offered the layer. */
@@ -56,34 +51,23 @@ export class Trunk {
 
   sendControl(kind: number, channel: number, payload: Uint8Array = EMPTY): void {
     if (this.#isOver) return;
-    const frame = Buffer.allocUnsafe(payload.length + FRAME_OVERHEAD);
-    this.#writer.write(frame, 0, kind, channel, payload);
-    void this.link.write(frame);
+    void this.link.write(Buffer.concat(this.#writer.write(kind, channel, payload)));
     if (kind !== Kind.filler) this.#fillLater();
   }
 
   async sendData(channel: number, data: Uint8Array): Promise<void> {
     if (this.#isOver) return;
-    const room = data.length + Math.ceil(data.length / (FIRST_PAYLOAD - 64)) * FRAME_OVERHEAD;
-    const buffers = room > smallBuffers.size ? largeBuffers : smallBuffers;
-    const buffer = room > buffers.size ? Buffer.allocUnsafeSlow(room) : buffers.take(room);
-    let length = 0;
+    const parts: Uint8Array[] = [];
     for (let rest = asBuffer(data); rest.length > 0;) {
       const piece = this.firstPiece(rest);
       const packed = this.setting.compresses ? this.#outward.compress(piece) : undefined;
-      length = this.#writer.write(
-        buffer,
-        length,
-        packed ? Kind.compressed : Kind.data,
-        channel,
-        packed ?? piece,
-      );
+      const kind = packed ? Kind.compressed : Kind.data;
+      parts.push(...this.#writer.write(kind, channel, packed ?? piece));
       this.#sent += (packed ?? piece).length;
       rest = rest.subarray(piece.length);
     }
     this.#fillLater();
-    await this.link.write(buffer.subarray(0, length));
-    buffers.give(buffer);
+    await (this.link.writeParts?.(parts) ?? this.link.write(Buffer.concat(parts)));
   }
 
   /** As much as one frame should hold. */

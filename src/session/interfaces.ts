@@ -18,6 +18,8 @@ export interface Link {
   read(): Promise<Uint8Array | 'reset' | undefined>;
   /** Resolves when the bytes may be reused. A failure shows in `read`, not here. */
   write(bytes: Uint8Array): Promise<void>;
+  /** As `write` of them all joined, on a link that can spare the copy. */
+  writeParts?: ((parts: Uint8Array[]) => Promise<void>) | undefined;
   /** Sends what is queued, then closes our half. */
   end(): void;
   destroy(): void;

@@ -1,7 +1,7 @@
 import { basename } from 'node:path';
-import { crc32 } from 'node:zlib';
 import { ALL_THERE } from '../attributes/table.js';
 import type { Share } from '../common/budget.js';
+import { bulkCrc } from '../common/crc.js';
 import { bestEffort, NiftpError, systemCode } from '../common/errors.js';
 import { measure } from '../content/survey.js';
 import type { Checkpoint, Sink } from '../session/interfaces.js';
@@ -86,7 +86,7 @@ export class FileSink implements Sink {
     const end = this.#writer.position + bytes.length;
     this.#setting.admit?.(end);
     this.#length = Math.max(this.#length, end);
-    if (this.#setting.record) this.#crc = crc32(bytes, this.#crc);
+    if (this.#setting.record) this.#crc = bulkCrc(bytes, this.#crc);
     this.#writer.write(bytes);
   }
 

@@ -1,5 +1,5 @@
-import { crc32 } from 'node:zlib';
 import { blocks } from '../common/bytes.js';
+import { bulkCrc } from '../common/crc.js';
 import type { Checkpoint } from '../session/interfaces.js';
 import type { Disk, DiskFile, Host } from './host.js';
 import { noteLine, readNote, writeNote } from './notes.js';
@@ -79,7 +79,7 @@ export async function countIntact(disk: Disk, path: string, marks: SavedMark[]):
         if (block.length === 0) block = buffer.subarray(0, await file.read(buffer, position));
         if (block.length === 0) return index;
         const part = block.subarray(0, mark.position - position);
-        crc = crc32(part, crc);
+        crc = bulkCrc(part, crc);
         position += part.length;
         block = block.subarray(part.length);
       }

@@ -1,5 +1,6 @@
 import { Socket } from 'node:net';
 import type { Readable, Writable } from 'node:stream';
+import { EMPTY } from '../common/bytes.js';
 import { NiftpError, systemCode } from '../common/errors.js';
 import type { Link } from '../session/interfaces.js';
 import { joinConvoy } from './convoy.js';
@@ -72,6 +73,18 @@ export class StreamLink implements Link {
       }),
     ));
   }
+
+  readonly writeParts = (parts: Uint8Array[]): Promise<void> => {
+    const length = parts.reduce((sum, part) => sum + part.length, 0);
+    if (length < SMALL_CHUNK) return this.write(Buffer.concat(parts, length));
+    void this.#sendGathered();
+    if (!(this.#output instanceof Socket)) return this.#send(Buffer.concat(parts, length));
+    this.#output.cork();
+    for (const part of parts.slice(0, -1)) this.#output.write(part);
+    const sent = this.#send(parts.at(-1) ?? EMPTY);
+    this.#output.uncork();
+    return sent;
+  };
 
   end(): void {
     void this.#sendGathered();

@@ -1,6 +1,7 @@
 /**
  * Times the built command in turn with its rivals, checks every copy, and prints medians and ratios.
  * Linux only. Usage: npm run bench -- [--rounds N] [--no-lrzsz] [--noisy-size BYTES] [PART...]
+ * The part `release` needs --release PATH, the command of another build to compare with.
  */
 import { execFileSync } from 'node:child_process';
 import {
@@ -37,6 +38,7 @@ import { judge, runParts } from './report.js';
 const { values, positionals } = parseArgs({
   options: {
     rounds: { type: 'string', default: '9' },
+    release: { type: 'string' },
     'no-lrzsz': { type: 'boolean' },
     'noisy-size': { type: 'string', default: '500000' },
   },
@@ -160,6 +162,26 @@ async function timeOnLine(name, path, rate, copy) {
 }
 
 const PARTS = {
+  async release() {
+    if (!values.release) return console.log('\nWithout --release, no other build is compared');
+    const other = (...args) => [process.execPath, values.release, ...args];
+    const { url } = await startListening(
+      other('serve', root, '--write', '--listen', '127.0.0.1:0'),
+    );
+    const large = [source('random', 1000 * MB)];
+    const small = makeFiles(join(sources, 'release'), 1000, 4096);
+    const otherPut = (paths) => [paths, () => run(other('put', ...paths, `${url}copies/`))];
+    const otherGet = () => run(other('get', `${url}sources/${basename(large[0])}`, `${copies}/`));
+    for (const [title, ours, theirs] of [
+      ['put of 1 GB', put(large), otherPut(large)],
+      ['get of 1 GB', get(large), [large, otherGet]],
+      ['put of 1,000 files', put(small), otherPut(small)],
+    ]) {
+      const times = await race(title, { 'this build': ours, 'the other': theirs });
+      judge('this build / the other', times['this build'] / times['the other'], 1.1);
+    }
+  },
+
   async large() {
     const [random, runs] = [[source('random', 1000 * MB)], [source('runs', 1000 * MB)]];
     const times = await race('1 GB', {

@@ -30,11 +30,9 @@ const noop = () => undefined;
 function framed(seed: number, frames: Said[]) {
   const writer = new FrameWriter(seed);
   return Buffer.concat(
-    frames.map(([kind, channel, payload = Buffer.of()]) => {
-      const bytes = Buffer.alloc(payload.length + 10);
-      writer.write(bytes, 0, kind, channel, payload);
-      return bytes;
-    }),
+    frames.flatMap(([kind, channel, payload = Buffer.of()]) =>
+      writer.write(kind, channel, payload),
+    ),
   );
 }
 

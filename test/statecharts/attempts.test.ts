@@ -1,4 +1,6 @@
+import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { createActor } from 'xstate';
 import { attempts, type AttemptsEvent } from '../../statecharts/attempts.js';
 import { Chart } from '../../statecharts/chart.js';
 
@@ -22,4 +24,24 @@ test.each([
   for (const type of events.split(', '))
     chart.raise({ type: type as AttemptsEvent['type'], mayPass: true });
   expect([chart.state, chart.context.intent]).toEqual([state, intent]);
+});
+
+test('a chart goes just as an XState actor does', () => {
+  const states = Object.values(attempts.states);
+  const step = fc.record({ pick: fc.nat(), mayPass: fc.boolean() });
+  const property = fc.property(fc.nat(3), fc.array(step, { size: 'medium' }), (retries, steps) => {
+    const input = { intent: 'go on' as const, retries, failures: 0 };
+    const actor = createActor(attempts, { input }).start();
+    const chart = new Chart(attempts, input);
+    for (const { pick, mayPass } of steps) {
+      const { ownEvents } = states.find(({ key }) => key === chart.state)!;
+      const types = [...ownEvents, 'progress'];
+      const event = { type: types[pick % types.length], mayPass } as AttemptsEvent;
+      if (chart.done) break;
+      actor.send(event);
+      chart.raise(event);
+      expect(actor.getSnapshot()).toMatchObject({ value: chart.state, context: chart.context });
+    }
+  });
+  fc.assert(property, { numRuns: 300 });
 });
