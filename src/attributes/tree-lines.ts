@@ -34,14 +34,18 @@ export function treeLine({
   return `${isUnread ? 'u' : kind[0]}\t${bits}\t${size}\t${time}\t${escapedName(name)}\t${escapedName(target)}\n`;
 }
 
+const LINE =
+  /^(?<letter>[fdlou])\t(?<bits>\d{1,4})\t(?<size>\d{1,16})\t(?<time>-?\d{1,17})\t(?<name>[^\t]*)\t(?<target>[^\t]*)/;
+const KIND_OF = { f: 'file', d: 'directory', l: 'link', o: 'other', u: 'directory' } as const;
+
 /** Undefined if the line makes no sense. */
 export function readTreeLine(line: string): TreeEntry | undefined {
-  const [, letter, bits, size, time, name = '', target] =
-    /^([fdlou])\t(\d{1,4})\t(\d{1,16})\t(-?\d{1,17})\t([^\t]*)\t([^\t]*)/.exec(line) ?? [];
-  if (!letter) return undefined;
+  const fields = LINE.exec(line)?.groups;
+  if (!fields) return undefined;
+  const { letter, bits, size, time, name = '', target } = fields;
   return {
     name: unescapeName(name),
-    kind: KINDS.find((kind) => kind.startsWith(letter)) ?? 'directory',
+    kind: KIND_OF[letter as keyof typeof KIND_OF],
     size: Number(size),
     time: Number(time),
     bits: Number(bits) & 0o777,

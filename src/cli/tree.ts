@@ -1,7 +1,7 @@
 /** What put and get have in common when they copy trees. */
 import type { TreeChange, TreeOptions, TreeResult } from '../client/tree/options.js';
 import { usage } from '../common/errors.js';
-import { formatBytes, formatSeconds, plural } from '../common/format.js';
+import { formatBytes, formatSeconds, plural, withCommas } from '../common/format.js';
 import type { ClientFlags, Reporter } from './client-run.js';
 import { say, warn } from './exit.js';
 
@@ -68,7 +68,7 @@ export async function reportTree(
   ] as const;
   const rest = counts
     .filter(([count]) => count > 0)
-    .map(([count, what]) => `${count.toLocaleString('en-GB')} ${what}`);
+    .map(([count, what]) => `${withCommas(count)} ${what}`);
   const files = `${plural(result.files, 'file')}, ${formatBytes(result.bytes)}`;
   const first = dryRun
     ? `would copy ${files}`

@@ -22,8 +22,8 @@ const FILES_PER_CONNECTION = 32;
 const MOST_CONNECTIONS = 32;
 /** On a slow line, more would only leave more half done at a break. */
 const CHANNELS_WITH_REPAIR = 8;
-/** A bundle keeps many files open at the receiver. */
-const CHANNELS_WITH_BUNDLES = 48;
+/** Enough to fill a long line. Each bundle is held in memory at both ends. */
+const CHANNELS_WITH_BUNDLES = 80;
 /** A transfer's buffers grow with its file, up to about this. */
 const HEAVIEST = 1024 * 1024;
 const MOST_WEIGHT = 8 * HEAVIEST;

@@ -14,8 +14,13 @@ export function printable(text: string): string {
   });
 }
 
+/** By hand, since loading a locale takes 30 ms. */
+export function withCommas(count: number): string {
+  return String(count).replace(/\B(?=(\d{3})+$)/g, ',');
+}
+
 export function plural(count: number, noun: string): string {
-  return `${count.toLocaleString('en-GB')} ${noun}${count === 1 ? '' : 's'}`;
+  return `${withCommas(count)} ${noun}${count === 1 ? '' : 's'}`;
 }
 
 const UNITS = ['KiB', 'MiB', 'GiB', 'TiB'];

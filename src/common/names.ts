@@ -10,7 +10,7 @@ const RAW_BASE = 0xdc00;
 const LONGEST_CHARACTER = 4;
 
 export function hasRawBytes(name: string): boolean {
-  return RAW_BYTE.test(name);
+  return !name.isWellFormed() && RAW_BYTE.test(name);
 }
 
 export function bytesOfName(name: string): Buffer {

@@ -12,10 +12,10 @@ export const MOST_CHANNELS = 256;
 const LAST_CHANNEL = 0xffff;
 
 const FIRST_CREDIT = 16 * 1024;
-/** A channel that is read as fast as it comes has its credit doubled, up to this. */
+/** A channel has credit for as much as its reader expects, up to this. */
 const MOST_CREDIT = 2 * 1024 * 1024;
 /** What all the channels of a trunk may have beyond their first credit. */
-const SPARE_CREDIT = 8 * 1024 * 1024;
+const SPARE_CREDIT = 16 * 1024 * 1024;
 const BATCH = 128 * 1024;
 /** Frames handed on before their answers may leave, so that the two ends work at the same time. */
 const FRAMES_IN_TURN = 32;
@@ -100,8 +100,10 @@ class Channel implements Link {
   /** What we may still send, and what the other end may. A last frame may overdraw either. */
   #ourCredit = FIRST_CREDIT;
   #theirCredit = FIRST_CREDIT;
+  /** Credit that has been given, and whose bytes have not yet been read. */
   #window = FIRST_CREDIT;
-  #readUnsaid = 0;
+  /** Below zero once more has come than was expected. As much again is then expected. */
+  #expected = 0;
   #onCredit: (() => void) | undefined;
   /** Writes that wait for credit, and so must be followed in order. */
   #waiting: Promise<void> | undefined;
@@ -134,9 +136,17 @@ class Channel implements Link {
 
   async read(): Promise<Uint8Array | undefined> {
     const chunk = await this.inbox.take();
-    this.#readUnsaid += chunk?.length ?? 0;
-    if (this.#readUnsaid >= this.#window / 2 && !this.#isGone) this.#giveCredit();
+    const length = chunk?.length ?? 0;
+    this.#expected -= length;
+    this.#setWindow(this.#window - length);
+    const due = this.#dueWindow();
+    if (this.#window <= due / 2) this.#giveCredit(due);
     return chunk;
+  }
+
+  expect(length: number): void {
+    this.#expected = length;
+    if (length > this.#window) this.#giveCredit(this.#dueWindow());
   }
 
   write(bytes: Uint8Array): Promise<void> {
@@ -158,8 +168,7 @@ class Channel implements Link {
   destroy(): void {
     if (!this.#isGone && this.#ends < 2) this.channels.trunk.sendControl(Kind.abort, this.number);
     this.lose();
-    this.channels.spareCredit += this.#window - FIRST_CREDIT;
-    this.#window = FIRST_CREDIT;
+    this.#setWindow(0);
     this.channels.forget(this.number);
   }
 
@@ -192,15 +201,24 @@ class Channel implements Link {
     }
   }
 
-  #giveCredit(): void {
-    const { channels } = this;
-    const growth = Math.min(this.#window, MOST_CREDIT - this.#window, channels.spareCredit);
+  #dueWindow(): number {
+    const wanted = Math.max(FIRST_CREDIT, Math.min(Math.abs(this.#expected), MOST_CREDIT));
+    return Math.min(wanted, Math.max(this.#window, FIRST_CREDIT) + this.channels.spareCredit);
+  }
+
+  #setWindow(window: number): void {
+    this.channels.spareCredit -=
+      Math.max(window, FIRST_CREDIT) - Math.max(this.#window, FIRST_CREDIT);
+    this.#window = window;
+  }
+
+  #giveCredit(window: number): void {
+    const more = window - this.#window;
+    if (this.#isGone || more <= 0) return;
     const credit = Buffer.allocUnsafe(4);
-    credit.writeUInt32BE(this.#readUnsaid + growth);
-    channels.spareCredit -= growth;
-    this.#window += growth;
-    this.#theirCredit += this.#readUnsaid + growth;
-    this.#readUnsaid = 0;
-    channels.trunk.sendControl(Kind.credit, this.number, credit);
+    credit.writeUInt32BE(more);
+    this.#theirCredit += more;
+    this.#setWindow(window);
+    this.channels.trunk.sendControl(Kind.credit, this.number, credit);
   }
 }

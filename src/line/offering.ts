@@ -66,6 +66,10 @@ export class OfferingLink implements Link {
     return this.#link.write(offer?.bytes ?? bytes);
   }
 
+  expect(length: number): void {
+    this.#link.expect?.(length);
+  }
+
   end(): void {
     this.#link.end();
   }

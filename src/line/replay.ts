@@ -12,6 +12,7 @@ export function replaying(link: Link, ...read: Reading[]): Link {
     writeParts: link.writeParts,
     end: () => link.end(),
     destroy: () => link.destroy(),
+    expect: (length) => link.expect?.(length),
     reset: link.reset,
     get batchSize() {
       return link.batchSize;

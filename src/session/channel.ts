@@ -197,6 +197,11 @@ export class Channel {
   }
 
   /** Asks the transport for a reset, if it has such a thing. */
+  /** `size` is that of the content, which its sub-records lengthen a little. */
+  expect(size: number): void {
+    this.#link.expect?.(Math.ceil(size * 1.03));
+  }
+
   requestReset(): void {
     // A GO that is still gathered must go first, since a reset at Level 0 ends the call.
     this.flush();

@@ -23,6 +23,8 @@ export interface Link {
   /** Sends what is queued, then closes our half. */
   end(): void;
   destroy(): void;
+  /** Says about how much is to be read next, to a link that has to ask for it. */
+  expect?: ((length: number) => void) | undefined;
   /** Asks for a reset, where the transport has them. */
   reset?: (() => void) | undefined;
   /** How much to write at a time, on a link so slow that the usual amount would take long. */

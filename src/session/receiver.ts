@@ -44,13 +44,14 @@ export class Receiver extends DataPhase {
   constructor(setting: PhaseSetting, work: Receiving) {
     super(setting, RECEIVER_CODES);
     const { terms, channel, meter } = setting;
-    const { mark } = work.sink.start;
+    const { mark, position } = work.sink.start;
     this.#sink = work.sink;
     this.#intake = new Intake(work, terms, meter);
     this.#securedMark = mark;
     const context = { lastReceived: mark, lastAcknowledged: mark };
     this.chart = new TracedChart(receiver, context, 'receiver', channel.witness);
     this.#select(0, true);
+    channel.expect(Math.max(0, (work.size ?? 0) - position));
   }
 
   async run(): Promise<Outcome> {

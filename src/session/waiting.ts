@@ -1,3 +1,4 @@
+import { turnsOfEach } from '../common/turns.js';
 import type { Clock } from './interfaces.js';
 
 export function sleep(clock: Clock, milliseconds: number, signal?: AbortSignal): Promise<void> {
@@ -25,12 +26,23 @@ export async function within<T>(
   return Promise.race([work, late]).finally(cancel);
 }
 
-const STEPS_IN_TURN = 50;
+export const STEPS_IN_TURN = 100;
 
-/** Gives a function to await at each step of long work, which now and then lets others have a turn. */
-export function pacer(clock: Clock): () => Promise<void> | undefined {
-  let steps = 0;
-  return () => (++steps % STEPS_IN_TURN === 0 ? sleep(clock, 0) : undefined);
+const longWork = turnsOfEach(1);
+
+/** Long pieces of work go on one in each turn of the event loop, so many delay others no more than one. */
+export function giveWay(clock: Clock): Promise<void> {
+  return longWork(clock).take(() => sleep(clock, 0));
+}
+
+/** Gives a function to await after each step, or few steps, of long work. Now and then it gives way. */
+export function pacer(clock: Clock): (steps?: number) => Promise<void> | undefined {
+  let done = 0;
+  return (steps = 1) => {
+    if ((done += steps) < STEPS_IN_TURN) return undefined;
+    done = 0;
+    return giveWay(clock);
+  };
 }
 
 /** The result of `work`, or undefined as soon as the signal is aborted. The work goes on. */

@@ -31,6 +31,7 @@ export function mount(disk: VirtualDisk, mounting: Mounting): Disk {
     <T>(work: (path: string) => T) =>
     (path: string): Promise<T> =>
       perform(() => work(inner(path)));
+  const facts = on((path) => names.find(path) && factsOf(disk.node(path)));
   const lockAt = (path: string): VirtualFile | undefined =>
     names.find(path) && disk.open(path, false);
 
@@ -50,7 +51,8 @@ export function mount(disk: VirtualDisk, mounting: Mounting): Disk {
   return {
     open: (path, how) =>
       perform(() => handle(disk, disk.open(inner(path), how === 'create'), clock, perform)),
-    facts: on((path) => names.find(path) && factsOf(disk.node(path))),
+    facts,
+    factsOfEach: (paths) => Promise.all(paths.map(facts)),
     realPath: on((path) => disk.node(path) && at + path),
     readLink: () => Promise.reject(systemError('EINVAL')),
     list: on((path) => disk.directory(path) && disk.namesIn(path)),

@@ -12,6 +12,8 @@ interface Conditions {
   check?:
     | ((now: FileFacts | undefined, appended: number, staged: string) => void | Promise<void>)
     | undefined;
+  /** Runs after `check`, and throws if the change has been called off meanwhile. */
+  assertWanted?: (() => void) | undefined;
   /** Runs once the change is durable, still under the lock. */
   onChanged?: (() => Promise<void>) | undefined;
   /** Hears of a finished append, still under the lock. */
@@ -43,6 +45,7 @@ export function changeFile(host: Host, change: Change): Promise<void> {
     const now = await disk.facts(path);
     const staged = change.how === 'append' ? await disk.facts(change.staged) : undefined;
     await change.check?.(now, staged?.size ?? 0, 'staged' in change ? change.staged : '');
+    change.assertWanted?.();
     if (change.how === 'remove') await disk.remove(path);
     else if (change.how === 'move') await disk.rename(path, change.to);
     else if (change.how === 'make directory') await disk.makeOneDirectory(path, change.mode);
@@ -69,6 +72,11 @@ async function receive(
   if (!old) return make(host, staged, path);
   const after = await append(host, staged, path);
   if (after) await onGrown?.(old, after);
+}
+
+/** What is meant for an existing file is private until it takes on that file's permissions. */
+export async function stagingMode(disk: Disk, { path, stamp }: Destination): Promise<number> {
+  return stamp?.bits !== undefined || (await disk.facts(path)) ? 0o600 : 0o666;
 }
 
 /** The door checks this itself. Checking before a transfer too spares a refusal at its end. */

@@ -27,12 +27,23 @@ export class FileSet {
   /** The path under which the set has the file at this place. */
   async find({ path, facts }: Place): Promise<string | undefined> {
     if (this.paths.includes(path)) return path;
-    const members = await (this.#members ??= Promise.all(this.paths.map(this.#describe)));
+    const members = await this.#load();
     if (facts) return members.find(({ identity }) => identity === facts.identity)?.path;
     const name = `/${foldedName(basename(path))}`;
     const alike = members.filter(({ vacancy }) => vacancy?.endsWith(name));
     const vacancy = alike.length > 0 && (await this.#vacancyAt(path));
     return alike.find((member) => member.vacancy === vacancy)?.path;
+  }
+
+  /** Gives a quick test, for places where there is a file. */
+  async tester(): Promise<(place: Place) => boolean> {
+    const known = new Set((await this.#load()).map(({ identity }) => identity));
+    return ({ path, facts }) =>
+      this.paths.includes(path) || (facts !== undefined && known.has(facts.identity));
+  }
+
+  #load(): Promise<Member[]> {
+    return (this.#members ??= Promise.all(this.paths.map(this.#describe)));
   }
 
   readonly #describe = async (path: string): Promise<Member> => {

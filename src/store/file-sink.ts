@@ -129,11 +129,7 @@ export class FileSink implements Sink {
         size,
         version: versionOf(await file.facts()),
       });
-      const check: Destination['check'] = async (...found) => {
-        await destination.check?.(...found);
-        assertWanted?.();
-      };
-      await changeFile(host, { ...destination, check, staged: path });
+      await changeFile(host, { ...destination, staged: path, assertWanted });
     } catch (error) {
       explainLoss(error);
     }

@@ -58,6 +58,18 @@ export class FileSource implements Source {
     return bytes;
   }
 
+  /** For a small file, in place of `read`. */
+  async whole(): Promise<Buffer> {
+    const bytes = Buffer.allocUnsafe(this.size);
+    for (let at = 0; at < bytes.length;) {
+      const length = await this.file.read(bytes.subarray(at), at);
+      if (length === 0) throw sourceChanged();
+      at += length;
+    }
+    await this.#assertUnchanged();
+    return bytes;
+  }
+
   factsNow(): Promise<FileFacts> {
     return this.file.facts();
   }

@@ -77,12 +77,13 @@ export class Filestore {
     const { host } = this;
     const real = await this.directory(directory);
     const pace = pacer(host.clock);
+    const isForbidden = await this.forbiddenTest();
     for (const name of await settledNames(host, real)) {
       await pace();
-      if (isWanted?.(name) === false) continue;
+      if (isOwnName(name) || isWanted?.(name) === false) continue;
       const path = join(real, name);
       const facts = await bestEffort(host.disk.facts(path));
-      if (await this.hides({ path, facts })) continue;
+      if (isForbidden({ path, facts })) continue;
       const isLink = facts?.kind === 'link';
       const place = isLink ? await bestEffort(this.#find(join(directory, name))) : { path, facts };
       if (place?.facts && place.facts.kind !== 'other')
@@ -93,6 +94,11 @@ export class Filestore {
   /** For an entry of a directory that callers may reach: whether it is the daemon's own. */
   async hides(place: Place): Promise<boolean> {
     return isOwnName(basename(place.path)) || (await this.#forbidden.find(place)) !== undefined;
+  }
+
+  /** Gives what `hides` does, for many files whose names are known not to be niftp's. */
+  forbiddenTest(): Promise<(place: Place) => boolean> {
+    return this.#forbidden.tester();
   }
 
   async #find(name: string): Promise<Place> {

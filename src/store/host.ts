@@ -61,6 +61,8 @@ export interface Disk {
   ): Promise<DiskFile>;
   /** Of the name itself, link or not; undefined if there is none. */
   facts(path: string): Promise<FileFacts | undefined>;
+  /** Far quicker than one by one. */
+  factsOfEach(paths: string[]): Promise<(FileFacts | undefined)[]>;
   realPath(path: string): Promise<string>;
   readLink(path: string): Promise<string>;
   list(directory: string): Promise<string[]>;

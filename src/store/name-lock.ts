@@ -2,7 +2,7 @@
 import { dirname, join } from 'node:path';
 import { bestEffort, NiftpError, systemCode } from '../common/errors.js';
 import { foldedName } from '../common/names.js';
-import { sleep } from '../session/waiting.js';
+import { giveWay, sleep } from '../session/waiting.js';
 import { finishAppend } from './append.js';
 import { doorFiles, nameBehindDoor } from './door-files.js';
 import type { FileFacts, Host, Lock } from './host.js';
@@ -10,6 +10,8 @@ import { finishMake } from './make.js';
 
 /** In milliseconds. The kernel's own waiting would tie up one of Node's four threads. */
 const LONGEST_WAIT = 32;
+
+const MANY_NAMES = 1000;
 
 const queues = new WeakMap<Host, Map<string, Promise<unknown>>>();
 
@@ -129,6 +131,8 @@ export async function settleListed(
 /** The names in a directory, in order, once none is half made. */
 export async function settledNames(host: Host, directory: string): Promise<string[]> {
   const names = await host.disk.list(directory);
+  // All who wait for a large directory get it at the same moment.
+  if (names.length > MANY_NAMES) await giveWay(host.clock);
   return (
     (await settleListed(host, directory, names)) ? await host.disk.list(directory) : names
   ).sort();

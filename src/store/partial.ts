@@ -2,7 +2,7 @@ import { basename, dirname, join } from 'node:path';
 import type { Share } from '../common/budget.js';
 import { bestEffort, NiftpError, systemCode } from '../common/errors.js';
 import { BEGINNING, type Sink } from '../session/interfaces.js';
-import type { Destination } from './door.js';
+import { stagingMode, type Destination } from './door.js';
 import { versionOf } from './facts.js';
 import { explainLoss, FileSink, takenOver } from './file-sink.js';
 import { using, type DiskFile, type Host } from './host.js';
@@ -241,10 +241,9 @@ export class PartialFile {
     this.#announced = undefined;
   }
 
-  async #create({ path, stamp }: Destination): Promise<DiskFile> {
+  async #create(destination: Destination): Promise<DiskFile> {
     const { host } = this;
-    // What is meant for an existing file is private until it takes on that file's permissions.
-    const mode = stamp?.bits !== undefined || (await host.disk.facts(path)) ? 0o600 : 0o666;
+    const mode = await stagingMode(host.disk, destination);
     this.#exists = true;
     if (this.isResumable) await host.disk.makeDirectory(this.#path);
     return host.disk.open(this.dataPath, 'create', mode);

@@ -5,7 +5,7 @@ import type { Disk, FileFacts } from './host.js';
 
 /** Every name that niftp makes for itself among a user's files starts so. */
 export function isOwnName(name: string): boolean {
-  return /^\.niftp($|[-.])/.test(foldedName(name));
+  return !/^\w/.test(name) && /^\.niftp($|[-.])/.test(foldedName(name));
 }
 
 /** A daemon's state directory, unless it is given another. */

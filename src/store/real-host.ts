@@ -4,8 +4,8 @@ import { promisify } from 'node:util';
 import { bestEffort, succeeds, unless } from '../common/errors.js';
 import { nameOfBytes } from '../common/names.js';
 import type { Clock } from '../session/interfaces.js';
-import { blocking, mayBlock, promptly } from './blocking.js';
-import type { Disk, Host, Stamp } from './host.js';
+import { promptly } from './blocking.js';
+import type { Disk, FileFacts, Host, Stamp } from './host.js';
 import { inherit } from './inheritance.js';
 import { factsOf, RealFile } from './real-file.js';
 import { isLocked, tryLock } from './real-lock.js';
@@ -49,30 +49,31 @@ async function flushDirectoryNow(path: string): Promise<void> {
   await withDescriptor(descriptor, () => fsync(descriptor));
 }
 
-/** For each directory, the flush in progress and the one that all later callers will share. */
-const directoryFlushes = new Map<string, { running: Promise<void>; next?: Promise<void> }>();
+/** For each directory, the last flush that was asked for. All who ask before it begins share it. */
+const directoryFlushes = new Map<string, { done: Promise<void>; hasBegun: boolean }>();
 
 function flushDirectory(path: string): Promise<void> {
-  const start = (): Promise<void> => {
-    // Some file systems cannot flush a directory, and a drop box cannot be opened.
-    const flushing = unless(flushDirectoryNow(path), 'EINVAL', 'ENOTSUP', 'EROFS', 'EACCES');
-    const running = flushing.finally(() => {
-      if (!directoryFlushes.get(path)?.next) directoryFlushes.delete(path);
-    });
-    directoryFlushes.set(path, { running });
-    return running;
+  const last = directoryFlushes.get(path);
+  if (last && !last.hasBegun) return last.done;
+  const begin = async (): Promise<void> => {
+    flush.hasBegun = true;
+    try {
+      // Some file systems cannot flush a directory, and a drop box cannot be opened.
+      await unless(flushDirectoryNow(path), 'EINVAL', 'ENOTSUP', 'EROFS', 'EACCES');
+    } finally {
+      if (directoryFlushes.get(path) === flush) directoryFlushes.delete(path);
+    }
   };
-  const flushes = directoryFlushes.get(path);
-  return flushes ? (flushes.next ??= flushes.running.then(start, start)) : start();
+  const ready = last?.done ?? new Promise((resolve) => process.nextTick(resolve));
+  const flush = { done: ready.then(begin, begin), hasBegun: false };
+  directoryFlushes.set(path, flush);
+  return flush.done;
 }
 
-async function listNow(directory: string, isShort = false): Promise<string[]> {
-  const path = systemPath(directory);
-  const names =
-    isShort && mayBlock() ? blocking(() => fs.readdirSync(path)) : await fs.promises.readdir(path);
-  // Node puts U+FFFD for what is not UTF-8. A buffer for every name would cost far more.
+/** Node puts U+FFFD for what is not UTF-8. A buffer for every name would cost far more. */
+async function exactly(directory: string, names: string[]): Promise<string[]> {
   if (!names.some((name) => name.includes('\ufffd'))) return names;
-  return (await fs.promises.readdir(path, 'buffer')).map(nameOfBytes);
+  return (await fs.promises.readdir(systemPath(directory), 'buffer')).map(nameOfBytes);
 }
 
 /** In bytes, which is some thousands of names. */
@@ -82,10 +83,11 @@ const awaitedListings = new Map<string, Promise<string[]>>();
 
 /** Large directories are read one at a time, or they would take every thread. Those who wait share. */
 async function list(directory: string): Promise<string[]> {
-  if (fs.statSync(systemPath(directory)).size < LARGE_DIRECTORY) return listNow(directory, true);
-  const start = (): Promise<string[]> => {
+  const path = systemPath(directory);
+  if (fs.statSync(path).size < LARGE_DIRECTORY) return exactly(directory, fs.readdirSync(path));
+  const start = async (): Promise<string[]> => {
     awaitedListings.delete(directory);
-    return listNow(directory);
+    return exactly(directory, await fs.promises.readdir(path));
   };
   if (!awaitedListings.has(directory)) {
     const listing = lastLargeListing.then(start, start);
@@ -113,14 +115,16 @@ function stampNow(path: string | Buffer, { time, bits }: Stamp): void {
   fs.chmodSync(path, (bits ?? 0) | (stats.isDirectory() ? stats.mode & 0o7000 : 0));
 }
 
+function factsNow(path: string): FileFacts | undefined {
+  const stats = fs.lstatSync(systemPath(path), { bigint: true, throwIfNoEntry: false });
+  return stats && factsOf(stats);
+}
+
 export const realDisk: Disk = {
   open: (path, how, mode) =>
     promptly(() => new RealFile(how === 'append' ? openToAppend(path) : openNow(path, how, mode))),
-  facts: (path) =>
-    promptly(() => {
-      const stats = fs.lstatSync(systemPath(path), { bigint: true, throwIfNoEntry: false });
-      return stats && factsOf(stats);
-    }),
+  facts: (path) => promptly(() => factsNow(path)),
+  factsOfEach: (paths) => promptly(() => paths.map(factsNow)),
   realPath: (path) =>
     promptly(() => nameOfBytes(fs.realpathSync.native(systemPath(path), 'buffer'))),
   readLink: (path) => promptly(() => nameOfBytes(fs.readlinkSync(systemPath(path), 'buffer'))),

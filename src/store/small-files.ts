@@ -1,18 +1,15 @@
 /** Files that are read and stored in one piece, with the same care as any other. */
 import { dirname } from 'node:path';
-import type { Share } from '../common/budget.js';
-import { SMALL_BLOCK_SIZE } from '../common/bytes.js';
-import { toNiftpError, type NiftpError } from '../common/errors.js';
-import { chunksOf } from '../content/source.js';
-import type { Destination } from './door.js';
-import type { FileFacts, Host } from './host.js';
-import { PartialFile } from './partial.js';
+import { bestEffort, toNiftpError, type NiftpError } from '../common/errors.js';
+import { turnsOfEach } from '../common/turns.js';
+import { changeFile, stagingMode, type Destination } from './door.js';
+import { using, type FileFacts, type Host } from './host.js';
+import { Holding } from './ownership.js';
+import { TEMPORARY } from './paths.js';
 import { openSettled } from './reading.js';
 
-/** Each holds a descriptor. Those in one directory share its flushes. */
-const STORED_AT_ONCE = 16;
-
-const share: Share = { blockSize: SMALL_BLOCK_SIZE };
+/** Each file holds a descriptor while it is flushed, and more sets than this would only wait for threads. */
+const staging = turnsOfEach(3);
 
 export interface SmallFile {
   destination: Destination;
@@ -28,39 +25,66 @@ export async function readSmall(
   const file = await openSettled(host, path);
   try {
     if (file.size > most || (await file.hasFalseSize())) return undefined;
-    const chunks: Buffer[] = [];
-    for await (const chunk of chunksOf(file)) chunks.push(Buffer.from(chunk));
-    return { facts: file.facts, bytes: Buffer.concat(chunks) };
+    return { facts: file.facts, bytes: await file.whole() };
   } finally {
     await file.close();
   }
 }
 
-/** Tries them all, and gives the error of each that has failed, in its place. */
+/**
+ * Tries them all, and gives the error of each that has failed, in its place. They reach the door
+ * together, so that those in one directory share its lock file and its flush.
+ */
 export async function storeSmall(
   host: Host,
   files: SmallFile[],
   assertWanted?: () => void,
 ): Promise<(NiftpError | undefined)[]> {
-  const errorOf = (file: SmallFile): Promise<NiftpError | undefined> =>
-    store(host, file, assertWanted).then(() => undefined, toNiftpError);
-  const errors: (NiftpError | undefined)[] = [];
-  for (let at = 0; at < files.length; at += STORED_AT_ONCE)
-    errors.push(...(await Promise.all(files.slice(at, at + STORED_AT_ONCE).map(errorOf))));
-  return errors;
+  const staged = await staging(host).take(() =>
+    Promise.all(files.map((file) => stage(host, file).catch(toNiftpError))),
+  );
+  return Promise.all(
+    staged.map(async (one) =>
+      'holding' in one ? install(host, one, assertWanted).then(() => undefined, toNiftpError) : one,
+    ),
+  );
 }
 
-async function store(
+interface Staged {
+  destination: Destination;
+  holding: Holding;
+}
+
+async function stage(host: Host, { destination, bytes }: SmallFile): Promise<Staged> {
+  const { disk } = host;
+  const { time } = destination.stamp ?? {};
+  const holding = await Holding.take(host, dirname(destination.path), TEMPORARY);
+  try {
+    const mode = await stagingMode(disk, destination);
+    await using(disk.open(holding.path, 'create', mode), async (file) => {
+      await file.write(bytes, 0);
+      if (time !== undefined) await disk.stamp(holding.path, { time });
+      await file.flush();
+    });
+    return { destination, holding };
+  } catch (error) {
+    await bestEffort(disk.remove(holding.path));
+    await holding.release();
+    throw error;
+  }
+}
+
+async function install(
   host: Host,
-  { destination, bytes }: SmallFile,
+  { destination, holding }: Staged,
   assertWanted: (() => void) | undefined,
 ): Promise<void> {
-  const partial = await PartialFile.unresumable(host, dirname(destination.path));
   try {
-    const sink = await partial.open({ heading: { shape: '' }, mark: 0, destination, share });
-    sink.write(bytes);
-    await sink.commit(undefined, assertWanted);
+    await changeFile(host, { ...destination, staged: holding.path, assertWanted });
+  } catch (error) {
+    await bestEffort(host.disk.remove(holding.path));
+    throw error;
   } finally {
-    await partial.release(false);
+    await holding.release();
   }
 }

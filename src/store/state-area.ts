@@ -103,11 +103,14 @@ async function shelve(host: Host, area: string, names: string[]): Promise<void> 
   const { disk } = host;
   const pace = pacer(host.clock);
   const shelfFor = (name: string): string => join(area, shelfOf(keyOf(name)));
-  for (const shelf of new Set(names.map(shelfFor))) await disk.makeDirectory(shelf).then(pace);
+  for (const shelf of new Set(names.map(shelfFor)))
+    await disk.makeDirectory(shelf).then(() => pace());
   // A crash must not keep a move, and lose the shelf.
   await Promise.all([area, join(area, SHELVES)].map((one) => disk.flushDirectory(one)));
   for (const name of names)
-    await unless(disk.rename(join(area, name), join(shelfFor(name), name)), 'ENOENT').then(pace);
+    await unless(disk.rename(join(area, name), join(shelfFor(name), name)), 'ENOENT').then(() =>
+      pace(),
+    );
 }
 
 async function dropIfEmpty({ disk }: Host, shelf: string): Promise<void> {

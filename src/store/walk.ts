@@ -1,6 +1,6 @@
 import { staysInside, type TreeEntry } from '../attributes/tree-lines.js';
 import { bestEffort } from '../common/errors.js';
-import { pacer } from '../session/waiting.js';
+import { pacer, STEPS_IN_TURN } from '../session/waiting.js';
 import { stampOf } from './facts.js';
 import type { FileFacts, Host } from './host.js';
 import { settledNames } from './name-lock.js';
@@ -14,7 +14,8 @@ interface Found {
 }
 
 export function entryOf(name: string, facts: FileFacts): TreeEntry {
-  return { name, kind: facts.kind, size: facts.size, ...stampOf(facts) };
+  const { time, bits } = stampOf(facts);
+  return { name, kind: facts.kind, size: facts.size, time, bits };
 }
 
 /** What transfers usually leave. Any other name that niftp reserves may be a user's file. */
@@ -28,28 +29,35 @@ const isUsualState = (name: string): boolean =>
 export async function* walkTree(
   host: Host,
   top: Place & { facts: FileFacts },
-  isLeftOut: (found: Found) => boolean | Promise<boolean>,
+  isLeftOut: (found: Found) => boolean,
   { showsReserved = false } = {},
 ): AsyncGenerator<TreeEntry[]> {
-  const { disk } = host;
+  const isShown = (name: string): boolean =>
+    !isOwnName(name) || (showsReserved && !isUsualState(name));
   const pace = pacer(host.clock);
   const waiting: Found[] = [{ name: '', path: top.path.replace(/\/$/, ''), facts: top.facts }];
-  for (let directory; (directory = waiting.pop());) {
+  while (waiting.length > 0) {
+    const directory = waiting.pop() as Found;
+    const above = directory.name && `${directory.name}/`;
     const own = entryOf(directory.name, directory.facts);
     const entries = [own];
     try {
-      for (const last of await settledNames(host, directory.path || '/')) {
-        const path = `${directory.path}/${last}`;
-        const isReserved = isOwnName(last);
-        if (isReserved && (!showsReserved || isUsualState(last))) continue;
-        const facts = await disk.facts(path);
-        const name = directory.name ? `${directory.name}/${last}` : last;
-        await pace();
-        if (!facts || (await isLeftOut({ name, path, facts }))) continue;
-        if (isReserved) entries.push({ ...entryOf(name, facts), kind: 'other' });
-        else if (facts.kind === 'directory') waiting.push({ name, path, facts });
-        else if (facts.kind !== 'link') entries.push(entryOf(name, facts));
-        else entries.push(await linkEntry(host, { name, path, facts }));
+      const names = (await settledNames(host, directory.path || '/')).filter(isShown);
+      for (let at = 0; at < names.length; at += STEPS_IN_TURN) {
+        const some = names.slice(at, at + STEPS_IN_TURN);
+        const paths = some.map((last) => `${directory.path}/${last}`);
+        const allFacts = await host.disk.factsOfEach(paths);
+        for (let index = 0; index < some.length; index++) {
+          const last = some[index] as string;
+          const facts = allFacts[index];
+          const one = facts && { name: above + last, path: paths[index] as string, facts };
+          if (!one || isLeftOut(one)) continue;
+          if (isOwnName(last)) entries.push({ ...entryOf(one.name, facts), kind: 'other' });
+          else if (facts.kind === 'directory') waiting.push(one);
+          else if (facts.kind === 'link') entries.push(await linkEntry(host, one));
+          else entries.push(entryOf(one.name, facts));
+        }
+        await pace(some.length);
       }
     } catch {
       own.isUnread = true;

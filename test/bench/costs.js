@@ -111,6 +111,9 @@ const PARTS = {
     fileOf(Buffer.alloc(5000), join(directory, 'many', 'last'));
     fileOf('small', join(directory, 'small'));
     const { child, url } = await startNiftpDaemon(directory);
+    // A first get also loads the code at both ends, which is no doing of the listings.
+    const first = await timed(() => get(`${url}small`, join(newDirectory(), 'small')));
+    console.log(`  a first get, with no other caller: ${(first / 1000).toFixed(2)} s`);
     const commands = {
       listings: () => niftp('ls', '-l', `${url}many/`),
       selections: () =>

@@ -134,10 +134,15 @@ function addSource(
   top: string,
   job: Gathering,
 ): void {
+  const leftOut = new Set<string>();
   for (const entry of entries) {
-    const [name, from] = [joined(top, entry.name), below(path, entry.name)];
-    const isOrphan = entry.name !== '' && !tree.has(parentOf(name));
-    if (isOrphan || job.isExcluded(name, entry.kind === 'directory')) continue;
+    const name = joined(top, entry.name);
+    const isOrphan = leftOut.size > 0 && leftOut.has(parentOf(name));
+    if (isOrphan || job.isExcluded(name, entry.kind === 'directory')) {
+      if (entry.kind === 'directory') leftOut.add(name);
+      continue;
+    }
+    const from = below(path, entry.name);
     const rival = tree.get(name);
     if (rival && rival.from !== from && (rival.kind !== 'directory' || entry.kind !== 'directory'))
       throw usage(`${rival.from} and ${from} would get the same name; copy them one by one`);

@@ -75,8 +75,8 @@ export function planTree(source: Tree<SourceEntry>, destination: Tree, wishes: W
   const changes = [plan.inTheWay, plan.directories, plan.files, plan.links, plan.deletions];
   const touched = new Set(changes.flatMap((entries) => entries.map(({ name }) => parentOf(name))));
   for (const entry of source.values()) {
-    const old = destination.get(entry.name);
-    if (entry.kind === 'directory' && (touched.has(entry.name) || needsStamp(entry, old)))
+    const { kind, name } = entry;
+    if (kind === 'directory' && (touched.has(name) || needsStamp(entry, destination.get(name))))
       plan.stamps.push(entry);
   }
   if (wishes.preserve) {

@@ -20,6 +20,7 @@ export interface Step<Entry> {
 }
 
 const LOCAL_AT_ONCE = 32;
+const LARGE = 1024 * 1024;
 
 /** Does one step for each entry, side by side. A failure that would meet them all rejects. */
 export async function forEach<Entry extends TreeEntry>(
@@ -64,6 +65,9 @@ export async function forEach<Entry extends TreeEntry>(
       ?.groups(entries)
       .flatMap((group) => (group.length > 1 ? together(group) : group.map(alone))) ??
     entries.map(alone);
+  // Left until their turn, the largest files would go on alone after all the rest.
+  const lead = (chore: Chore): number => (chore.size() > LARGE ? chore.size() : 0);
+  if (step.parallel !== 1) chores.sort((one, other) => lead(other) - lead(one));
   const crew: Crew = new Crew(first, chores, step.parallel);
   const failure = await crew.run('known to be done');
   // Q has tidied up after a call only once that has ended, and the next step must not overtake it.

@@ -30,9 +30,8 @@ export async function* treeListing(
   const path = await filestore.directory(name);
   const facts = await site.host.disk.facts(path);
   if (!facts) return;
-  for await (const entries of walkTree(site.host, { path, facts }, (found) =>
-    filestore.hides(found),
-  ))
+  const isForbidden = await filestore.forbiddenTest();
+  for await (const entries of walkTree(site.host, { path, facts }, isForbidden))
     for (let at = 0; at < entries.length; at += 256)
       yield entries
         .slice(at, at + 256)
