@@ -5,7 +5,7 @@ import { escapedName } from './tree-lines.js';
 
 export const BUNDLE = 'bundle';
 /** Both ends hold a bundle in memory. */
-export const LARGEST_BUNDLE = 128 * 1024;
+export const LARGEST_BUNDLE = 256 * 1024;
 export const MOST_MEMBERS = 64;
 
 export interface Member {

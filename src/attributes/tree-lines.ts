@@ -1,4 +1,7 @@
-/** How a tree is described between niftp ends: a line of ASCII for each name, parents first. */
+/**
+ * How a tree is described between niftp ends: a line of ASCII for each directory, parents first,
+ * and after it a line for each other entry there, with only the last part of its name.
+ */
 import { percentEscaped, unescapeName } from '../common/names.js';
 
 export const KINDS = ['file', 'directory', 'link', 'other'] as const;
@@ -22,20 +25,24 @@ export function escapedName(name: string): string {
   return name.replace(/[^ -$&-~]+/gu, percentEscaped);
 }
 
+/** In the year 4822. Some file systems allow times that a line has no room for. */
+const LATEST = 9e16;
+
 export function treeLine({
   name,
   kind,
   size,
-  time,
+  time = 0,
   bits,
   target = '',
   isUnread,
 }: TreeEntry): string {
-  return `${isUnread ? 'u' : kind[0]}\t${bits}\t${size}\t${time}\t${escapedName(name)}\t${escapedName(target)}\n`;
+  const shownTime = Math.max(-LATEST, Math.min(time, LATEST));
+  return `${isUnread ? 'u' : kind[0]}\t${bits}\t${size}\t${shownTime}\t${escapedName(name)}\t${escapedName(target)}\n`;
 }
 
 const LINE =
-  /^(?<letter>[fdlou])\t(?<bits>\d{1,4})\t(?<size>\d{1,16})\t(?<time>-?\d{1,17})\t(?<name>[^\t]*)\t(?<target>[^\t]*)/;
+  /^(?<letter>[fdlou])\t(?<bits>\d{1,4})\t(?<size>\d{1,19})\t(?<time>-?\d{1,17})\t(?<name>[^\t]*)\t(?<target>[^\t]*)/;
 const KIND_OF = { f: 'file', d: 'directory', l: 'link', o: 'other', u: 'directory' } as const;
 
 /** Undefined if the line makes no sense. */

@@ -2,6 +2,7 @@
 import { setMaxListeners } from 'node:events';
 import { NiftpError } from '../common/errors.js';
 import { plural } from '../common/format.js';
+import { Turns } from '../common/turns.js';
 import type { Call } from './call.js';
 import { isSlow } from './settings.js';
 
@@ -23,7 +24,7 @@ const MOST_CONNECTIONS = 32;
 /** On a slow line, more would only leave more half done at a break. */
 const CHANNELS_WITH_REPAIR = 8;
 /** Enough to fill a long line. Each bundle is held in memory at both ends. */
-const CHANNELS_WITH_BUNDLES = 80;
+const CHANNELS_WITH_BUNDLES = 48;
 /** A transfer's buffers grow with its file, up to about this. */
 const HEAVIEST = 1024 * 1024;
 const MOST_WEIGHT = 8 * HEAVIEST;
@@ -65,8 +66,7 @@ export class Crew {
   readonly #hasBundles: boolean;
   /** The shared connection for which the extra calls were last made up, or true for their own. */
   #staffedFor: unknown;
-  #weight = 0;
-  readonly #onLighter: (() => void)[] = [];
+  readonly #turns = new Turns(MOST_WEIGHT);
   #onHandBack: (() => void) | undefined;
   readonly #closing: Promise<void>[] = [];
 
@@ -125,7 +125,7 @@ export class Crew {
   async #work(call: Call): Promise<void> {
     try {
       for (let chore; this.#failures.length === 0 && (chore = this.#waiting.pop());) {
-        if (await this.#do(chore, call)) {
+        if (await this.#inTurn(chore, call)) {
           this.#unfinished -= chore.files ?? 1;
           if (call === this.first) this.#staff();
           continue;
@@ -138,13 +138,13 @@ export class Crew {
     }
   }
 
+  #inTurn(chore: Chore, call: Call): Promise<boolean> {
+    return this.#turns.take(() => this.#do(chore, call), Math.min(chore.size(), HEAVIEST));
+  }
+
   /** Says whether the file is dealt with. Only the first call retries; the others hand back. */
   async #do(chore: Chore, call: Call): Promise<boolean> {
     const { first } = this;
-    const weight = Math.min(chore.size(), HEAVIEST);
-    while (this.#weight + weight > MOST_WEIGHT)
-      await new Promise<void>((resolve) => this.#onLighter.push(resolve));
-    this.#weight += weight;
     const own = call !== first && !chore.mayHandBack() ? first.sibling() : undefined;
     try {
       if (this.#failures.length > 0) return false;
@@ -155,8 +155,6 @@ export class Crew {
       if (FATAL.includes(error.code) || error.reason === 'login') throw error;
       chore.fail(error);
     } finally {
-      this.#weight -= weight;
-      for (const resolve of this.#onLighter.splice(0)) resolve();
       if (own) this.#closing.push(own.close());
     }
     return true;

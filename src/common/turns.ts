@@ -1,18 +1,20 @@
-/** Lets only so many pieces of work run at once. The rest wait in order. */
+/** Lets only so much work run at once. The rest waits in order, so light work cannot starve heavy. */
 export class Turns {
-  readonly #waiting: (() => void)[] = [];
+  readonly #waiting: { weight: number; begin: () => void }[] = [];
 
   constructor(private free: number) {}
 
-  async take<T>(work: () => Promise<T>): Promise<T> {
-    if (this.free > 0) this.free--;
-    else await new Promise<void>((resolve) => this.#waiting.push(resolve));
+  async take<T>(work: () => Promise<T>, weight = 1): Promise<T> {
+    if (this.#waiting.length === 0 && weight <= this.free) this.free -= weight;
+    else await new Promise<void>((begin) => this.#waiting.push({ weight, begin }));
     try {
       return await work();
     } finally {
-      const next = this.#waiting.shift();
-      if (next) next();
-      else this.free++;
+      this.free += weight;
+      for (let next; (next = this.#waiting[0]) && next.weight <= this.free; this.#waiting.shift()) {
+        this.free -= next.weight;
+        next.begin();
+      }
     }
   }
 }

@@ -48,6 +48,22 @@ export class Filestore {
     return this.#find(name);
   }
 
+  /**
+   * Gives a function that finds many names at one moment, looking up each directory once. It does
+   * not wait for changes, so what it finds must be opened with care, or go through the door.
+   */
+  finder(): (name: string) => Promise<Place> {
+    const { disk } = this.host;
+    const known = new Map<string, Promise<string>>();
+    const realPath = (directory: string): Promise<string> => {
+      const real = known.get(directory) ?? disk.realPath(directory);
+      known.set(directory, real);
+      return real;
+    };
+    const remembering = { ...disk, realPath };
+    return (name) => this.#find(name, remembering);
+  }
+
   /** The name itself, even if it is a link. */
   async resolveExactly(name: string): Promise<Place> {
     const start = resolve(this.#startOf(name));
@@ -101,9 +117,9 @@ export class Filestore {
     return this.#forbidden.tester();
   }
 
-  async #find(name: string): Promise<Place> {
+  async #find(name: string, disk = this.host.disk): Promise<Place> {
     const start = this.#startOf(name);
-    return this.#checked(start, await follow(this.host.disk, start, this.#checkSpelling));
+    return this.#checked(start, await follow(disk, start, this.#checkSpelling));
   }
 
   #startOf(name: string): string {

@@ -73,7 +73,10 @@ test.each([
   ['.. further in', [line('d', 'a'), line('f', 'a/../../beside')]],
   ['an absolute name', [line('f', '/beside')]],
   ['a file beneath a link', [line('l', 'a', '..'), line('f', 'a/beside')]],
-  ['one name as a link and a directory', [line('l', 'a', '.'), line('d', 'a'), line('f', 'a/f')]],
+  ['one name as a link and a directory', [line('l', 'a', '.'), line('d', 'a'), line('f', 'f')]],
+  ['a directory beneath a link', [line('l', 'a', '.'), line('d', 'a/b'), line('f', 'f')]],
+  ['an absolute directory', [line('d', '/beside')]],
+  ['one name as a link and a file', [line('l', 'a', '.'), line('f', 'a')]],
   ["one of niftp's own names", [line('f', '.niftp-tmp')]],
   ['a line that makes no sense', ['nonsense']],
 ])('a listing with %s changes nothing', async (_, lines) => {

@@ -28,25 +28,32 @@ export function listOn(call: Call, directory: string): Promise<ListEntry[]> {
   return readListing(call, directory, { long: true }, readEntry);
 }
 
-/** Whatever the command's options say of its files, a listing is plain text, and is not reported. */
 export async function readListing<T>(
   call: Call,
   directory: string,
   listing: Pick<Extension, 'long' | 'ask'>,
   read: (line: string) => T,
 ): Promise<T[]> {
-  let entries: T[] = [];
-  const attempt = async (): Promise<void> => {
+  const lines = (await listingText(call, directory, listing)).split('\n');
+  return lines.filter(Boolean).map((line) => read(line));
+}
+
+/** Whatever the command's options say of its files, a listing is plain text, and is not reported. */
+export async function listingText(
+  call: Call,
+  directory: string,
+  listing: Pick<Extension, 'long' | 'ask'>,
+): Promise<string> {
+  const attempt = async (): Promise<string> => {
     const decoder = new StringDecoder();
-    let unended = '';
-    entries = [];
+    let [text, unended] = ['', 0];
     const collector = new Writable({
       write(chunk: Buffer, _encoding, done): void {
-        const lines = (unended + decoder.write(chunk)).split('\n');
-        unended = lines.pop() ?? '';
-        for (const line of lines) if (line) entries.push(read(line));
+        const last = chunk.lastIndexOf('\n');
+        unended = last < 0 ? unended + chunk.length : chunk.length - last - 1;
+        text += decoder.write(chunk);
         done(
-          unended.length > LONGEST_LINE
+          unended > LONGEST_LINE
             ? new NiftpError('PROTOCOL_ERROR', 'its answer is not a listing')
             : undefined,
         );
@@ -54,13 +61,12 @@ export async function readListing<T>(
     });
     const order = { mode: 'read', name: directory.replace(/\/?$/, '/'), listing } as const;
     await call.with(settingsForListing(call.settings), () => getInto(call, collector, order));
-    if (unended) entries.push(read(unended));
+    return text + decoder.end();
   };
   // A listing cannot be resumed, so one that breaks off is asked for again.
   for (let tries = 0; ; tries++) {
     try {
-      await attempt();
-      return entries;
+      return await attempt();
     } catch (error) {
       if (systemCode(error) !== 'SOURCE_CHANGED' || tries >= call.settings.retries) throw error;
     }

@@ -45,7 +45,7 @@ export interface Parcel {
 /** The size of each file that has been delivered. */
 export type Delivered = Map<Parcel, number>;
 
-const LARGEST_MEMBER = 64 * 1024;
+const LARGEST_MEMBER = 192 * 1024;
 /** The names of a get go in its SFT, which Q limits. */
 const LONGEST_NAMES = 3000;
 

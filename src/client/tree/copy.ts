@@ -68,6 +68,7 @@ export class TreeCopy {
       from,
       to,
       isExcluded,
+      hasExclusions: Boolean(options.exclude?.length),
       onUnread,
       filesOnly: options.filesOnly,
       links: options.links,
@@ -87,7 +88,7 @@ export class TreeCopy {
       isExcluded,
     });
     if (found.source.size > 0) this.#top = await this.#prepareTop(found);
-    return plan;
+    return { ...plan, unchanged: plan.unchanged + found.unchanged };
   }
 
   /** Sees that the destination is a directory, and gives the name to use for it. */

@@ -1,17 +1,17 @@
 /** The two ends of a tree's copy, which do the same things in different ways. */
 import { basename, dirname, join } from 'node:path';
-import { readTreeLine, staysInside, type TreeEntry } from '../../attributes/tree-lines.js';
-import { NiftpError, toNiftpError, unless, unsupported } from '../../common/errors.js';
+import { staysInside, type TreeEntry } from '../../attributes/tree-lines.js';
+import { toNiftpError, unless, unsupported } from '../../common/errors.js';
 import type { Host } from '../../store/host.js';
 import { makeLocalPath, operate, type Operation } from '../../store/operations.js';
-import { follow, isOwnName, type Place } from '../../store/paths.js';
+import { follow, type Place } from '../../store/paths.js';
 import { entryOf, walkTree } from '../../store/walk.js';
 import { below } from '../below.js';
 import type { Call } from '../call.js';
-import { listOn, readListing } from '../get/list.js';
-import { isPlainName } from '../get/patterns.js';
+import { listingText, listOn } from '../get/list.js';
 import { ask, look, orUnsupported } from '../operations.js';
 import { kindByListing, scanByListings } from './listings.js';
+import { inFull, readTreeListing, withContents, type Scanned } from './scanned.js';
 
 interface Scan {
   /** If the path itself is a link, it is not followed. */
@@ -24,7 +24,7 @@ export interface TreeEnd {
   /** Its operations need no call. */
   readonly isLocal: boolean;
   /** What a path leads to and, for a directory, all that is below it. Empty if there is nothing. */
-  scan(path: string, how?: Scan): Promise<TreeEntry[]>;
+  scan(path: string, how?: Scan): Promise<Scanned[]>;
   /** Where a link leads, if that is within the link's own directory. */
   targetOf(path: string): Promise<string | undefined>;
   /** Whether a directory is likely to hold far more than a copy concerns, and a scan cannot be cut short. */
@@ -47,14 +47,14 @@ export function localEnd(host: Host, isSource: boolean): TreeEnd {
       const finding = isExact ? findExactly(path) : find(path);
       const { path: real = '', facts } = (await unless(finding, 'NOT_FOUND', 'ENOTDIR')) ?? {};
       if (facts?.kind !== 'directory') return facts ? [entryOf('', facts)] : [];
-      const all: TreeEntry[] = [];
+      const all: Scanned[] = [];
       const walk = walkTree(
         host,
         { path: real, facts },
         (one) => isLeftOut?.(one.name, one.facts.kind === 'directory') ?? false,
         { showsReserved: isSource },
       );
-      for await (const entries of walk) for (const entry of entries) all.push(entry);
+      for await (const { own, lines } of walk) all.push(withContents(own, lines));
       return all;
     },
     async targetOf(path) {
@@ -83,13 +83,15 @@ export function remoteEnd(first: Call, isSource: boolean): TreeEnd {
       // Without its times, what a plain listing shows is no reason to pass a file over.
       if (!first.hasOperations) return isSource ? scanByListings(first, path) : [];
       if (top?.kind !== 'directory') return top ? [top] : [];
-      return checked(await readListing(first, path, { ask: 'tree' }, readTreeLine));
+      return readTreeListing(await listingText(first, path, { ask: 'tree' }));
     },
     async targetOf(path) {
       // Only the listing of a tree says where its links lead.
       const directory = path.replace(/[^/]*$/, '');
       if (!targets.has(directory)) {
-        const links = (await end.scan(directory)).filter(({ kind }) => kind === 'link');
+        const links = inFull((await end.scan(directory)).slice(0, 1)).filter(
+          ({ kind }) => kind === 'link',
+        );
         targets.set(directory, new Map(links.map(({ name, target }) => [name, target])));
       }
       return targets.get(directory)?.get(path.slice(directory.length));
@@ -116,28 +118,4 @@ export function remoteEnd(first: Call, isSource: boolean): TreeEnd {
     },
   };
   return end;
-}
-
-/** A listing is the peer's text. Each name must lie directly in a directory that came before it. */
-function checked(entries: (TreeEntry | undefined)[]): TreeEntry[] {
-  const kinds = new Map<string, TreeEntry['kind']>();
-  return entries.map((entry, index) => {
-    const { name = '/', kind = 'other', target } = entry ?? {};
-    const slash = name.lastIndexOf('/');
-    const last = name.slice(slash + 1);
-    const isBelow = slash !== 0 && kinds.get(name.slice(0, Math.max(slash, 0))) === 'directory';
-    const isSound =
-      index === 0
-        ? name === '' && kind === 'directory'
-        : isBelow && isPlainName(last) && !isOwnName(last);
-    if (!entry || !isSound || kinds.has(name))
-      throw new NiftpError(
-        'PROTOCOL_ERROR',
-        `the other end's listing has a name that does not belong in it, ${name}`,
-      );
-    kinds.set(name, kind);
-    return target === undefined || staysInside(name, target)
-      ? entry
-      : { ...entry, target: undefined };
-  });
 }

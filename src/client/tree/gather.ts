@@ -6,6 +6,7 @@ import { below } from '../below.js';
 import type { TreeEnd } from './ends.js';
 import type { Exclusion } from './exclude.js';
 import { parentOf, type SourceEntry, type Tree } from './plan.js';
+import { countIfSame, type Contents, type Scanned } from './scanned.js';
 
 export interface Gathering {
   sources: string[];
@@ -13,6 +14,7 @@ export interface Gathering {
   from: TreeEnd;
   to: TreeEnd;
   isExcluded: Exclusion;
+  hasExclusions: boolean;
   filesOnly: boolean | undefined;
   links: boolean | undefined;
   deletes: boolean | undefined;
@@ -25,6 +27,14 @@ export interface Gathered {
   top: string;
   source: Tree<SourceEntry>;
   destination: Tree;
+  /** Files that are left out of both trees, since all of their directory is the same at both ends. */
+  unchanged: number;
+}
+
+/** The contents of a directory, and the way to add them to its tree. */
+interface Unopened {
+  contents: Contents;
+  open(): void;
 }
 
 /** Each name that is looked at by itself costs round trips. */
@@ -40,9 +50,34 @@ function nameAtDestination(source: string): string {
 
 export async function gather(job: Gathering): Promise<Gathered> {
   const { sources, to } = job;
-  const gathered: Gathered = { top: job.destination, source: new Map(), destination: new Map() };
+  const gathered: Gathered = {
+    top: job.destination,
+    source: new Map(),
+    destination: new Map(),
+    unchanged: 0,
+  };
   const hasContents = sources.some((path) => nameAtDestination(path) === '');
   const mayGoByName = hasContents && !job.deletes && to.isVast(job.destination);
+  // Otherwise every name is needed: to count it, to look for it, or to see whether it has a rival.
+  const mayLeaveUnopened = sources.length === 1 && !mayGoByName && !job.hasExclusions;
+  const unopened = {
+    source: new Map<string, Unopened>(),
+    destination: new Map<string, Unopened>(),
+  };
+  const add = (
+    end: keyof typeof unopened,
+    scanned: Scanned[],
+    top: string,
+    addAll: (entries: TreeEntry[]) => void,
+  ): void => {
+    for (const { contents, ...own } of scanned) {
+      const name = joined(top, own.name);
+      const open = (): void => addAll(contents?.read() ?? []);
+      addAll([own]);
+      if (contents && mayLeaveUnopened) unopened[end].set(name, { contents, open });
+      else open();
+    }
+  };
   let isSourceKnown = false;
   const scanDestination = async (name: string): Promise<void> => {
     if (job.filesOnly) return;
@@ -50,12 +85,14 @@ export async function gather(job: Gathering): Promise<Gathered> {
       // Only the directory that the user named may be a link. One inside it could lead anywhere.
       isExact: name !== '',
       isLeftOut: (rest) =>
-        isSourceKnown && !job.deletes && !gathered.source.has(joined(name, rest)),
+        isSourceKnown && !job.deletes && !gathered.source.has(parentOf(joined(name, rest))),
     });
-    for (const entry of entries) {
-      entry.name = joined(name, entry.name);
-      gathered.destination.set(entry.name, entry);
-    }
+    add('destination', entries, name, (some) => {
+      for (const entry of some) {
+        entry.name = joined(name, entry.name);
+        gathered.destination.set(entry.name, entry);
+      }
+    });
   };
   const scanSources = async (): Promise<void> => {
     for (const path of sources) {
@@ -69,14 +106,16 @@ export async function gather(job: Gathering): Promise<Gathered> {
       if (kind !== 'directory' && sources.length === 1 && (await namesTheCopy(job))) {
         [gathered.top, name] = [posix.dirname(job.destination), posix.basename(job.destination)];
         gathered.destination.clear();
+        unopened.destination.clear();
         await scanDestination(name);
       }
-      addSource(gathered.source, entries, path, name, job);
+      add('source', entries, name, sourceAdder(gathered.source, path, name, job));
     }
     isSourceKnown = true;
   };
   // One end is on this machine and one is not, so the two scans do not wait for each other.
   await Promise.all([scanSources(), hasContents && !mayGoByName && scanDestination('')]);
+  gathered.unchanged = openUnlessSame(unopened.source, unopened.destination);
   const uppermost = [...gathered.source.values()].filter(({ name }) => /^[^/]+$/.test(name));
   if (mayGoByName) {
     const names = uppermost.length > MOST_BY_NAME ? [''] : uppermost.map(({ name }) => name);
@@ -95,8 +134,21 @@ export async function gather(job: Gathering): Promise<Gathered> {
   return gathered;
 }
 
+/** Gives the number of files in the directories that are the same. */
+function openUnlessSame(source: Map<string, Unopened>, destination: Map<string, Unopened>): number {
+  let unchanged = 0;
+  for (const [name, ours] of source) {
+    const count = countIfSame(ours.contents, destination.get(name)?.contents);
+    if (count === undefined) ours.open();
+    else destination.delete(name);
+    unchanged += count ?? 0;
+  }
+  for (const theirs of destination.values()) theirs.open();
+  return unchanged;
+}
+
 /** Empty if the source is of no use, which is then reported. */
-async function scanSource(path: string, name: string, job: Gathering): Promise<TreeEntry[]> {
+async function scanSource(path: string, name: string, job: Gathering): Promise<Scanned[]> {
   const entries = await job.from.scan(path, {
     // So `dir/*` treats links as `dir/` does. A link by itself has no tree to stay in, and is followed.
     isExact: name !== '' && job.sources.length > 1 && !job.filesOnly,
@@ -127,28 +179,34 @@ async function namesTheCopy({ destination, to }: Gathering): Promise<boolean> {
   return nameAtDestination(destination) !== '' && (await to.kindOf(destination)) !== 'directory';
 }
 
-function addSource(
+/** Gives a function that adds the entries of one source to the tree, parents first. */
+function sourceAdder(
   tree: Tree<SourceEntry>,
-  entries: TreeEntry[],
   path: string,
   top: string,
   job: Gathering,
-): void {
+): (entries: TreeEntry[]) => void {
   const leftOut = new Set<string>();
-  for (const entry of entries) {
-    const name = joined(top, entry.name);
-    const isOrphan = leftOut.size > 0 && leftOut.has(parentOf(name));
-    if (isOrphan || job.isExcluded(name, entry.kind === 'directory')) {
-      if (entry.kind === 'directory') leftOut.add(name);
-      continue;
+  return (entries) => {
+    for (const entry of entries) {
+      const name = joined(top, entry.name);
+      const isOrphan = leftOut.size > 0 && leftOut.has(parentOf(name));
+      if (isOrphan || job.isExcluded(name, entry.kind === 'directory')) {
+        if (entry.kind === 'directory') leftOut.add(name);
+        continue;
+      }
+      const from = below(path, entry.name);
+      const rival = tree.get(name);
+      if (
+        rival &&
+        rival.from !== from &&
+        (rival.kind !== 'directory' || entry.kind !== 'directory')
+      )
+        throw usage(`${rival.from} and ${from} would get the same name; copy them one by one`);
+      if (entry.isUnread) job.onUnread(from, unreadable(''));
+      if (!rival) tree.set(name, Object.assign(entry, { name, from }));
     }
-    const from = below(path, entry.name);
-    const rival = tree.get(name);
-    if (rival && rival.from !== from && (rival.kind !== 'directory' || entry.kind !== 'directory'))
-      throw usage(`${rival.from} and ${from} would get the same name; copy them one by one`);
-    if (entry.isUnread) job.onUnread(from, unreadable(''));
-    if (!rival) tree.set(name, Object.assign(entry, { name, from }));
-  }
+  };
 }
 
 function unreadable(where: string): NiftpError {

@@ -4,6 +4,7 @@ import { below } from '../below.js';
 import type { Call } from '../call.js';
 import { remoteEnd } from './ends.js';
 import { deepestFirst, parentOf } from './plan.js';
+import { inFull } from './scanned.js';
 import { forEach } from './steps.js';
 
 /** Removes all that it can, and then rejects with the first failure if there was one. */
@@ -12,7 +13,7 @@ export async function removeTree(first: Call, top: string): Promise<void> {
   const end = remoteEnd(first, true);
   const failures: NiftpError[] = [];
   const kept = new Set<string>();
-  const [own, ...entries] = await end.scan(top, { isExact: true });
+  const [own, ...entries] = inFull(await end.scan(top, { isExact: true }));
   for (const group of [...deepestFirst(entries), own ? [own] : []]) {
     await forEach(
       first,

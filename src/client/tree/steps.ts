@@ -65,14 +65,30 @@ export async function forEach<Entry extends TreeEntry>(
       ?.groups(entries)
       .flatMap((group) => (group.length > 1 ? together(group) : group.map(alone))) ??
     entries.map(alone);
-  // Left until their turn, the largest files would go on alone after all the rest.
-  const lead = (chore: Chore): number => (chore.size() > LARGE ? chore.size() : 0);
-  if (step.parallel !== 1) chores.sort((one, other) => lead(other) - lead(one));
-  const crew: Crew = new Crew(first, chores, step.parallel);
+  const crew: Crew = new Crew(
+    first,
+    step.parallel === 1 ? chores : largeEarly(chores),
+    step.parallel,
+  );
   const failure = await crew.run('known to be done');
   // Q has tidied up after a call only once that has ended, and the next step must not overtake it.
   await crew.disband();
   if (failure) throw failure as NiftpError;
+}
+
+/** Spreads large files through the first half, largest first, so that none goes on alone at the end. */
+function largeEarly(chores: Chore[]): Chore[] {
+  const small = chores.filter((chore) => chore.size() <= LARGE);
+  const large = chores
+    .filter((chore) => chore.size() > LARGE)
+    .sort((one, other) => other.size() - one.size());
+  const gap = small.length / 2 / large.length;
+  return [
+    ...large.map((chore, index) => ({ chore, rank: index * gap })),
+    ...small.map((chore, rank) => ({ chore, rank })),
+  ]
+    .sort((one, other) => one.rank - other.rank)
+    .map(({ chore }) => chore);
 }
 
 function sizeOf(entries: TreeEntry[]): number {

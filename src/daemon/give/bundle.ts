@@ -4,15 +4,21 @@ import { joinPieces } from '../../attributes/long-names.js';
 import { Attribute } from '../../attributes/table.js';
 import { bestEffort } from '../../common/errors.js';
 import { stampOf } from '../../store/facts.js';
+import type { Place } from '../../store/paths.js';
 import { readSmall } from '../../store/small-files.js';
 import type { Request } from '../request.js';
-import { findNamed, hasPassword, recheck } from '../selection.js';
+import { memberFinder, recheck } from '../selection.js';
 
 export async function gatherMembers(request: Request): Promise<Member[]> {
   const members: Member[] = [];
+  const find = memberFinder(request);
   let room = LARGEST_BUNDLE;
   for (const name of readNames(joinPieces(request.answer.parameters, Attribute.secondName) ?? '')) {
-    const member = await bestEffort(readMember(request, name, room - roomFor(name, 0)));
+    const member = await bestEffort(
+      find(name).then(
+        (place) => place && readMember(request, name, place, room - roomFor(name, 0)),
+      ),
+    );
     if (!member) continue;
     members.push(member);
     room -= roomFor(name, member.bytes.length);
@@ -23,10 +29,9 @@ export async function gatherMembers(request: Request): Promise<Member[]> {
 async function readMember(
   request: Request,
   name: string,
+  { path, facts }: Place,
   most: number,
 ): Promise<Member | undefined> {
-  if (await hasPassword(request, name)) return undefined;
-  const { path, facts } = await findNamed(request, name);
   const file = facts?.kind === 'file' ? await readSmall(request.site.host, path, most) : undefined;
   if (!file) return undefined;
   if (file.facts.identity !== facts?.identity) await recheck(request, path, file.facts);

@@ -31,12 +31,8 @@ export async function* treeListing(
   const facts = await site.host.disk.facts(path);
   if (!facts) return;
   const isForbidden = await filestore.forbiddenTest();
-  for await (const entries of walkTree(site.host, { path, facts }, isForbidden))
-    for (let at = 0; at < entries.length; at += 256)
-      yield entries
-        .slice(at, at + 256)
-        .map(treeLine)
-        .join('');
+  for await (const { own, lines } of walkTree(site.host, { path, facts }, isForbidden))
+    yield treeLine(own) + lines;
 }
 
 /** A short listing has a size, like any file. A long one is made as it is sent, unless `isWhole`. */

@@ -1,4 +1,5 @@
 /** Q receives several small files in one transfer. Each meets the checks that it would meet alone. */
+import { dirname } from 'node:path';
 import { BUNDLE, LARGEST_BUNDLE, readBundle, type Member } from '../../attributes/bundle.js';
 import { Facility } from '../../attributes/edition.js';
 import { Attribute } from '../../attributes/table.js';
@@ -8,9 +9,9 @@ import { storeSmall, type SmallFile } from '../../store/small-files.js';
 import { answerOperation, reportOperation } from '../operate/operate.js';
 import type { Partner } from '../partners/partner.js';
 import type { Carried, Plan, Request } from '../request.js';
-import { hasPassword } from '../selection.js';
-import { checkSpace } from './space.js';
-import { destinationOf, findTarget } from './target.js';
+import { memberFinder } from '../selection.js';
+import { checkFree, checkSize } from './space.js';
+import { checkFileName, destinationOf } from './target.js';
 
 export function planBundleTake(request: Request, partner: Partner): Plan {
   const { answer, said, mode } = request;
@@ -28,7 +29,10 @@ export function planBundleTake(request: Request, partner: Partner): Plan {
   const sink = memorySink(LARGEST_BUNDLE, async (bundle, assertWanted) => {
     const all = readBundle(bundle);
     account = [];
-    for (const member of all) if (member.do) await operate(request, member);
+    await operateOnAll(
+      request,
+      all.filter((member) => member.do),
+    );
     await storeFiles(
       request,
       all.filter((member) => !member.do),
@@ -44,12 +48,25 @@ export function planBundleTake(request: Request, partner: Partner): Plan {
   };
 }
 
-async function operate(whole: Request, { name, do: operation, time, bits }: Member): Promise<void> {
+/** Those of one depth go together, and so share their parents' locks and flushes. */
+async function operateOnAll(request: Request, members: Member[]): Promise<void> {
+  const depthOf = ({ name }: Member): number => name.split('/').length;
+  for (const depth of [...new Set(members.map(depthOf))].sort((one, other) => one - other)) {
+    const level = members.filter((member) => depthOf(member) === depth);
+    const failure = (await Promise.all(level.map((one) => operate(request, one)))).find(Boolean);
+    if (failure) throw failure;
+  }
+}
+
+async function operate(
+  whole: Request,
+  { name, do: operation, time, bits }: Member,
+): Promise<NiftpError | undefined> {
   const force = operation === 'mkdir';
   const request = { ...whole, said: { do: operation, kind: 'directory', force, time, bits } };
   const error = await answerOperation(request, name).then(() => undefined, toNiftpError);
   reportOperation(request, name, error);
-  if (error) throw error;
+  return error;
 }
 
 async function storeFiles(
@@ -61,10 +78,11 @@ async function storeFiles(
   const tell = ({ name, bytes }: Member, error: NiftpError | undefined): void =>
     void account.push({ file: name, bytes: bytes.length, error });
   const files: SmallFile[] = [];
+  const admit = admitter(request);
   // P sends each by itself after a failure, so none is stored if one is known to be unwelcome.
   for (const member of members) {
     try {
-      files.push(await admit(request, member));
+      files.push(await admit(member));
     } catch (error) {
       tell(member, toNiftpError(error));
       throw error;
@@ -76,15 +94,35 @@ async function storeFiles(
   if (failure) throw failure;
 }
 
-async function admit(whole: Request, { name, time, bits, bytes }: Member): Promise<SmallFile> {
-  const request = { ...whole, said: { time, bits } };
-  const { site, cleanups } = request;
-  if (await hasPassword(request, name))
-    throw new NiftpError('UNACCEPTABLE_TERMS', 'a file that has a password cannot go in a bundle');
-  const target = await findTarget(request, name);
-  const destination = await destinationOf(request, target, name);
+/** Gives a function that checks each file of one bundle, and finds where it goes. */
+function admitter(whole: Request): (member: Member) => Promise<SmallFile> {
+  const { site, cleanups } = whole;
+  const find = memberFinder(whole);
   const key = site.host.random();
   cleanups.add(() => site.space.set(key, 0));
-  await checkSpace(request, target, key, 0, bytes.length);
-  return { destination, bytes };
+  const freeSpace = new Map<string, number>();
+  let total = 0;
+  return async ({ name, time, bits, bytes }) => {
+    checkFileName(name);
+    const place = await find(name);
+    if (!place)
+      throw new NiftpError(
+        'UNACCEPTABLE_TERMS',
+        'a file that has a password cannot go in a bundle',
+      );
+    const directory = dirname(place.path);
+    const request = { ...whole, said: { time, bits } };
+    const destination = await destinationOf(
+      request,
+      { directory, path: place.path, facts: place.facts },
+      name,
+    );
+    checkSize(site.limits.fileSize, bytes.length);
+    if (site.space.isShortOf(bytes.length)) await site.space.recount(site.host);
+    site.space.reserve(key, (total += bytes.length));
+    const free = freeSpace.get(directory) ?? (await site.host.disk.freeSpace(directory));
+    checkFree(free, bytes.length);
+    freeSpace.set(directory, free - bytes.length);
+    return { destination, bytes };
+  };
 }

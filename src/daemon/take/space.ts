@@ -25,15 +25,23 @@ export function checkSize(fileSize: number, size: number): void {
     throw new NiftpError('TOO_BIG', `a file there may be no larger than ${formatBytes(fileSize)}`);
 }
 
+export function checkFree(free: number, needed: number): void {
+  if (needed <= free) return;
+  throw new NiftpError(
+    'DISK_FULL',
+    `the disk is too full: it has ${formatBytes(free)} free, and ${formatBytes(needed)} are needed`,
+  );
+}
+
 /** Refuses a file that is known not to fit, and gives the check for one that turns out not to. */
 export async function checkSpace(
   request: Request,
   target: { directory: string; facts: FileFacts | undefined; sizeLimit?: number },
   key: string,
   held: number,
-  declared = declaredSize(request),
 ): Promise<Room> {
   const { site, mode } = request;
+  const declared = declaredSize(request);
   const existing = mode.startsWith('append') ? (target.facts?.size ?? 0) : 0;
   let [dataSize, noteSize] = [0, 0];
   const admit = (size: number): void => {
@@ -48,11 +56,6 @@ export async function checkSpace(
   // An append is received whole before it is added, so for a moment it is there twice.
   const needed = size - held + (mode.startsWith('append') && target.facts ? size : 0);
   const free = await site.host.disk.freeSpace(target.directory);
-  if (needed > free && !request.said.sparse) {
-    throw new NiftpError(
-      'DISK_FULL',
-      `the disk is too full: it has ${formatBytes(free)} free, and ${formatBytes(needed)} are needed`,
-    );
-  }
+  if (!request.said.sparse) checkFree(free, needed);
   return { admit, admitNote };
 }

@@ -26,6 +26,11 @@ export interface Target {
   };
 }
 
+export function checkFileName(name: string | undefined): asserts name is string {
+  if (!name || name.endsWith('/'))
+    throw new NiftpError('BAD_NAME', 'a file to be written needs a name');
+}
+
 export async function findTarget(request: Request, name: string | undefined): Promise<Target> {
   const { mode, site, identity } = request;
   if (isJob(mode)) {
@@ -41,8 +46,7 @@ export async function findTarget(request: Request, name: string | undefined): Pr
     };
     return { directory, path: undefined, facts: undefined, spool };
   }
-  if (!name || name.endsWith('/'))
-    throw new NiftpError('BAD_NAME', 'a file to be written needs a name');
+  checkFileName(name);
   const { path, facts } = await findNamed(request, name);
   if (facts) assertRegular(facts);
   return { directory: dirname(path), path, facts };
