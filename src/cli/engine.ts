@@ -16,3 +16,12 @@ export function optimiseLater(): void {
 export function collectSooner(): void {
   setFlagsFromString('--semi-space-growth-factor=1');
 }
+
+/**
+ * Where memory is plentiful, V8 lets its heap grow to four times what is in use, and a tree's plan is
+ * large. Holding that to twice takes a third off the benchmark's get of 100,000 files.
+ */
+export function growHeapSlowly(): void {
+  // A Node that has dropped the flag would print a complaint.
+  if (parseInt(process.versions.node) <= 24) setFlagsFromString('--heap-growing-percent=100');
+}

@@ -84,7 +84,6 @@ export async function runGet(words: string[], flags: GetFlags): Promise<void> {
     throw usage('a tree or a queued get cannot go to standard output');
   if (flags.queue ?? flags.onFailure)
     return (await import('./queueing.js')).queueGet(urls, file ?? '.', flags, tree);
-  if (tree) (await import('./engine.js')).optimiseLater();
   const readerMayLeave = stdout && !flags.remove && !flags.destructive;
   await runClient(url, flags, { stdout, readerMayLeave }, async (options, reporter) => {
     const output = stdout ? process.stdout : file;

@@ -11,7 +11,7 @@ import { keptOf } from '../settings.js';
 import { groupsOf, operateInBundles, plainResult, type Delivered, type Parcel } from './bundles.js';
 import type { TreeEnd } from './ends.js';
 import type { TreeOptions } from './options.js';
-import { deepestFirst, type Plan, type SourceEntry } from './plan.js';
+import { deepestFirst, pathAtSource, type Plan, type SourceEntry } from './plan.js';
 import type { TreeProgress } from './progress.js';
 import { forEach, type Step } from './steps.js';
 import type { Tally } from './tally.js';
@@ -148,8 +148,8 @@ export class Changes {
   }
 
   #parcelOf(entry: SourceEntry): Parcel {
-    const { from, size = Infinity } = entry;
-    const to = this.#pathOf(entry);
+    const { size = Infinity } = entry;
+    const [from, to] = [pathAtSource(entry), this.#pathOf(entry)];
     return this.direction.verb === 'put'
       ? { name: to, path: from, size }
       : { name: from, path: to, size };

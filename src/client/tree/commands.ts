@@ -21,6 +21,7 @@ import type { Direction } from './changes.js';
 import { TreeCopy } from './copy.js';
 import { localEnd, remoteEnd } from './ends.js';
 import type { TreeOptions, TreeResult } from './options.js';
+import { pathAtSource } from './plan.js';
 import { TreeProgress } from './progress.js';
 
 /** Noting a mark costs several flushes, which a smaller file on a quick line is not worth. */
@@ -85,7 +86,7 @@ export function upward(first: Call, filesOnly = false): Direction {
     to: remoteEnd(first, false),
     carryBundle: putBundle,
     async carry(call, entry, name) {
-      const path = await call.host.disk.realPath(entry.from);
+      const path = await call.host.disk.realPath(pathAtSource(entry));
       const order = { source: fileSource(call.host, path), name, mode: DEFAULT_MODE };
       return new PutTransfer(call, order).run().catch(async (error: unknown) => {
         // Only a tree goes by size and time. A plain put promises the content.
@@ -113,11 +114,11 @@ export function downward(first: Call, followsLinks = false): Direction {
     async carry(call, listed, wanted) {
       // A tree's copy has removed any link by now. A plain get writes through one.
       const path = followsLinks ? (await follow(call.host.disk, wanted)).path : wanted;
-      const { from: name, size = Infinity } = listed;
+      const { size = Infinity } = listed;
       const isTiny = size <= markSpacing(call.edition, listed.size, call.settings.markSpacing);
       return new GetTransfer(call, {
         mode: 'read',
-        name,
+        name: pathAtSource(listed),
         listed,
         target: new FileTarget(call.host, { path }, isTiny),
       }).run();

@@ -15,7 +15,6 @@ import { Tally } from './tally.js';
 
 export class TreeCopy {
   readonly #tally: Tally;
-  #top = '';
 
   constructor(
     private readonly call: Call,
@@ -29,7 +28,7 @@ export class TreeCopy {
   async run(sources: string[], destination: string): Promise<TreeResult> {
     const { call } = this;
     const started = call.host.clock.now();
-    const plan = await this.#plan(sources, destination).catch((error: unknown) => {
+    const { plan, top } = await this.#plan(sources, destination).catch((error: unknown) => {
       throw explain(error, `${this.direction.verb} ${sources.join(' ') || 'the tree'}`, call);
     });
     this.#tally.result.unchanged = plan.unchanged;
@@ -40,19 +39,14 @@ export class TreeCopy {
         reason: this.#whyPassedOver(entry),
       });
     this.progress?.expect(plan.files);
-    await new Changes(
-      call,
-      this.direction,
-      this.#top,
-      this.options,
-      this.#tally,
-      this.progress,
-    ).carryOut(plan);
+    await new Changes(call, this.direction, top, this.options, this.#tally, this.progress).carryOut(
+      plan,
+    );
     this.#tally.reportUnsupported();
     return { ...this.#tally.result, seconds: (call.host.clock.now() - started) / 1000 };
   }
 
-  async #plan(sources: string[], destination: string): Promise<Plan> {
+  async #plan(sources: string[], destination: string): Promise<{ plan: Plan; top: string }> {
     const { call, options } = this;
     const { from, to } = this.direction;
     const isExcluded = await exclusionFor(options.exclude ?? []);
@@ -87,8 +81,8 @@ export class TreeCopy {
       comparesSize: !call.settings.isText,
       isExcluded,
     });
-    if (found.source.size > 0) this.#top = await this.#prepareTop(found);
-    return { ...plan, unchanged: plan.unchanged + found.unchanged };
+    plan.unchanged += found.unchanged;
+    return { plan, top: found.source.size > 0 ? await this.#prepareTop(found) : '' };
   }
 
   /** Sees that the destination is a directory, and gives the name to use for it. */

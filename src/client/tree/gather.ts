@@ -5,8 +5,9 @@ import { isDirectory, NiftpError, usage } from '../../common/errors.js';
 import { below } from '../below.js';
 import type { TreeEnd } from './ends.js';
 import type { Exclusion } from './exclude.js';
-import { parentOf, type SourceEntry, type Tree } from './plan.js';
-import { countIfSame, type Contents, type Scanned } from './scanned.js';
+import { parentOf, pathAtSource, type Origin, type SourceEntry, type Tree } from './plan.js';
+import type { Scanned } from './scanned.js';
+import { Unopened } from './unopened.js';
 
 export interface Gathering {
   sources: string[];
@@ -29,12 +30,6 @@ export interface Gathered {
   destination: Tree;
   /** Files that are left out of both trees, since all of their directory is the same at both ends. */
   unchanged: number;
-}
-
-/** The contents of a directory, and the way to add them to its tree. */
-interface Unopened {
-  contents: Contents;
-  open(): void;
 }
 
 /** Each name that is looked at by itself costs round trips. */
@@ -61,22 +56,8 @@ export async function gather(job: Gathering): Promise<Gathered> {
   // Otherwise every name is needed: to count it, to look for it, or to see whether it has a rival.
   const mayLeaveUnopened = sources.length === 1 && !mayGoByName && !job.hasExclusions;
   const unopened = {
-    source: new Map<string, Unopened>(),
-    destination: new Map<string, Unopened>(),
-  };
-  const add = (
-    end: keyof typeof unopened,
-    scanned: Scanned[],
-    top: string,
-    addAll: (entries: TreeEntry[]) => void,
-  ): void => {
-    for (const { contents, ...own } of scanned) {
-      const name = joined(top, own.name);
-      const open = (): void => addAll(contents?.read() ?? []);
-      addAll([own]);
-      if (contents && mayLeaveUnopened) unopened[end].set(name, { contents, open });
-      else open();
-    }
+    source: new Unopened(mayLeaveUnopened),
+    destination: new Unopened(mayLeaveUnopened),
   };
   let isSourceKnown = false;
   const scanDestination = async (name: string): Promise<void> => {
@@ -87,12 +68,14 @@ export async function gather(job: Gathering): Promise<Gathered> {
       isLeftOut: (rest) =>
         isSourceKnown && !job.deletes && !gathered.source.has(parentOf(joined(name, rest))),
     });
-    add('destination', entries, name, (some) => {
-      for (const entry of some) {
-        entry.name = joined(name, entry.name);
-        gathered.destination.set(entry.name, entry);
-      }
-    });
+    const take = (entry: TreeEntry): void => {
+      entry.name = joined(name, entry.name);
+      gathered.destination.set(entry.name, entry);
+    };
+    for (const { contents, ...own } of entries) {
+      take(own);
+      unopened.destination.add(own.name, contents, take);
+    }
   };
   const scanSources = async (): Promise<void> => {
     for (const path of sources) {
@@ -109,13 +92,13 @@ export async function gather(job: Gathering): Promise<Gathered> {
         unopened.destination.clear();
         await scanDestination(name);
       }
-      add('source', entries, name, sourceAdder(gathered.source, path, name, job));
+      addSource(gathered.source, unopened.source, entries, { path, top: name }, job);
     }
     isSourceKnown = true;
   };
   // One end is on this machine and one is not, so the two scans do not wait for each other.
   await Promise.all([scanSources(), hasContents && !mayGoByName && scanDestination('')]);
-  gathered.unchanged = openUnlessSame(unopened.source, unopened.destination);
+  gathered.unchanged = unopened.source.openUnlessSameAs(unopened.destination);
   const uppermost = [...gathered.source.values()].filter(({ name }) => /^[^/]+$/.test(name));
   if (mayGoByName) {
     const names = uppermost.length > MOST_BY_NAME ? [''] : uppermost.map(({ name }) => name);
@@ -132,19 +115,6 @@ export async function gather(job: Gathering): Promise<Gathered> {
       job.onUnread(name, unreadable(' at the destination'));
   }
   return gathered;
-}
-
-/** Gives the number of files in the directories that are the same. */
-function openUnlessSame(source: Map<string, Unopened>, destination: Map<string, Unopened>): number {
-  let unchanged = 0;
-  for (const [name, ours] of source) {
-    const count = countIfSame(ours.contents, destination.get(name)?.contents);
-    if (count === undefined) ours.open();
-    else destination.delete(name);
-    unchanged += count ?? 0;
-  }
-  for (const theirs of destination.values()) theirs.open();
-  return unchanged;
 }
 
 /** Empty if the source is of no use, which is then reported. */
@@ -179,34 +149,34 @@ async function namesTheCopy({ destination, to }: Gathering): Promise<boolean> {
   return nameAtDestination(destination) !== '' && (await to.kindOf(destination)) !== 'directory';
 }
 
-/** Gives a function that adds the entries of one source to the tree, parents first. */
-function sourceAdder(
+function addSource(
   tree: Tree<SourceEntry>,
-  path: string,
-  top: string,
+  unopened: Unopened,
+  scanned: Scanned[],
+  origin: Origin,
   job: Gathering,
-): (entries: TreeEntry[]) => void {
-  const leftOut = new Set<string>();
-  return (entries) => {
-    for (const entry of entries) {
-      const name = joined(top, entry.name);
-      const isOrphan = leftOut.size > 0 && leftOut.has(parentOf(name));
-      if (isOrphan || job.isExcluded(name, entry.kind === 'directory')) {
-        if (entry.kind === 'directory') leftOut.add(name);
-        continue;
-      }
-      const from = below(path, entry.name);
-      const rival = tree.get(name);
-      if (
-        rival &&
-        rival.from !== from &&
-        (rival.kind !== 'directory' || entry.kind !== 'directory')
-      )
-        throw usage(`${rival.from} and ${from} would get the same name; copy them one by one`);
-      if (entry.isUnread) job.onUnread(from, unreadable(''));
-      if (!rival) tree.set(name, Object.assign(entry, { name, from }));
-    }
+): void {
+  const take = (found: TreeEntry): boolean => {
+    const { kind, size, time, bits, target } = found;
+    const entry = { name: joined(origin.top, found.name), kind, size, time, bits, target, origin };
+    if (job.isExcluded(entry.name, kind === 'directory')) return false;
+    const rival = tree.get(entry.name);
+    if (rival) assertMayMerge(rival, entry);
+    else tree.set(entry.name, entry);
+    if (found.isUnread) job.onUnread(pathAtSource(entry), unreadable(''));
+    return true;
   };
+  const leftOut = new Set<string>();
+  for (const own of scanned) {
+    if (leftOut.has(parentOf(own.name)) || !take(own)) leftOut.add(own.name);
+    else unopened.add(joined(origin.top, own.name), own.contents, take);
+  }
+}
+
+function assertMayMerge(first: SourceEntry, second: SourceEntry): void {
+  const [one, other] = [first, second].map(pathAtSource);
+  if (one !== other && (first.kind !== 'directory' || second.kind !== 'directory'))
+    throw usage(`${one} and ${other} would get the same name; copy them one by one`);
 }
 
 function unreadable(where: string): NiftpError {

@@ -1,14 +1,24 @@
 /** What must be done to make one tree like another. Nothing here touches either. */
 import type { TreeEntry } from '../../attributes/tree-lines.js';
 import { isSameTime } from '../../store/facts.js';
+import { below } from '../below.js';
 import type { Exclusion } from './exclude.js';
 
 /** By name, relative to the destination, parents first. */
 export type Tree<Entry = TreeEntry> = Map<string, Entry>;
 
+/** One source of a copy: where it lies at its own end, and its name in the tree. */
+export interface Origin {
+  path: string;
+  top: string;
+}
+
 export interface SourceEntry extends TreeEntry {
-  /** Where it lies at its own end. */
-  from: string;
+  origin: Origin;
+}
+
+export function pathAtSource({ name, origin: { path, top } }: SourceEntry): string {
+  return below(path, top ? name.slice(top.length + 1) : name);
 }
 
 interface Wishes {

@@ -23,12 +23,6 @@ export function inFull(scanned: Scanned[]): TreeEntry[] {
   return scanned.flatMap((one) => [one, ...(one.contents?.read() ?? [])]);
 }
 
-/** Undefined unless the two hold regular files alone, and just the same ones. */
-export function countIfSame({ text }: Contents, other: Contents | undefined): number | undefined {
-  if (text !== other?.text || /(^|\n)[^f]/.test(text)) return undefined;
-  return text.split('\n').length - 1;
-}
-
 /** `check` sees each entry, with its whole name and the last part of that. */
 export function withContents(
   directory: TreeEntry,

@@ -1,0 +1,34 @@
+import type { TreeEntry } from '../../attributes/tree-lines.js';
+import type { Contents } from './scanned.js';
+
+/** The directories of one tree whose contents have not yet been added to it. */
+export class Unopened {
+  readonly #byName = new Map<string, { text: string; open(): void }>();
+
+  /** Unless it `mayWait`, each is opened as soon as it is added. */
+  constructor(private readonly mayWait: boolean) {}
+
+  add(name: string, contents: Contents | undefined, take: (entry: TreeEntry) => void): void {
+    const open = (): void => contents?.read().forEach(take);
+    if (contents && this.mayWait) this.#byName.set(name, { text: contents.text, open });
+    else open();
+  }
+
+  clear(): void {
+    this.#byName.clear();
+  }
+
+  /** Passes over those that hold the same regular files in both trees, and counts those files. */
+  openUnlessSameAs(other: Unopened): number {
+    let unchanged = 0;
+    for (const [name, ours] of this.#byName) {
+      const { text } = ours;
+      if (text === other.#byName.get(name)?.text && !/(^|\n)[^f]/.test(text)) {
+        other.#byName.delete(name);
+        unchanged += text.split('\n').length - 1;
+      } else ours.open();
+    }
+    for (const theirs of other.#byName.values()) theirs.open();
+    return unchanged;
+  }
+}
