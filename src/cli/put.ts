@@ -52,7 +52,7 @@ export async function runPut(words: string[], flags: PutFlags): Promise<void> {
     throw usage('standard input cannot be sent together with files, or as a tree');
   if (flags.queue ?? flags.onFailure)
     return (await import('./queueing.js')).queuePut(files, url, flags, tree);
-  if (files.length > 1 || tree) (await import('./engine.js')).optimiseLater();
+  if (files.length > 1) (await import('./engine.js')).optimiseLater();
   await runClient(url, flags, { stdin }, async (options, reporter) => {
     if (stdin) {
       const { put } = await import('../client/put/commands.js');

@@ -36,6 +36,9 @@ export async function reportTree(
   verb: string,
   copy: (onChange: (change: TreeChange) => void) => Promise<TreeResult>,
 ): Promise<void> {
+  const engine = await import('./engine.js');
+  engine.optimiseLater();
+  engine.growHeapSlowly();
   const { json, quiet, dryRun, verbose = dryRun } = reporter.flags as TreeFlags;
   const { failures, ...result } = await copy((change) => {
     const { action, name } = change;
