@@ -34,9 +34,9 @@ export class BufferPool {
 
   constructor(readonly size: number) {}
 
-  /** A whole buffer, unless far less is `needed`. */
+  /** A whole buffer, unless far less is `needed`, or more. */
   take(needed = this.size): Buffer {
-    if (needed < this.size / 8) return Buffer.allocUnsafe(needed);
+    if (needed < this.size / 8 || needed > this.size) return Buffer.allocUnsafe(needed);
     return this.#free.pop() ?? Buffer.allocUnsafeSlow(this.size);
   }
 

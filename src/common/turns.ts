@@ -4,17 +4,24 @@ export class Turns {
 
   constructor(private free: number) {}
 
+  /** The work never begins before this has returned. */
   async take<T>(work: () => Promise<T>, weight = 1): Promise<T> {
-    if (this.#waiting.length === 0 && weight <= this.free) this.free -= weight;
-    else await new Promise<void>((begin) => this.#waiting.push({ weight, begin }));
+    await new Promise<void>((begin) => {
+      this.#waiting.push({ weight, begin });
+      this.#admit();
+    });
     try {
       return await work();
     } finally {
       this.free += weight;
-      for (let next; (next = this.#waiting[0]) && next.weight <= this.free; this.#waiting.shift()) {
-        this.free -= next.weight;
-        next.begin();
-      }
+      this.#admit();
+    }
+  }
+
+  #admit(): void {
+    for (let next; (next = this.#waiting[0]) && next.weight <= this.free; this.#waiting.shift()) {
+      this.free -= next.weight;
+      next.begin();
     }
   }
 }

@@ -28,8 +28,7 @@ export class Inbox {
     if (!last || last.length + chunk.length > last.buffer.length) {
       // Many tiny pieces would cost far more memory than their bytes.
       const needed = Math.max(chunk.length, last ? SHORTEST_FOLLOWER : 0);
-      const buffer = needed > buffers.size ? Buffer.allocUnsafe(needed) : buffers.take(needed);
-      this.#pieces.push((last = { buffer, length: 0 }));
+      this.#pieces.push((last = { buffer: buffers.take(needed), length: 0 }));
     }
     last.buffer.set(chunk, last.length);
     last.length += chunk.length;

@@ -1,8 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import fs, { constants } from 'node:fs';
 import { promisify } from 'node:util';
-import { bestEffort, succeeds, unless } from '../common/errors.js';
+import { succeeds, unless } from '../common/errors.js';
 import { nameOfBytes } from '../common/names.js';
+import { Turns } from '../common/turns.js';
 import type { Clock } from '../session/interfaces.js';
 import { promptly } from './blocking.js';
 import type { Disk, FileFacts, Host, Stamp } from './host.js';
@@ -78,23 +79,20 @@ async function exactly(directory: string, names: string[]): Promise<string[]> {
 
 /** In bytes, which is some thousands of names. */
 const LARGE_DIRECTORY = 128 * 1024;
-let lastLargeListing: Promise<unknown> = Promise.resolve();
+const largeListings = new Turns(1);
 const awaitedListings = new Map<string, Promise<string[]>>();
 
 /** Large directories are read one at a time, or they would take every thread. Those who wait share. */
 async function list(directory: string): Promise<string[]> {
   const path = systemPath(directory);
   if (fs.statSync(path).size < LARGE_DIRECTORY) return exactly(directory, fs.readdirSync(path));
-  const start = async (): Promise<string[]> => {
+  const read = async (): Promise<string[]> => {
     awaitedListings.delete(directory);
     return exactly(directory, await fs.promises.readdir(path));
   };
-  if (!awaitedListings.has(directory)) {
-    const listing = lastLargeListing.then(start, start);
-    awaitedListings.set(directory, listing);
-    lastLargeListing = bestEffort(listing).then(() => undefined);
-  }
-  return (await awaitedListings.get(directory)) ?? [];
+  const listing = awaitedListings.get(directory) ?? largeListings.take(read);
+  awaitedListings.set(directory, listing);
+  return listing;
 }
 
 /** `access` disturbs nothing that watches the file, but it answers for the real user only. */

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { readBundle, writeBundle, type Member } from '../../src/attributes/bundle.js';
+import { readTreeLine, treeLine } from '../../src/attributes/tree-lines.js';
 import { nameOfBytes } from '../../src/common/names.js';
 import {
   getTree,
@@ -124,6 +125,22 @@ test("a daemon's limit on size is for each file, not for their bundle", async ()
   await putTree(`${scratch(FILES)}/`, q.url);
   await q.finished(81);
   expect(q.transfers().filter(({ error }) => error)).toEqual([]);
+});
+
+test("a bundle is held to a daemon's limits on size and on unfinished files", async () => {
+  const files = { a: noise(600), b: noise(600), large: noise(1500) };
+  for (const limits of [{ fileSize: 1000 }, { partialSpace: 1000 }]) {
+    const served = scratch();
+    const q = await startQ({}, { limits }, served);
+    const { failures } = await putTree(`${scratch(files)}/`, q.url, { parallel: 1 });
+    expect(failures.map(({ code }) => code)).toEqual(['TOO_BIG']);
+    expect(Object.keys(contents(served))).toEqual(['a', 'b']);
+  }
+});
+
+test('a file with a time beyond any calendar is listed all the same', () => {
+  const entry = { name: 'f', kind: 'file', size: 2 ** 62, time: 1e24, bits: 0 } as const;
+  expect(readTreeLine(treeLine(entry).slice(0, -1))).toMatchObject({ name: 'f', size: 2 ** 62 });
 });
 
 test('a server that stalls is not tried again with each bundle of directories', async () => {

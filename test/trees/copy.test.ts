@@ -57,6 +57,27 @@ describe.each(['put', 'get'] as const)('%s', (verb) => {
     expect(copied()[landed]).toBe('x');
   });
 
+  test('directories that are the same are counted, and any difference among them is seen', async () => {
+    const files = ['same/a', 'same/b.log', 'grown/a', 'extra/a', 'piped/a', 'swapped/a'];
+    const { source, destination, copy, copied } = between(
+      Object.fromEntries(files.map((name) => [name, 'x'])),
+    );
+    await copy('', '', ARCHIVE);
+    expect(await copy('', '', ARCHIVE)).toMatchObject({ files: 0, unchanged: 6 });
+    expect(await copy('', '', { exclude: ['*.log'] })).toMatchObject({ files: 0, unchanged: 5 });
+    fs.writeFileSync(join(source, 'grown/a'), 'xy');
+    fs.writeFileSync(join(destination, 'extra/b'), '');
+    fs.renameSync(join(destination, 'swapped/a'), join(destination, 'swapped/b'));
+    fs.mkdirSync(join(destination, 'swapped/a'));
+    const pipes = [source, destination].map((top) => join(top, 'piped/pipe'));
+    execFileSync('mkfifo', pipes);
+    for (const pipe of pipes) fs.utimesSync(pipe, 1, 1);
+    const counts = { files: 2, unchanged: 4, deleted: 3, passedOver: 1, failures: [] };
+    expect(await copy('', '', { ...ARCHIVE, delete: true })).toMatchObject(counts);
+    for (const pipe of pipes) fs.rmSync(pipe);
+    expect(copied()).toEqual(contents(source));
+  });
+
   test('a missing parent needs --mkpath, and a dry run says so too', async () => {
     const { copy, copied } = between({ 'd/f': 'x' });
     for (const dryRun of [true, false])

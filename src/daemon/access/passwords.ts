@@ -1,4 +1,5 @@
 import { createHash, randomBytes, scrypt, timingSafeEqual } from 'node:crypto';
+import { Turns } from '../../common/turns.js';
 
 /** N = 2^14, r = 8, p = 1: 16 MiB and some tens of milliseconds for each check. */
 const COST = { logN: 14, r: 8, p: 1 };
@@ -7,7 +8,7 @@ const KEY_LENGTH = 32;
 export const HASH_FORM = /^scrypt\$(1\d)\$([1-9]|1[0-6])\$([1-9])\$([\w-]+)\$([\w-]{43})$/;
 
 /** One at a time, so that logins cannot take the threads and memory that files need. */
-let queue: Promise<unknown> = Promise.resolve();
+const derivations = new Turns(1);
 
 function derive(password: string, salt: string, { logN, r, p }: typeof COST): Promise<Buffer> {
   const options = { N: 2 ** logN, r, p, maxmem: 256 * 2 ** logN * r };
@@ -17,9 +18,7 @@ function derive(password: string, salt: string, { logN, r, p }: typeof COST): Pr
         error ? reject(error) : resolve(key),
       );
     });
-  const result = queue.then(run, run);
-  queue = result;
-  return result;
+  return derivations.take(run);
 }
 
 export async function hashPassword(password: string): Promise<string> {
