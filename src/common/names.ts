@@ -23,6 +23,10 @@ export function bytesOfName(name: string): Buffer {
   return Buffer.concat(parts);
 }
 
+export function lengthOfName(name: string): number {
+  return Buffer.byteLength(hasRawBytes(name) ? bytesOfName(name) : name);
+}
+
 export function nameOfBytes(bytes: Buffer): string {
   if (isUtf8(bytes)) return bytes.toString();
   let name = '';

@@ -2,6 +2,7 @@
 import { dirname } from 'node:path/posix';
 import type { Clock } from '../session/interfaces.js';
 import { sleep } from '../session/waiting.js';
+import { stampOf } from '../store/facts.js';
 import type { Disk, DiskFile, Lock } from '../store/host.js';
 import { factsOf, systemError, type VirtualDisk } from './virtual-disk.js';
 import type { VirtualFile } from './virtual-file.js';
@@ -52,7 +53,20 @@ export function mount(disk: VirtualDisk, mounting: Mounting): Disk {
     open: (path, how) =>
       perform(() => handle(disk, disk.open(inner(path), how === 'create'), clock, perform)),
     facts,
-    factsOfEach: (paths) => Promise.all(paths.map(facts)),
+    async glance(directory, wanted) {
+      const all = await Promise.all(wanted.map((name) => facts(`${directory}/${name}`)));
+      return all.flatMap((one, index) =>
+        one
+          ? {
+              name: wanted[index] ?? '',
+              kind: one.kind,
+              size: one.size,
+              ...stampOf(one),
+              identity: () => one.identity,
+            }
+          : [],
+      );
+    },
     realPath: on((path) => disk.node(path) && at + path),
     readLink: () => Promise.reject(systemError('EINVAL')),
     list: on((path) => disk.directory(path) && disk.namesIn(path)),

@@ -1,6 +1,6 @@
-import { basename, dirname, join } from 'node:path';
+import { basename } from 'node:path';
 import { shortHash } from '../common/bytes.js';
-import { bytesOfName } from '../common/names.js';
+import { lengthOfName } from '../common/names.js';
 
 /** The files that stand beside a name while it is being changed. */
 interface DoorFiles {
@@ -22,8 +22,8 @@ const LONGEST_STEM = 200;
  */
 export function doorFiles(path: string): DoorFiles {
   const name = basename(path);
-  const stem = bytesOfName(name).length > LONGEST_STEM ? `long.${shortHash(name)}` : `door.${name}`;
-  const start = join(dirname(path), `.niftp-${stem}`);
+  const stem = lengthOfName(name) > LONGEST_STEM ? `long.${shortHash(name)}` : `door.${name}`;
+  const start = `${path.slice(0, path.lastIndexOf(name))}.niftp-${stem}`;
   return {
     lock: `${start}.lock`,
     making: `${start}.making`,

@@ -35,11 +35,9 @@ export class FileSet {
     return alike.find((member) => member.vacancy === vacancy)?.path;
   }
 
-  /** Gives a quick test, for places where there is a file. */
-  async tester(): Promise<(place: Place) => boolean> {
-    const known = new Set((await this.#load()).map(({ identity }) => identity));
-    return ({ path, facts }) =>
-      this.paths.includes(path) || (facts !== undefined && known.has(facts.identity));
+  /** Of the files that were there when the set was first used. */
+  async identities(): Promise<Set<string | undefined>> {
+    return new Set((await this.#load()).flatMap(({ identity }) => identity ?? []));
   }
 
   #load(): Promise<Member[]> {

@@ -99,7 +99,7 @@ export class Filestore {
       if (isOwnName(name) || isWanted?.(name) === false) continue;
       const path = join(real, name);
       const facts = await bestEffort(host.disk.facts(path));
-      if (isForbidden({ path, facts })) continue;
+      if (isForbidden(path, facts?.identity)) continue;
       const isLink = facts?.kind === 'link';
       const place = isLink ? await bestEffort(this.#find(join(directory, name))) : { path, facts };
       if (place?.facts && place.facts.kind !== 'other')
@@ -112,9 +112,10 @@ export class Filestore {
     return isOwnName(basename(place.path)) || (await this.#forbidden.find(place)) !== undefined;
   }
 
-  /** Gives what `hides` does, for many files whose names are known not to be niftp's. */
-  forbiddenTest(): Promise<(place: Place) => boolean> {
-    return this.#forbidden.tester();
+  /** Gives what `hides` does, for many files that exist, and whose names are not niftp's own. */
+  async forbiddenTest(): Promise<(path: string, identity: string | undefined) => boolean> {
+    const identities = await this.#forbidden.identities();
+    return (path, identity) => identities.has(identity) || this.ownFiles.includes(path);
   }
 
   async #find(name: string, disk = this.host.disk): Promise<Place> {

@@ -24,6 +24,16 @@ export interface Stamp {
   bits?: number | undefined;
 }
 
+/** As much of a file's facts as a tree's listing needs. */
+export interface Glance {
+  name: string;
+  kind: FileFacts['kind'];
+  size: number;
+  time: number;
+  bits: number;
+  identity(): string;
+}
+
 export interface DiskFile {
   /** Fills as much of `buffer` as one read gives, and says how much. */
   read(buffer: Uint8Array, position: number): Promise<number>;
@@ -61,11 +71,12 @@ export interface Disk {
   ): Promise<DiskFile>;
   /** Of the name itself, link or not; undefined if there is none. */
   facts(path: string): Promise<FileFacts | undefined>;
-  /** Far quicker than one by one. */
-  factsOfEach(paths: string[]): Promise<(FileFacts | undefined)[]>;
+  /** For those of the names that are there. It is far quicker than `facts` for each. */
+  glance(directory: string, names: string[]): Promise<Glance[]>;
   realPath(path: string): Promise<string>;
   readLink(path: string): Promise<string>;
-  list(directory: string): Promise<string[]>;
+  /** Given the directory's own size, it need not look that up. */
+  list(directory: string, size?: number): Promise<string[]>;
   /** With any missing parents, for this user alone. Says whether it was missing. */
   makeDirectory(path: string): Promise<boolean>;
   /** A user's own directory. Its parent must exist, and it must not. */

@@ -129,8 +129,12 @@ export async function settleListed(
 }
 
 /** The names in a directory, in order, once none is half made. */
-export async function settledNames(host: Host, directory: string): Promise<string[]> {
-  const names = await host.disk.list(directory);
+export async function settledNames(
+  host: Host,
+  directory: string,
+  size?: number,
+): Promise<string[]> {
+  const names = await host.disk.list(directory, size);
   // All who wait for a large directory get it at the same moment.
   if (names.length > MANY_NAMES) await giveWay(host.clock);
   return (

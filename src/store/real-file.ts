@@ -1,7 +1,7 @@
 import fs, { constants, type BigIntStats } from 'node:fs';
 import { promisify } from 'node:util';
 import { blocking, mayBlock, promptly } from './blocking.js';
-import type { DiskFile, FileFacts } from './host.js';
+import type { DiskFile, FileFacts, Glance } from './host.js';
 import { tryLockOpen } from './real-lock.js';
 
 const read = promisify(fs.read);
@@ -10,20 +10,34 @@ const fdatasync = promisify(fs.fdatasync);
 const ftruncate = promisify(fs.ftruncate);
 
 export function factsOf(stats: BigIntStats): FileFacts {
-  const type = Number(stats.mode) & constants.S_IFMT;
   return {
-    kind: KINDS[type] ?? 'other',
+    kind: kindOf(Number(stats.mode)),
     size: Number(stats.size),
     mode: Number(stats.mode) & 0o777,
     uid: Number(stats.uid),
     gid: Number(stats.gid),
     links: Number(stats.nlink),
-    identity: `${stats.dev}:${stats.ino}`,
+    identity: identityOf(stats),
     modified: stats.mtimeNs,
     changed: stats.ctimeNs,
     hasBlocks: stats.blocks > 0n,
   };
 }
+
+export function glanceAt(name: string, stats: BigIntStats): Glance {
+  const mode = Number(stats.mode);
+  return {
+    name,
+    kind: kindOf(mode),
+    size: Number(stats.size),
+    time: Number(stats.mtimeNs / 1000n),
+    bits: mode & 0o777,
+    identity: () => identityOf(stats),
+  };
+}
+
+const identityOf = ({ dev, ino }: BigIntStats): string => `${dev}:${ino}`;
+const kindOf = (mode: number): FileFacts['kind'] => KINDS[mode & constants.S_IFMT] ?? 'other';
 
 const KINDS: Record<number, FileFacts['kind']> = {
   [constants.S_IFREG]: 'file',

@@ -6,9 +6,9 @@ import { nameOfBytes } from '../common/names.js';
 import { Turns } from '../common/turns.js';
 import type { Clock } from '../session/interfaces.js';
 import { promptly } from './blocking.js';
-import type { Disk, FileFacts, Host, Stamp } from './host.js';
+import type { Disk, Glance, Host, Stamp } from './host.js';
 import { inherit } from './inheritance.js';
-import { factsOf, RealFile } from './real-file.js';
+import { factsOf, glanceAt, RealFile } from './real-file.js';
 import { isLocked, tryLock } from './real-lock.js';
 import { isRunning, ownProcessId, systemPath } from './system.js';
 
@@ -83,9 +83,10 @@ const largeListings = new Turns(1);
 const awaitedListings = new Map<string, Promise<string[]>>();
 
 /** Large directories are read one at a time, or they would take every thread. Those who wait share. */
-async function list(directory: string): Promise<string[]> {
+async function list(directory: string, size?: number): Promise<string[]> {
   const path = systemPath(directory);
-  if (fs.statSync(path).size < LARGE_DIRECTORY) return exactly(directory, fs.readdirSync(path));
+  if ((size ?? fs.statSync(path).size) < LARGE_DIRECTORY)
+    return exactly(directory, fs.readdirSync(path));
   const read = async (): Promise<string[]> => {
     awaitedListings.delete(directory);
     return exactly(directory, await fs.promises.readdir(path));
@@ -113,16 +114,26 @@ function stampNow(path: string | Buffer, { time, bits }: Stamp): void {
   fs.chmodSync(path, (bits ?? 0) | (stats.isDirectory() ? stats.mode & 0o7000 : 0));
 }
 
-function factsNow(path: string): FileFacts | undefined {
-  const stats = fs.lstatSync(systemPath(path), { bigint: true, throwIfNoEntry: false });
-  return stats && factsOf(stats);
+const EXACTLY = { bigint: true, throwIfNoEntry: false } as const;
+
+function glanceNow(directory: string, names: string[]): Glance[] {
+  const glances: Glance[] = [];
+  for (const name of names) {
+    const stats = fs.lstatSync(systemPath(`${directory}/${name}`), EXACTLY);
+    if (stats) glances.push(glanceAt(name, stats));
+  }
+  return glances;
 }
 
 export const realDisk: Disk = {
   open: (path, how, mode) =>
     promptly(() => new RealFile(how === 'append' ? openToAppend(path) : openNow(path, how, mode))),
-  facts: (path) => promptly(() => factsNow(path)),
-  factsOfEach: (paths) => promptly(() => paths.map(factsNow)),
+  facts: (path) =>
+    promptly(() => {
+      const stats = fs.lstatSync(systemPath(path), EXACTLY);
+      return stats && factsOf(stats);
+    }),
+  glance: (directory, names) => promptly(() => glanceNow(directory, names)),
   realPath: (path) =>
     promptly(() => nameOfBytes(fs.realpathSync.native(systemPath(path), 'buffer'))),
   readLink: (path) => promptly(() => nameOfBytes(fs.readlinkSync(systemPath(path), 'buffer'))),
@@ -176,7 +187,10 @@ export function realHost(clock: Clock, onShortfall?: (text: string) => void): Ho
     processId: ownProcessId(),
     isRunning,
     // The two ends of a UUID are wholly random, and Node draws those in bulk.
-    random: () => randomUUID().replace(/-.*(?=.{8})/, ''),
+    random() {
+      const uuid = randomUUID();
+      return uuid.slice(0, 8) + uuid.slice(-8);
+    },
     warn(text) {
       if (!told.has(text)) onShortfall?.(text);
       told.add(text);

@@ -51,7 +51,8 @@ export function localEnd(host: Host, isSource: boolean): TreeEnd {
       const walk = walkTree(
         host,
         { path: real, facts },
-        (one) => isLeftOut?.(one.name, one.facts.kind === 'directory') ?? false,
+        ({ name, kind }, above) =>
+          isLeftOut?.(above ? `${above}/${name}` : name, kind === 'directory') ?? false,
         { showsReserved: isSource },
       );
       for await (const { own, lines } of walk) all.push(withContents(own, lines));

@@ -2,7 +2,7 @@ import { treeLine } from '../../attributes/tree-lines.js';
 import { shownName } from '../../common/names.js';
 import { memorySource, streamSource, type Source } from '../../content/source.js';
 import type { Entry } from '../../store/filestore.js';
-import { walkTree } from '../../store/walk.js';
+import { walkTree, type Leaving } from '../../store/walk.js';
 import type { Request } from '../request.js';
 
 const PIECE = 32 * 1024;
@@ -31,7 +31,10 @@ export async function* treeListing(
   const facts = await site.host.disk.facts(path);
   if (!facts) return;
   const isForbidden = await filestore.forbiddenTest();
-  for await (const { own, lines } of walkTree(site.host, { path, facts }, isForbidden))
+  const top = path.replace(/\/$/, '');
+  const isLeftOut: Leaving = (found, directory) =>
+    isForbidden(`${top}/${directory && `${directory}/`}${found.name}`, found.identity());
+  for await (const { own, lines } of walkTree(site.host, { path, facts }, isLeftOut))
     yield treeLine(own) + lines;
 }
 
