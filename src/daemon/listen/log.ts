@@ -20,10 +20,7 @@ export async function openLog({
   level: 'info' | 'warn' | 'silent';
 }): Promise<Log> {
   const stream = file === undefined ? await standardError() : new LogFile(file);
-  const logger = pino(
-    { level, base: undefined, timestamp: stdTimeFunctions.isoTime },
-    inOneWrite(stream),
-  );
+  const logger = pino({ level, base: undefined, timestamp: stdTimeFunctions.isoTime }, stream);
   return {
     note: (text) => logger.info(text),
     reopen: () => (stream instanceof LogFile ? stream.reopen() : undefined),
@@ -34,21 +31,6 @@ export async function openLog({
         if (typeof value === 'string') fields[key] = printable(value);
       }
       logger[isTrouble ? 'warn' : 'info'](fields, '%s', printable(text));
-    },
-  };
-}
-
-/** The lines of one moment, such as those of a bundle's files, are written together. */
-function inOneWrite(stream: DestinationStream): DestinationStream {
-  let lines = '';
-  const flush = (): void => {
-    stream.write(lines);
-    lines = '';
-  };
-  return {
-    write(line) {
-      if (lines === '') queueMicrotask(flush);
-      lines += line;
     },
   };
 }
