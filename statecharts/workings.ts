@@ -1,6 +1,7 @@
 /**
  * Guards and counts that note when XState uses them. A chart can then take a cell again with other
  * numbers in it, by doing only those: if each guard answers as before, XState would go the same way.
+ * They are given the event that the cell is for, so none may be used by an event that it raises.
  */
 
 /** Gives the context after it, or undefined if a guard now answers otherwise. */

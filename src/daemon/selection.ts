@@ -111,17 +111,8 @@ export async function selectFile(request: Request): Promise<Entry> {
   return { name, path, facts, link };
 }
 
-/**
- * Gives a function that finds the files of one bundle. It gives undefined for a file that has a
- * password, since a password is tried only where its failure is the transfer's own.
- */
-export function memberFinder({
-  site,
-  filestore,
-}: Asking): (name: string) => Promise<Place | undefined> {
-  const [find, locked] = [filestore.finder(), site.gate.lockedFiles()];
-  return async (name) => {
-    const place = await find(name);
-    return locked.paths.length > 0 && (await locked.find(place)) ? undefined : place;
-  };
+/** A password is tried only where its failure is the transfer's own, and so never in a bundle. */
+export function passwordTest({ site }: Asking): (place: Place) => Promise<boolean> {
+  const locked = site.gate.lockedFiles();
+  return async (place) => locked.paths.length > 0 && (await locked.find(place)) !== undefined;
 }

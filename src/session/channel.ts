@@ -196,12 +196,12 @@ export class Channel {
     if (!this.#decoder.hasUnread && !this.#wasReset && !this.closed) this.#read(true);
   }
 
-  /** Asks the transport for a reset, if it has such a thing. */
   /** `size` is that of the content, which its sub-records lengthen a little. */
   expect(size: number): void {
     this.#link.expect?.(Math.ceil(size * 1.03));
   }
 
+  /** Asks the transport for a reset, if it has such a thing. */
   requestReset(): void {
     // A GO that is still gathered must go first, since a reset at Level 0 ends the call.
     this.flush();

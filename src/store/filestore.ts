@@ -48,11 +48,13 @@ export class Filestore {
     return this.#find(name);
   }
 
-  /**
-   * Gives a function that finds many names at one moment, looking up each directory once. It does
-   * not wait for changes, so what it finds must be opened with care, or go through the door.
-   */
-  finder(): (name: string) => Promise<Place> {
+  /** It does not wait for changes, so the file must be opened with care, or go through the door. */
+  resolveAtOnce(name: string): Promise<Place> {
+    return this.#find(name);
+  }
+
+  /** Gives a `resolveAtOnce` that looks up each directory once, for names that are checked in one go. */
+  resolverForOneMoment(): (name: string) => Promise<Place> {
     const { disk } = this.host;
     const known = new Map<string, Promise<string>>();
     const realPath = (directory: string): Promise<string> => {

@@ -8,8 +8,8 @@ import { Holding } from './ownership.js';
 import { TEMPORARY } from './paths.js';
 import { openSettled } from './reading.js';
 
-/** Each file holds a descriptor while it is flushed, and more sets than this would only wait for threads. */
-const staging = turnsOfEach(3);
+/** Each file takes one, and each directory two for its locks. More would only wait for threads. */
+const descriptors = turnsOfEach(320);
 
 export interface SmallFile {
   destination: Destination;
@@ -35,19 +35,19 @@ export async function readSmall(
  * Tries them all, and gives the error of each that has failed, in its place. They reach the door
  * together, so that those in one directory share its lock file and its flush.
  */
-export async function storeSmall(
+export function storeSmall(
   host: Host,
   files: SmallFile[],
   assertWanted?: () => void,
 ): Promise<(NiftpError | undefined)[]> {
-  const staged = await staging(host).take(() =>
-    Promise.all(files.map((file) => stage(host, file).catch(toNiftpError))),
-  );
-  return Promise.all(
-    staged.map(async (one) =>
-      'holding' in one ? install(host, one, assertWanted).then(() => undefined, toNiftpError) : one,
-    ),
-  );
+  const errorOf = async (one: Staged | NiftpError): Promise<NiftpError | undefined> =>
+    'holding' in one ? install(host, one, assertWanted).then(() => undefined, toNiftpError) : one;
+  const store = async (): Promise<(NiftpError | undefined)[]> => {
+    const staged = await Promise.all(files.map((file) => stage(host, file).catch(toNiftpError)));
+    return Promise.all(staged.map(errorOf));
+  };
+  const directories = new Set(files.map(({ destination }) => dirname(destination.path)));
+  return descriptors(host).take(store, files.length + 2 * directories.size);
 }
 
 interface Staged {

@@ -3,7 +3,12 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { localEnd } from '../../src/client/tree/ends.js';
+import { exclusionFor } from '../../src/client/tree/exclude.js';
+import { gather } from '../../src/client/tree/gather.js';
 import { get, getTree, put, putTree, type TreeOptions } from '../../src/index.js';
+import { realHost } from '../../src/store/real-host.js';
+import { realClock } from '../../src/transport/clock.js';
 import { canRunUnder, MAIN, niftp, startDaemon } from '../support/command.js';
 import { failure, startQ } from '../support/daemon.js';
 import { noise, scratch, scratchFile, tree } from '../support/files.js';
@@ -317,3 +322,67 @@ test('a copy into a home directory does not list the rest of it', async () => {
   expect([heard.includes('old'), heard.includes('unrelated')]).toEqual([true, false]);
   expect(contents(home)['d/f']).toBe('x');
 });
+
+test.each([
+  ['*.log', ['x\ny/a.log', 'x\ry/a.log', 'x\u2028y/a.log'], ['a.logs']],
+  ['[!a-z].o', ['1.o'], ['a.o']],
+  ['* (1).txt', ['r (1).txt'], ['r 1.txt']],
+  ['(a)', ['(a)'], ['a']],
+  ['a|b*', ['a|b'], ['a', 'b']],
+  ['"a"+*', ['"a"+'], ['a', 'aa']],
+  ['?\\1', ['a1'], ['aa']],
+  ['a\\b', ['a\\b'], ['ab', 'a']],
+  ['a/**', ['a/b', 'c/a/b/d'], ['a']],
+  ['a/***', ['a/'], ['a']],
+  ['- a', ['a'], ['- a']],
+  ['*.{o,a}', ['b.o', 'b.a'], ['b.c']],
+])('--exclude %j leaves out %j, and not %j', async (pattern, leftOut, kept) => {
+  const isExcluded = await exclusionFor([pattern]);
+  const fits = (name: string) => isExcluded(name.replace(/\/$/, ''), name.endsWith('/'));
+  expect([...leftOut, ...kept].filter(fits)).toEqual(leftOut);
+});
+
+test('a pattern to fetch takes parentheses as they are, and [!a] as any other character', async () => {
+  const [q, here] = [
+    await startQ({ 'r (1).txt': '', 'r 1.txt': '', 'a.o': '', '1.o': '' }),
+    scratch(),
+  ];
+  await getTree([`${q.url}* (1).txt`, `${q.url}[!a].o`], here);
+  expect(Object.keys(contents(here))).toEqual(['1.o', 'r (1).txt']);
+});
+
+test('a missing source does not hide what the destination has for another', async () => {
+  const [source, here] = [scratch({ 't/a': 'a' }), scratch({ 't/a': 'b' })];
+  const end = localEnd(realHost(realClock), false);
+  const scanLate: typeof end.scan = async (...how) => {
+    await new Promise((resolve) => setImmediate(resolve));
+    return end.scan(...how);
+  };
+  const { destination } = await gather({
+    sources: [`${source}/missing/`, `${source}/t`],
+    destination: here,
+    from: end,
+    to: { ...end, scan: scanLate },
+    isExcluded: () => false,
+    hasExclusions: false,
+    onUnread: () => undefined,
+    filesOnly: false,
+    links: false,
+    deletes: false,
+  });
+  expect([...destination.keys()]).toEqual(['', 't', 't/a']);
+});
+
+test.skipIf(lacks('prlimit'))(
+  'many directories of one file each need few descriptors',
+  async () => {
+    const q = await startQ(
+      Object.fromEntries(Array.from({ length: 700 }, (_, at) => [`${at}/f`, ''])),
+    );
+    const ended = await niftp(['get', '-r', q.url, scratch()], {
+      under: ['prlimit', '--nofile=512'],
+    });
+    expect([ended.status, ended.stderr]).toEqual([0, '']);
+    expect(q.transfers().filter(({ file }) => file?.endsWith('/f'))).toHaveLength(700);
+  },
+);

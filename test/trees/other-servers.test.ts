@@ -35,7 +35,7 @@ async function mockQ(listings: Record<string, string[]>, tree?: string[]) {
         ]
       : [];
     peer.send(
-      level0('RPOS', [NO_FACILITIES, ...terms, ...(tree && lines ? said('ask=tree') : [])]),
+      level0('RPOS', [NO_FACILITIES, ...terms, ...(tree && lines ? said('ask=directories') : [])]),
     );
     if ((await peer.level0()).name !== 'GO') return;
     if (!lines) asked.push(`${mode.toString(16)} ${name}`);

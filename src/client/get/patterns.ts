@@ -2,6 +2,7 @@ import { unless } from '../../common/errors.js';
 import { isPattern } from '../../common/names.js';
 import { below } from '../below.js';
 import type { Call } from '../call.js';
+import { globMatcher } from '../glob.js';
 import { listOn, nameBehind, type ListEntry } from './list.js';
 
 /** A listing is the peer's text, so only one plain name of it is ever joined to a path. */
@@ -11,7 +12,6 @@ export function isPlainName(name: string): boolean {
 
 /** What a shell would make of a pattern, from Q's listings. Any part of the path may have one. */
 export async function expand(call: Call, pattern: string): Promise<ListEntry[]> {
-  const { default: picomatch } = await import('picomatch');
   const parts = pattern.split('/').filter(Boolean);
   const first = Math.max(0, parts.findIndex(isPattern));
   let found: ListEntry[] = [
@@ -24,7 +24,7 @@ export async function expand(call: Call, pattern: string): Promise<ListEntry[]> 
     },
   ];
   for (const part of parts.slice(first)) {
-    const matches = picomatch(part, { nonegate: true, noextglob: true });
+    const matches = await globMatcher(part);
     const directories = found.filter(({ isDirectory }) => isDirectory);
     found = [];
     for (const directory of directories) {

@@ -84,7 +84,7 @@ export function remoteEnd(first: Call, isSource: boolean): TreeEnd {
       // Without its times, what a plain listing shows is no reason to pass a file over.
       if (!first.hasOperations) return isSource ? scanByListings(first, path) : [];
       if (top?.kind !== 'directory') return top ? [top] : [];
-      return readTreeListing(await listingText(first, path, { ask: 'tree' }));
+      return readTreeListing(await listingText(first, path, { ask: 'directories' }));
     },
     async targetOf(path) {
       // Only the listing of a tree says where its links lead.

@@ -1,3 +1,5 @@
+import { globMatcher } from '../glob.js';
+
 export type Exclusion = (name: string, isDirectory: boolean) => boolean;
 
 /**
@@ -6,20 +8,22 @@ export type Exclusion = (name: string, isDirectory: boolean) => boolean;
  */
 export async function exclusionFor(patterns: string[]): Promise<Exclusion> {
   if (patterns.length === 0) return () => false;
-  const { default: picomatch } = await import('picomatch');
-  const rules = patterns
-    .filter((pattern) => /[^/]/.test(pattern))
-    .map((pattern) => {
-      const body = pattern.replace(/^\.?\/+|\/+$/g, '');
-      const glob = /^\.?\//.test(pattern) ? body : `**/${body}`;
-      return {
-        matches: picomatch(glob, { dot: true, nonegate: true }),
-        isForDirectories: pattern.endsWith('/'),
-      };
-    });
+  const rules = await Promise.all(patterns.filter((pattern) => /[^/]/.test(pattern)).map(ruleFor));
   return (name, isDirectory) =>
     name !== '' &&
     rules.some(
       ({ matches, isForDirectories }) => (isDirectory || !isForDirectories) && matches(name),
     );
+}
+
+async function ruleFor(
+  pattern: string,
+): Promise<{ matches: (name: string) => boolean; isForDirectories: boolean }> {
+  // Three stars stand for a directory and all that is in it. Two stand for what is in it alone.
+  const whole = pattern.replace(/^- /, '').replace(/(?<=.\/)\*\*\*$/s, '');
+  // With no wildcard to escape, a backslash is part of the name.
+  const escaped = /[*?[]/.test(whole) ? whole : whole.replaceAll('\\', '\\\\');
+  const body = escaped.replace(/^\.?\/+|\/+$/g, '').replace(/\/\*\*$/, '/**/*');
+  const glob = /^\.?\//.test(whole) ? body : `**/${body}`;
+  return { matches: await globMatcher(glob, { dot: true }), isForDirectories: whole.endsWith('/') };
 }

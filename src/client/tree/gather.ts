@@ -60,13 +60,15 @@ export async function gather(job: Gathering): Promise<Gathered> {
     destination: new Unopened(mayLeaveUnopened),
   };
   let isSourceKnown = false;
+  // The source's files may still be unopened, so any name in one of its directories may be theirs.
+  const mayMatter = (name: string): boolean =>
+    gathered.source.has(name) || gathered.source.has(parentOf(name));
   const scanDestination = async (name: string): Promise<void> => {
     if (job.filesOnly) return;
     const entries = await to.scan(below(gathered.top, name), {
       // Only the directory that the user named may be a link. One inside it could lead anywhere.
       isExact: name !== '',
-      isLeftOut: (rest) =>
-        isSourceKnown && !job.deletes && !gathered.source.has(parentOf(joined(name, rest))),
+      isLeftOut: (rest) => isSourceKnown && !job.deletes && !mayMatter(joined(name, rest)),
     });
     const take = (entry: TreeEntry): void => {
       entry.name = joined(name, entry.name);

@@ -1,6 +1,8 @@
 import type { TreeEntry } from '../../attributes/tree-lines.js';
 import type { Contents } from './scanned.js';
 
+const hasOnlyFiles = (lines: string): boolean => !/(^|\n)[^f]/.test(lines);
+
 /** The directories of one tree whose contents have not yet been added to it. */
 export class Unopened {
   readonly #byName = new Map<string, { text: string; open(): void }>();
@@ -18,12 +20,12 @@ export class Unopened {
     this.#byName.clear();
   }
 
-  /** Passes over those that hold the same regular files in both trees, and counts those files. */
+  /** Opens those of both trees, but for any that hold the same regular files. Counts those files. */
   openUnlessSameAs(other: Unopened): number {
     let unchanged = 0;
     for (const [name, ours] of this.#byName) {
       const { text } = ours;
-      if (text === other.#byName.get(name)?.text && !/(^|\n)[^f]/.test(text)) {
+      if (text === other.#byName.get(name)?.text && hasOnlyFiles(text)) {
         other.#byName.delete(name);
         unchanged += text.split('\n').length - 1;
       } else ours.open();

@@ -7,18 +7,17 @@ import { stampOf } from '../../store/facts.js';
 import type { Place } from '../../store/paths.js';
 import { readSmall } from '../../store/small-files.js';
 import type { Request } from '../request.js';
-import { memberFinder, recheck } from '../selection.js';
+import { passwordTest, recheck } from '../selection.js';
 
 export async function gatherMembers(request: Request): Promise<Member[]> {
   const members: Member[] = [];
-  const find = memberFinder(request);
+  const hasPassword = passwordTest(request);
   let room = LARGEST_BUNDLE;
   for (const name of readNames(joinPieces(request.answer.parameters, Attribute.secondName) ?? '')) {
-    const member = await bestEffort(
-      find(name).then(
-        (place) => place && readMember(request, name, place, room - roomFor(name, 0)),
-      ),
-    );
+    // Each is found just before it is opened, as a link may take its directory's name meanwhile.
+    const place = await bestEffort(request.filestore.resolveAtOnce(name));
+    if (!place || (await hasPassword(place))) continue;
+    const member = await bestEffort(readMember(request, name, place, room - roomFor(name, 0)));
     if (!member) continue;
     members.push(member);
     room -= roomFor(name, member.bytes.length);

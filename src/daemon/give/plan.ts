@@ -45,10 +45,10 @@ export async function planGive(request: Request, partner: Partner): Promise<Plan
 async function planAsked(request: Request, partner: Partner, name: string): Promise<Plan> {
   const { ask } = request.said;
   if (ask === BUNDLE) return planBundle(request, partner);
-  if (ask !== 'tree' && ask !== 'jobs')
+  if (ask !== 'directories' && ask !== 'jobs')
     throw new NiftpError('UNACCEPTABLE_TERMS', 'that is not known here');
   const lines =
-    ask === 'tree' ? treeListing(request, name) : jobLines(request, name.replace(/\/$/, ''));
+    ask === 'directories' ? treeListing(request, name) : jobLines(request, name.replace(/\/$/, ''));
   return planFresh(request, partner, name, await sourceOfLines(lines, false), { ask });
 }
 

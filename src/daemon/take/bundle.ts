@@ -9,7 +9,7 @@ import { storeSmall, type SmallFile } from '../../store/small-files.js';
 import { answerOperation, reportOperation } from '../operate/operate.js';
 import type { Partner } from '../partners/partner.js';
 import type { Carried, Plan, Request } from '../request.js';
-import { memberFinder } from '../selection.js';
+import { passwordTest } from '../selection.js';
 import { checkFree, checkSize } from './space.js';
 import { checkFileName, destinationOf } from './target.js';
 
@@ -97,7 +97,7 @@ async function storeFiles(
 /** Gives a function that checks each file of one bundle, and finds where it goes. */
 function admitter(whole: Request): (member: Member) => Promise<SmallFile> {
   const { site, cleanups } = whole;
-  const find = memberFinder(whole);
+  const [find, hasPassword] = [whole.filestore.resolverForOneMoment(), passwordTest(whole)];
   const key = site.host.random();
   cleanups.add(() => site.space.set(key, 0));
   const freeSpace = new Map<string, number>();
@@ -105,7 +105,7 @@ function admitter(whole: Request): (member: Member) => Promise<SmallFile> {
   return async ({ name, time, bits, bytes }) => {
     checkFileName(name);
     const place = await find(name);
-    if (!place)
+    if (await hasPassword(place))
       throw new NiftpError(
         'UNACCEPTABLE_TERMS',
         'a file that has a password cannot go in a bundle',

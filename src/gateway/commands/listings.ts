@@ -36,7 +36,7 @@ async function entriesAt(session: Session, named: string): Promise<Listed[]> {
 function matcherFor(pattern: string): (name: string) => boolean {
   if (pattern.split(/\*+/).length > 4) throw new Refusal(501, 'a pattern may have three stars');
   const plain = pattern.replace(/\*+/g, '*').replace(/[(){}|+]/g, '\\$&');
-  return picomatch(plain, { noextglob: true, nobrace: true, nonegate: true });
+  return picomatch(plain, { noextglob: true, nobrace: true, nonegate: true, posix: true });
 }
 
 function listing(linesFor: (session: Session, argument: string) => Promise<string[]>): Handler {
