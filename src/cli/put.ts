@@ -52,7 +52,6 @@ export async function runPut(words: string[], flags: PutFlags): Promise<void> {
     throw usage('standard input cannot be sent together with files, or as a tree');
   if (flags.queue ?? flags.onFailure)
     return (await import('./queueing.js')).queuePut(files, url, flags, tree);
-  if (files.length > 1) (await import('./engine.js')).optimiseLater();
   await runClient(url, flags, { stdin }, async (options, reporter) => {
     if (stdin) {
       const { put } = await import('../client/put/commands.js');
@@ -73,6 +72,7 @@ export async function runPut(words: string[], flags: PutFlags): Promise<void> {
       );
     }
     const { putMany } = await import('../client/put/many.js');
+    if (paths.length > 1) (await import('./engine.js')).optimiseLater();
     await putMany(paths, url, { ...options, onResult: reporter.eachAs('sent') });
   });
 }

@@ -58,6 +58,8 @@ export class Call implements CallSoFar {
   partner: Partner;
   /** Hears of each RPOS, before any data moves. */
   onAccepted: (() => void) | undefined;
+  /** The least time that an SFT has waited for its RPOS, in milliseconds. */
+  quickestAnswer = Infinity;
   hasConnected = false;
   hasHeardReply = false;
   hasHeardRpos = false;
@@ -147,8 +149,10 @@ export class Call implements CallSoFar {
   }
 
   async #initiate(dialogue: Dialogue): Promise<Conclusion> {
+    let asked = 0;
     const accept: Dialogue['accept'] = (reply) => {
       this.hasHeardRpos = true;
+      this.quickestAnswer = Math.min(this.quickestAnswer, this.host.clock.now() - asked);
       this.partner = recognise(this.edition, reply);
       this.onAccepted?.();
       // A host may greet us with each file.
@@ -162,7 +166,7 @@ export class Call implements CallSoFar {
       this.hasConnected ||= wasIdle;
       const channel = (this.#channel ??= await this.#connect());
       dialogue.onConnected?.();
-      const asked = this.host.clock.now();
+      asked = this.host.clock.now();
       const conclusion = await initiate(channel, this, { ...dialogue, accept });
       const { reply, error, reusable } = conclusion;
       this.hasHeardReply ||= reply !== undefined;

@@ -21,6 +21,9 @@ export interface Chore {
 /** Without channels, each connection is worth this many files. */
 const FILES_PER_CONNECTION = 32;
 const MOST_CONNECTIONS = 32;
+/** To a Q that answers within this many milliseconds, more channels would only cost time and memory. */
+const NEARBY = 20;
+const CHANNELS_NEARBY = 128;
 /** On a slow line, more would only leave more half done at a break. */
 const CHANNELS_WITH_REPAIR = 8;
 /** Enough to fill a long line. Each bundle is held in memory at both ends. */
@@ -184,9 +187,10 @@ export class Crew {
   }
 
   #callsWanted(channels: number | undefined): number {
-    const { settings, route } = this.first;
+    const { settings, route, quickestAnswer } = this.first;
     const isLineSlow = isSlow(settings);
-    const onQuickLine = this.#hasBundles ? CHANNELS_WITH_BUNDLES : Infinity;
+    const toFillLine = quickestAnswer < NEARBY ? CHANNELS_NEARBY : Infinity;
+    const onQuickLine = this.#hasBundles ? CHANNELS_WITH_BUNDLES : toFillLine;
     if (channels)
       return Math.min(
         channels,

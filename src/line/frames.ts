@@ -25,6 +25,8 @@ const HEADER = 6;
 const TRAILER = 4;
 const FRAME_OVERHEAD = HEADER + TRAILER;
 export const LONGEST_PAYLOAD = 0xffff;
+/** A shorter payload is cheaper to copy than to handle by itself. */
+const WORTH_SPARING = 8192;
 
 export function damage(): NiftpError {
   return new NiftpError('CONNECTION_LOST', 'the line damaged some bytes', { reason: 'damage' });
@@ -46,16 +48,22 @@ function headerCheck(bytes: Buffer, at: number): number {
 export class FrameWriter {
   constructor(private crc: number) {}
 
-  /** The frame's header, payload and trailer. The payload is not copied. */
+  /** A short frame comes in one piece. A long one comes in three, so that its payload is not copied. */
   write(kind: number, channel: number, payload: Uint8Array): Uint8Array[] {
-    const [header, trailer] = [Buffer.allocUnsafe(HEADER), Buffer.allocUnsafe(TRAILER)];
-    header[0] = kind;
-    header.writeUInt16BE(channel, 1);
-    header.writeUInt16BE(payload.length, 3);
-    header[HEADER - 1] = headerCheck(header, 0);
-    this.crc = bulkCrc(payload, bulkCrc(header, this.crc));
-    trailer.writeUInt32BE(this.crc);
-    return [header, payload, trailer];
+    const copied = payload.length < WORTH_SPARING ? payload.length : 0;
+    const end = HEADER + copied;
+    const frame = Buffer.allocUnsafe(end + TRAILER);
+    frame[0] = kind;
+    frame.writeUInt16BE(channel, 1);
+    frame.writeUInt16BE(payload.length, 3);
+    frame[HEADER - 1] = headerCheck(frame, 0);
+    if (copied > 0) frame.set(payload, HEADER);
+    const start = frame.subarray(0, end);
+    const isWhole = copied === payload.length;
+    this.crc = bulkCrc(start, this.crc);
+    if (!isWhole) this.crc = bulkCrc(payload, this.crc);
+    frame.writeUInt32BE(this.crc, end);
+    return isWhole ? [frame] : [start, payload, frame.subarray(end)];
   }
 }
 

@@ -51,12 +51,12 @@ export class Trunk {
 
   sendControl(kind: number, channel: number, payload: Uint8Array = EMPTY): void {
     if (this.#isOver) return;
-    void this.link.write(Buffer.concat(this.#writer.write(kind, channel, payload)));
+    void this.#write(this.#writer.write(kind, channel, payload));
     if (kind !== Kind.filler) this.#fillLater();
   }
 
-  async sendData(channel: number, data: Uint8Array): Promise<void> {
-    if (this.#isOver) return;
+  sendData(channel: number, data: Uint8Array): Promise<void> {
+    if (this.#isOver) return Promise.resolve();
     const parts: Uint8Array[] = [];
     for (let rest = asBuffer(data); rest.length > 0;) {
       const piece = this.firstPiece(rest);
@@ -64,16 +64,17 @@ export class Trunk {
       const kind = packed ? Kind.compressed : Kind.data;
       parts.push(...this.#writer.write(kind, channel, packed ?? piece));
       this.#sent += (packed ?? piece).length;
-      rest = rest.subarray(piece.length);
+      rest = piece === rest ? EMPTY : rest.subarray(piece.length);
     }
     this.#fillLater();
-    await (this.link.writeParts?.(parts) ?? this.link.write(Buffer.concat(parts)));
+    return this.#write(parts);
   }
 
   /** As much as one frame should hold. */
   firstPiece(bytes: Buffer): Buffer {
     const most = Math.min(FIRST_PAYLOAD + Math.floor(this.#sent / 8), LONGEST_PAYLOAD);
-    return bytes.subarray(0, this.setting.compresses ? wholeSubRecords(bytes, most) : most);
+    const length = this.setting.compresses ? wholeSubRecords(bytes, most) : most;
+    return length < bytes.length ? bytes.subarray(0, length) : bytes;
   }
 
   /** The next frame, which lasts until the next call; undefined if `fill` must come first. */
@@ -105,6 +106,11 @@ export class Trunk {
   destroy(): void {
     this.#stop();
     if (!this.#isLingering) this.link.destroy();
+  }
+
+  #write(parts: Uint8Array[]): Promise<void> {
+    if (parts.length === 1 && parts[0]) return this.link.write(parts[0]);
+    return this.link.writeParts?.(parts) ?? this.link.write(Buffer.concat(parts));
   }
 
   #begin(): void {

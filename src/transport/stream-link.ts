@@ -64,19 +64,12 @@ export class StreamLink implements Link {
       // Only a socket has finished with the bytes when it calls back; a PassThrough holds them.
       return this.#send(this.#output instanceof Socket ? bytes : Buffer.from(bytes));
     }
-    // Commands and small data that follow each other at once cost the peer one wake-up, not five.
-    this.#gathered.push(bytes);
-    return (this.#gatheredSent ??= new Promise((resolve) =>
-      process.nextTick(() => {
-        this.#gatheredSent = undefined;
-        resolve(this.#sendGathered());
-      }),
-    ));
+    return this.#gather([bytes]);
   }
 
   readonly writeParts = (parts: Uint8Array[]): Promise<void> => {
     const length = parts.reduce((sum, part) => sum + part.length, 0);
-    if (length < SMALL_CHUNK) return this.write(Buffer.concat(parts, length));
+    if (length < SMALL_CHUNK) return this.#gather(parts);
     void this.#sendGathered();
     if (!(this.#output instanceof Socket)) return this.#send(Buffer.concat(parts, length));
     this.#output.cork();
@@ -95,6 +88,17 @@ export class StreamLink implements Link {
     void this.#sendGathered();
     this.#input.destroy();
     this.#output.destroy();
+  }
+
+  /** Commands and small data that follow each other at once cost the peer one wake-up, not five. */
+  #gather(parts: Uint8Array[]): Promise<void> {
+    this.#gathered.push(...parts);
+    return (this.#gatheredSent ??= new Promise((resolve) =>
+      process.nextTick(() => {
+        this.#gatheredSent = undefined;
+        resolve(this.#sendGathered());
+      }),
+    ));
   }
 
   #sendGathered(): Promise<void> | undefined {
