@@ -27,10 +27,12 @@ const CHANNELS_NEARBY = 128;
 /** On a slow line, more would only leave more half done at a break. */
 const CHANNELS_WITH_REPAIR = 8;
 /** Enough to fill a long line. Each bundle is held in memory at both ends. */
-const CHANNELS_WITH_BUNDLES = 48;
+const CHANNELS_WITH_BUNDLES = 80;
 /** A transfer's buffers grow with its file, up to about this. */
 const HEAVIEST = 1024 * 1024;
 const MOST_WEIGHT = 8 * HEAVIEST;
+/** So that a tree's large files leave room for its bundles. */
+const MOST_WEIGHT_WITH_BUNDLES = 16 * HEAVIEST;
 
 /** After these, no later file would fare better. */
 const FATAL = [
@@ -69,7 +71,7 @@ export class Crew {
   readonly #hasBundles: boolean;
   /** The shared connection for which the extra calls were last made up, or true for their own. */
   #staffedFor: unknown;
-  readonly #turns = new Turns(MOST_WEIGHT);
+  readonly #turns: Turns;
   #onHandBack: (() => void) | undefined;
   readonly #closing: Promise<void>[] = [];
 
@@ -83,6 +85,7 @@ export class Crew {
     this.#waiting = chores.toReversed();
     this.#unfinished = chores.reduce((sum, { files = 1 }) => sum + files, 0);
     this.#hasBundles = this.#unfinished > chores.length;
+    this.#turns = new Turns(this.#hasBundles ? MOST_WEIGHT_WITH_BUNDLES : MOST_WEIGHT);
     if (control || onTrace || onCapture) this.connections ??= 1;
     if (this.#unfinished > 1) askForChannels(first, connections);
     first.onAccepted = () => this.#staff();
