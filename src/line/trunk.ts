@@ -64,7 +64,7 @@ export class Trunk {
       const kind = packed ? Kind.compressed : Kind.data;
       parts.push(...this.#writer.write(kind, channel, packed ?? piece));
       this.#sent += (packed ?? piece).length;
-      rest = piece === rest ? EMPTY : rest.subarray(piece.length);
+      rest = rest.subarray(piece.length);
     }
     this.#fillLater();
     return this.#write(parts);
@@ -73,8 +73,7 @@ export class Trunk {
   /** As much as one frame should hold. */
   firstPiece(bytes: Buffer): Buffer {
     const most = Math.min(FIRST_PAYLOAD + Math.floor(this.#sent / 8), LONGEST_PAYLOAD);
-    const length = this.setting.compresses ? wholeSubRecords(bytes, most) : most;
-    return length < bytes.length ? bytes.subarray(0, length) : bytes;
+    return bytes.subarray(0, this.setting.compresses ? wholeSubRecords(bytes, most) : most);
   }
 
   /** The next frame, which lasts until the next call; undefined if `fill` must come first. */

@@ -55,7 +55,6 @@ export function stampOf({ modified, mode }: FileFacts): { time: number; bits: nu
 /** To the millisecond, or to the second if either file system keeps no more. In microseconds. */
 export function isSameTime(one: number | undefined, other: number | undefined): boolean {
   if (one === undefined || other === undefined) return false;
-  if (one === other) return true;
   const unit = one % 1e6 === 0 || other % 1e6 === 0 ? 1e6 : 1000;
   return Math.floor(one / unit) === Math.floor(other / unit);
 }

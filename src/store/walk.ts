@@ -8,8 +8,7 @@ import { ALIVE, PARTIALS } from './ownership.js';
 import { isOwnName, STATE, TEMPORARY, type Place } from './paths.js';
 
 export function entryOf(name: string, facts: FileFacts): TreeEntry {
-  const { time, bits } = stampOf(facts);
-  return { name, kind: facts.kind, size: facts.size, time, bits };
+  return { name, kind: facts.kind, size: facts.size, ...stampOf(facts) };
 }
 
 /** What transfers usually leave. Any other name that niftp reserves may be a user's file. */
