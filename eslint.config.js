@@ -28,7 +28,10 @@ const CORE = LAYERS.slice(0, LAYERS.indexOf('transport'));
 
 const layerRules = LAYERS.map((layer, index) => {
   const outer = [...LAYERS.slice(index + 1).map((name) => `${name}/`), 'index.js'].join('|');
-  const io = { regex: '^node:(?!buffer$|crypto$|util$|zlib$)', message: 'The core does no I/O.' };
+  const io = {
+    regex: '^node:(?!buffer$|crypto$|util(/types)?$|zlib$)',
+    message: 'The core does no I/O.',
+  };
   const patterns = [
     { regex: `^(\\.\\./)+(${outer})`, message: 'Imports point inward.' },
     ...(CORE.includes(layer) ? [io] : []),

@@ -43,8 +43,10 @@ async function run(directory: string, { clear, force, olderThan = 0, json }: Fla
       cause,
     });
   });
+  // Joining names to a path would drop `link/..` from it.
+  const top = directory.includes('..') ? await host.disk.realPath(directory) : directory;
   let [count, total] = [0, 0];
-  for (const root of [directory, join(directory, STATE)]) {
+  for (const root of [top, join(top, STATE)]) {
     for await (const partial of abandonedBelow(host, root)) {
       const { path, name = 'a file', bytes, idleSeconds, isOnlyCopy } = partial;
       if (idleSeconds < olderThan * DAY) continue;

@@ -1,5 +1,6 @@
+import { isUint8Array } from 'node:util/types';
 import { BufferPool, EMPTY } from '../common/bytes.js';
-import { NiftpError } from '../common/errors.js';
+import { NiftpError, usage } from '../common/errors.js';
 
 /** A place in the content, with the byte before it. */
 export interface Cut {
@@ -37,6 +38,15 @@ export async function* chunksOf(source: Source, start = 0): AsyncGenerator<Uint8
   }
 }
 
+/** A caller's stream can give anything, and a chunk that has no bytes must not pass for the end. */
+export function bytesOfChunk(chunk: unknown): Uint8Array {
+  if (typeof chunk === 'string') return Buffer.from(chunk);
+  if (isUint8Array(chunk)) return chunk;
+  throw usage(
+    'the stream gave something that is neither bytes nor text; to send one array of bytes, use Readable.from([bytes])',
+  );
+}
+
 /** A stream can only go forward, whatever position is asked for. */
 export function streamSource(stream: AsyncIterable<Uint8Array | string>): Source {
   const iterator = stream[Symbol.asyncIterator]();
@@ -46,8 +56,8 @@ export function streamSource(stream: AsyncIterable<Uint8Array | string>): Source
       for (;;) {
         const next = await iterator.next();
         if (next.done) return EMPTY;
-        if (next.value.length === 0) continue;
-        return typeof next.value === 'string' ? Buffer.from(next.value) : next.value;
+        const bytes = bytesOfChunk(next.value);
+        if (bytes.length > 0) return bytes;
       }
     },
   };

@@ -2,6 +2,7 @@
 import { asBuffer, EMPTY } from '../common/bytes.js';
 import { CR, LF } from '../content/form.js';
 import { unifyLineEnds } from '../content/layouts.js';
+import { bytesOfChunk } from '../content/source.js';
 import { TextReader } from '../content/text-reader.js';
 
 type Reader = Pick<TextReader, 'read'>;
@@ -17,7 +18,7 @@ export async function* linesOf(
   let head = Buffer.alloc(0);
   let reader: Reader | undefined;
   for await (const piece of message) {
-    const chunk = typeof piece === 'string' ? Buffer.from(piece) : piece;
+    const chunk = bytesOfChunk(piece);
     // To a reader, an empty chunk is the end.
     if (chunk.length === 0) continue;
     if (reader) yield reader.read(chunk);

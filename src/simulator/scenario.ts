@@ -1,11 +1,11 @@
 import { readFile } from 'node:fs/promises';
-import { dirname, resolve } from 'node:path';
+import { dirname } from 'node:path';
 import { stringify } from 'smol-toml';
 import { z } from 'zod';
 import { LAYOUT_NAMES } from '../attributes/edition.js';
 import { WRITE_MODES } from '../attributes/modes.js';
-import { FACILITY_NAMES, type TransferOptions } from '../client/options.js';
 import { checkOptions } from '../client/check-options.js';
+import { FACILITY_NAMES, type TransferOptions } from '../client/options.js';
 import { NiftpError, toNiftpError } from '../common/errors.js';
 import { CODES, PARITIES } from '../content/form.js';
 import {
@@ -17,6 +17,7 @@ import {
   positiveByteCount,
   readToml,
 } from '../settings/toml.js';
+import { absolutePath } from '../store/paths.js';
 
 export const FAULT_KINDS = [
   'reset',
@@ -161,9 +162,11 @@ export async function prepareScenario(
     throw complaint('file', cause);
   }
   if (scenario.file.path === undefined) return scenario;
-  const content = await readFile(resolve(directory, scenario.file.path)).catch((cause: unknown) => {
-    throw complaint('file.path', cause);
-  });
+  const content = await readFile(absolutePath(scenario.file.path, absolutePath(directory))).catch(
+    (cause: unknown) => {
+      throw complaint('file.path', cause);
+    },
+  );
   return { ...scenario, content };
 }
 

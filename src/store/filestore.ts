@@ -1,11 +1,22 @@
-import { basename, dirname, join, relative, resolve, sep } from 'node:path';
+import { basename, dirname, join, relative, sep } from 'node:path';
 import { staysInside } from '../attributes/tree-lines.js';
 import { bestEffort, NiftpError } from '../common/errors.js';
 import { pacer } from '../session/waiting.js';
 import { FileSet } from './file-set.js';
-import type { FileFacts, Host } from './host.js';
+import type { Disk, FileFacts, Host } from './host.js';
 import { isChanging, settledNames, settleName } from './name-lock.js';
-import { follow, isOwnName, isWithin, type Place } from './paths.js';
+import {
+  assertNotLink,
+  findExactly,
+  findListed,
+  follow,
+  isOwnName,
+  isWithin,
+  noDirectory,
+  prefixOf,
+  stepsOf,
+  type Place,
+} from './paths.js';
 
 export interface Entry {
   name: string;
@@ -27,6 +38,8 @@ function badName(): NiftpError {
 export class Filestore {
   readonly #forbidden: FileSet;
   readonly #allowedDirectories = new Set<string>();
+  /** The top of the tree that the last listed name was in. */
+  #top: { name: string; place: Promise<Place> } | undefined;
 
   constructor(
     private readonly host: Host,
@@ -36,6 +49,11 @@ export class Filestore {
     private readonly ownFiles: string[],
     /** Where names begin, if not at the root. */
     private readonly home = root,
+    /**
+     * For names that came from a tree's listing: how many of their first steps may be links. The
+     * listing showed that the later steps were not.
+     */
+    private readonly stepsBeforeListing = Infinity,
   ) {
     this.#forbidden = new FileSet(host.disk, ownFiles);
   }
@@ -48,38 +66,30 @@ export class Filestore {
     return this.#find(name);
   }
 
-  /** It does not wait for changes, so the file must be opened with care, or go through the door. */
-  resolveAtOnce(name: string): Promise<Place> {
-    return this.#find(name);
-  }
-
-  /** Gives a `resolveAtOnce` that looks up each directory once, for names that are checked in one go. */
-  resolverForOneMoment(): (name: string) => Promise<Place> {
-    const { disk } = this.host;
-    const known = new Map<string, Promise<string>>();
-    const realPath = (directory: string): Promise<string> => {
-      const real = known.get(directory) ?? disk.realPath(directory);
-      known.set(directory, real);
-      return real;
-    };
-    const remembering = { ...disk, realPath };
-    return (name) => this.#find(name, remembering);
+  /** It does not wait for changes, so the file must be opened with care, or go to `changeFile`. */
+  resolveAtOnce(name: string, disk = this.host.disk): Promise<Place> {
+    return this.#find(name, disk);
   }
 
   /** The name itself, even if it is a link. */
   async resolveExactly(name: string): Promise<Place> {
-    const start = resolve(this.#startOf(name));
-    const above =
-      start === this.root ? undefined : await this.directory(relative(this.home, dirname(start)));
-    const path = above === undefined ? start : join(above, basename(start));
+    if (this.#isListed(name)) return this.#findListed(name, this.host.disk);
+    const start = await this.#startOf(name);
+    if (start === this.root) return this.#find(name);
+    return this.#checked(start, await findExactly(this.host.disk, start, this.#checkSpelling));
+  }
+
+  async resolveIn(directory: string, name: string): Promise<Place> {
+    const path = join(directory, name);
     this.#checkSpelling(path);
-    return this.#checked(start, { path, facts: await this.host.disk.facts(path) });
+    return this.#checked(path, { path, facts: await this.host.disk.facts(path) });
   }
 
   /** Throws unless a link at this real path would lead to where callers may go. */
   checkLink(path: string, target: string): void {
     if (!staysInside(relative(this.root, path), target)) throw outOfBounds();
-    this.#checkSpelling(resolve(dirname(path), target));
+    // A target that stays inside has `..` only at its start, where the text and the system agree.
+    this.#checkSpelling(join(dirname(path), target));
   }
 
   /** The real path of a directory. */
@@ -103,7 +113,7 @@ export class Filestore {
       const facts = await bestEffort(host.disk.facts(path));
       if (isForbidden(path, facts?.identity)) continue;
       const isLink = facts?.kind === 'link';
-      const place = isLink ? await bestEffort(this.#find(join(directory, name))) : { path, facts };
+      const place = isLink ? await bestEffort(this.#follow(path)) : { path, facts };
       if (place?.facts && place.facts.kind !== 'other')
         yield { ...place, name, facts: place.facts };
     }
@@ -121,13 +131,43 @@ export class Filestore {
   }
 
   async #find(name: string, disk = this.host.disk): Promise<Place> {
-    const start = this.#startOf(name);
+    if (this.#isListed(name)) return assertNotLink(await this.#findListed(name, disk));
+    return this.#follow(await this.#startOf(name), disk);
+  }
+
+  async #follow(start: string, disk = this.host.disk): Promise<Place> {
     return this.#checked(start, await follow(disk, start, this.#checkSpelling));
   }
 
-  #startOf(name: string): string {
+  #isListed(name: string): boolean {
+    return this.stepsBeforeListing < Infinity && stepsOf(name).length > this.stepsBeforeListing;
+  }
+
+  async #findListed(name: string, disk: Disk): Promise<Place> {
+    const topName = `${prefixOf(name, this.stepsBeforeListing)}/`;
+    if (this.#top?.name !== topName)
+      this.#top = { name: topName, place: this.#find(topName, disk) };
+    const steps = stepsOf(name).slice(this.stepsBeforeListing);
+    if (name.includes('\0') || steps.includes('..')) throw badName();
+    const path = join((await this.#top.place).path, ...steps);
+    this.#checkSpelling(path);
+    return this.#checked(path, await findListed(disk, path, this.#checkSpelling));
+  }
+
+  /** An absolute path with no `..` in it. Each `..` is taken as the system takes it, within bounds. */
+  async #startOf(name: string): Promise<string> {
     if (name.includes('\0')) throw badName();
-    const start = join(this.home, name.replace(/^~\//, ''));
+    const pace = pacer(this.host.clock);
+    let start = this.home;
+    for (const step of stepsOf(name.replace(/^~\//, ''))) {
+      if (step === '..') {
+        this.#checkSpelling(start);
+        const { path, facts } = await this.#follow(start);
+        if (facts?.kind !== 'directory') throw noDirectory();
+        start = dirname(path);
+        await pace();
+      } else if (step !== '.') start = `${start === sep ? '' : start}/${step}`;
+    }
     this.#checkSpelling(start);
     return start;
   }

@@ -5,7 +5,7 @@
 import { basename, dirname, join } from 'node:path';
 import { bestEffort, NiftpError, succeeds, unless } from '../common/errors.js';
 import { namesIn } from './directories.js';
-import { changeFile } from './door.js';
+import { changeFile } from './commit/change-file.js';
 import type { FileFacts, Host } from './host.js';
 import { ALIVE, Holding, isInUse } from './ownership.js';
 import { isOwnName, TEMPORARY } from './paths.js';

@@ -28,6 +28,28 @@ export async function holdName<T>(host: Host, path: string, work: () => Promise<
   }
 }
 
+/**
+ * Like `holdName`, for a removal. A full disk may have no room for a lock file, and that must not stop
+ * the one change that makes room. No other process holds a lock whose file does not exist.
+ */
+export async function holdNameIfRoom(
+  host: Host,
+  path: string,
+  work: () => Promise<void>,
+): Promise<void> {
+  let hasBegun = false;
+  try {
+    await holdName(host, path, () => {
+      hasBegun = true;
+      return work();
+    });
+  } catch (error) {
+    const isFull = ['ENOSPC', 'EDQUOT'].includes(systemCode(error) ?? '');
+    if (hasBegun || !isFull || (await isChanging(host, path))) throw error;
+    await work();
+  }
+}
+
 /** Always in the same order, so that two who want the same names cannot wait for each other. */
 export function holdNames<T>(host: Host, paths: string[], work: () => Promise<T>): Promise<T> {
   const [first = '', ...rest] = paths.toSorted();

@@ -1,11 +1,22 @@
 /** The changes to a name that move no data. Each path is real, but for its last part. */
-import { dirname, resolve } from 'node:path';
-import { bestEffort, isDirectory, NiftpError, unless } from '../common/errors.js';
-import { assertWritable, changeFile } from './door.js';
+import { dirname, join } from 'node:path';
+import { bestEffort, NiftpError, unless } from '../common/errors.js';
+import { changeFile } from './commit/change-file.js';
+import type { ChangeHooks } from './commit/change.js';
+import { assertRemovable, assertThere } from './commit/rights.js';
 import type { FileFacts, Host, Stamp } from './host.js';
 import { tidyDirectory } from './leftovers.js';
 import { Holding } from './ownership.js';
-import { follow, isWithin, TEMPORARY } from './paths.js';
+import {
+  absolutePath,
+  countSteps,
+  follow,
+  isWithin,
+  prefixOf,
+  stepsOf,
+  TEMPORARY,
+  type Place,
+} from './paths.js';
 
 export const OPERATIONS = ['mkdir', 'remove', 'rmdir', 'move', 'link', 'stamp'] as const;
 
@@ -21,43 +32,23 @@ export interface Operation extends Stamp {
   isOwnAccount?: boolean | undefined;
 }
 
-/** Lets a caller note an operation under the name's lock. */
-export interface Witness {
-  /** Comes before any check, and may throw. */
-  onTurn(now: FileFacts | undefined): Promise<void>;
-  onAllowed(now: FileFacts | undefined): Promise<void>;
-  onChanged(): Promise<void>;
-}
-
-type Check = (now: FileFacts | undefined) => Promise<void> | void;
-
 export async function operate(
   host: Host,
   path: string,
   operation: Operation,
-  witness?: Witness,
+  hooks: ChangeHooks = {},
 ): Promise<void> {
-  const { disk } = host;
   const { force, bits, to = '' } = operation;
-  const conditions = (
-    check: Check,
-  ): { path: string; check: Check; onChanged: () => Promise<void> } => ({
-    path,
-    async check(now) {
-      await witness?.onTurn(now);
-      await check(now);
-      await witness?.onAllowed(now);
-    },
-    onChanged: async () => witness?.onChanged(),
-  });
   const unlessGone = (work: Promise<void>): Promise<void> =>
     force ? unless(work, 'NOT_FOUND', 'ENOENT') : work;
   switch (operation.do) {
     case 'mkdir': {
-      const isThere = async (): Promise<boolean> => (await disk.facts(path))?.kind === 'directory';
+      const isThere = async (): Promise<boolean> =>
+        (await host.disk.facts(path))?.kind === 'directory';
       if (force && (await isThere())) return;
       const making = changeFile(host, {
-        ...conditions(assertFree),
+        ...hooks,
+        path,
         how: 'make directory',
         mode: bits ?? 0o777,
       });
@@ -66,21 +57,21 @@ export async function operate(
       });
     }
     case 'remove':
-      return unlessGone(
-        changeFile(host, {
-          ...conditions((now) => assertRemovable(host, path, now)),
-          how: 'remove',
-        }),
-      );
-    case 'rmdir':
-      return unlessGone(
-        changeFile(host, {
-          ...conditions((now) => prepareRmdir(host, path, now)),
-          how: 'remove directory',
-        }),
-      );
+      return unlessGone(changeFile(host, { ...hooks, path, how: 'remove' }));
+    case 'rmdir': {
+      const onAllowed: ChangeHooks['onAllowed'] = async (now, staged) => {
+        await assertEmpty(host, path);
+        await hooks.onAllowed?.(now, staged);
+      };
+      return unlessGone(changeFile(host, { ...hooks, path, how: 'remove directory', onAllowed }));
+    }
     case 'move':
-      return move(host, path, to, conditions);
+      if (isWithin(path, to))
+        throw new NiftpError(
+          'BAD_NAME',
+          `it cannot be moved ${path === to ? 'onto' : 'into'} itself`,
+        );
+      return changeFile(host, { ...hooks, path, how: 'move', to, locksBoth: true });
     case 'link':
       return link(host, path, to, operation);
     case 'stamp':
@@ -88,33 +79,12 @@ export async function operate(
   }
 }
 
-function assertFree(now: FileFacts | undefined): void {
-  if (now) throw new NiftpError('FILE_EXISTS', 'the name is taken', { isAdvised: true });
-}
-
-function assertThere(now: FileFacts | undefined): asserts now is FileFacts {
-  if (!now) throw new NiftpError('NOT_FOUND', 'there is no such file or directory');
-}
-
-/** What could not be replaced cannot be removed either. */
-async function assertRemovable(
-  { disk }: Host,
-  path: string,
-  now: FileFacts | undefined,
-): Promise<void> {
-  assertThere(now);
-  if (now.kind === 'directory') throw isDirectory();
-  if (now.kind === 'other') throw new NiftpError('WRONG_TYPE', 'it is not a regular file');
-  if (now.kind === 'file') await assertWritable(disk, path);
-}
-
-async function prepareRmdir(host: Host, path: string, now: FileFacts | undefined): Promise<void> {
-  assertThere(now);
-  if (now.kind !== 'directory') throw new NiftpError('WRONG_TYPE', 'it is not a directory');
+/** What niftp itself has left there, and no longer needs, is cleared away first. */
+async function assertEmpty(host: Host, path: string): Promise<void> {
   await bestEffort(tidyDirectory(host, path));
-  const [first, ...rest] = await host.disk.list(path);
-  if (first === undefined) return;
-  const isPartial = [first, ...rest].every((name) => name.startsWith('.niftp-'));
+  const names = await host.disk.list(path);
+  if (names.length === 0) return;
+  const isPartial = names.every((name) => name.startsWith('.niftp-'));
   throw new NiftpError(
     'FILE_EXISTS',
     `the directory ${isPartial ? 'holds an unfinished transfer' : 'is not empty'}`,
@@ -125,26 +95,6 @@ async function prepareRmdir(host: Host, path: string, now: FileFacts | undefined
   );
 }
 
-async function move(
-  host: Host,
-  from: string,
-  to: string,
-  conditions: (check: Check) => { path: string; check: Check },
-): Promise<void> {
-  if (isWithin(from, to))
-    throw new NiftpError('BAD_NAME', `it cannot be moved ${from === to ? 'onto' : 'into'} itself`);
-  const check: Check = async (now) => {
-    const old = await host.disk.facts(to);
-    assertThere(now);
-    if (now.kind === 'directory') return assertFree(old);
-    await assertRemovable(host, from, now);
-    if (old?.identity === now.identity)
-      throw new NiftpError('BAD_NAME', 'the two names are one file');
-    if (old) await assertRemovable(host, to, old);
-  };
-  await changeFile(host, { ...conditions(check), how: 'move', to, locksBoth: true });
-}
-
 /** Made under another name, so that it can take the place of a file or link in one step. */
 async function link(host: Host, path: string, target: string, { time }: Stamp): Promise<void> {
   const { disk } = host;
@@ -152,8 +102,7 @@ async function link(host: Host, path: string, target: string, { time }: Stamp): 
   try {
     await disk.symlink(target, staged.path);
     await disk.stamp(staged.path, { time });
-    const check: Check = (now) => now && assertRemovable(host, path, now);
-    await changeFile(host, { path, how: 'link', staged: staged.path, check });
+    await changeFile(host, { path, how: 'link', staged: staged.path });
   } finally {
     await bestEffort(disk.remove(staged.path));
     await staged.release();
@@ -169,28 +118,48 @@ async function stamp(
   const now = await host.disk.facts(path);
   assertThere(now);
   if (now.kind === 'directory') await bestEffort(tidyDirectory(host, path));
-  else if (now.kind !== 'file' || !isOwnAccount) await assertRemovable(host, path, now);
+  else if (now.kind !== 'file' || !isOwnAccount) await assertRemovable(host.disk, path, now);
   await host.disk.stamp(path, { time, bits: bits === now.mode ? undefined : bits });
 }
 
-/** Makes a directory and any that are missing above it. `find` gives the real path for each. */
+/** How names become real paths. */
+export interface NameResolver {
+  resolve(name: string): Promise<Place>;
+  /** For a name in a directory that has just been resolved. It does not look the directory up again. */
+  resolveIn(directory: string, name: string): Promise<Place>;
+}
+
+/** Makes a directory and any that are missing above it. */
 export async function makeDirectories(
   host: Host,
   name: string,
-  find: (name: string) => Promise<string>,
+  resolver: NameResolver,
   bits?: number,
 ): Promise<void> {
-  let path = await unless(find(name), 'NOT_FOUND');
-  if (path === undefined && dirname(name) !== name)
-    await makeDirectories(host, dirname(name), find, bits);
-  path ??= await find(name);
-  await operate(host, path, { do: 'mkdir', force: true, bits });
+  const make = async ({ path }: Place): Promise<string> => {
+    await operate(host, path, { do: 'mkdir', force: true, bits });
+    return path;
+  };
+  const find = (one: string): Promise<Place | undefined> =>
+    unless(resolver.resolve(one), 'NOT_FOUND');
+  const whole = await find(name);
+  if (whole) return void (await make(whole));
+  const steps = stepsOf(name);
+  let depth = await countSteps(name, async (one) => (await find(one)) !== undefined);
+  let path = await make(await resolver.resolve(prefixOf(name, depth)));
+  // After `..` the steps may lead through links that exist, and only a whole look-up follows those.
+  const isStraight = !steps.slice(depth).includes('..');
+  for (const step of steps.slice(depth)) {
+    depth++;
+    path = await make(
+      await (isStraight ? resolver.resolveIn(path, step) : resolver.resolve(prefixOf(name, depth))),
+    );
+  }
 }
 
 export async function makeLocalPath(host: Host, directory: string): Promise<void> {
-  await makeDirectories(
-    host,
-    resolve(directory),
-    async (name) => (await follow(host.disk, name)).path,
-  );
+  await makeDirectories(host, absolutePath(directory), {
+    resolve: (name) => follow(host.disk, name),
+    resolveIn: (above, name) => Promise.resolve({ path: join(above, name), facts: undefined }),
+  });
 }

@@ -1,5 +1,5 @@
-import { basename, dirname, join, resolve, sep } from 'node:path';
-import { NiftpError, unless } from '../common/errors.js';
+import { basename, dirname, isAbsolute, join, sep } from 'node:path';
+import { bestEffort, NiftpError, unless } from '../common/errors.js';
 import { foldedName } from '../common/names.js';
 import type { Disk, FileFacts } from './host.js';
 
@@ -27,6 +27,19 @@ export function isWithin(directory: string, path: string): boolean {
   return (path + sep).startsWith(directory.endsWith(sep) ? directory : directory + sep);
 }
 
+/**
+ * Makes a path absolute without changing what it names. `path.resolve` cannot be used for a user's
+ * path: it drops `link/..`, which the system takes for the parent of the link's target.
+ */
+export function absolutePath(path: string, base = process.cwd()): string {
+  const steps = stepsOf(isAbsolute(path) ? path : `${base}/${path}`);
+  return `/${steps.filter((step) => step !== '.').join('/')}`;
+}
+
+export function stepsOf(path: string): string[] {
+  return path.split('/').filter(Boolean);
+}
+
 /** Follows every link in a path, dangling ones too. `check` sees each place on the way. */
 export async function follow(
   disk: Disk,
@@ -36,14 +49,87 @@ export async function follow(
   let path = start;
   let link: Place | undefined;
   for (let links = 0; links < MOST_LINKS; links++) {
-    path = join(await realDirectory(disk, dirname(path), check), basename(path));
-    check?.(path);
-    const facts = await disk.facts(path);
-    if (facts?.kind !== 'link') return { path, facts, link };
-    link ??= { path, facts };
-    path = resolve(dirname(path), await disk.readLink(path));
+    const place = await findExactly(disk, path, check);
+    if (place.facts?.kind !== 'link') return { ...place, link };
+    link ??= place;
+    path = absolutePath(await disk.readLink(place.path), dirname(place.path));
   }
   throw new NiftpError('ACCESS_DENIED', 'the name leads through too many links');
+}
+
+/** Like `follow`, but if the last part of the path is a link, this gives the link itself. */
+export async function findExactly(
+  disk: Disk,
+  name: string,
+  check?: (path: string) => void,
+): Promise<Place> {
+  const path =
+    basename(name) === '..'
+      ? await realDirectory(disk, name, check)
+      : join(await realDirectory(disk, dirname(name), check), basename(name));
+  check?.(path);
+  return { path, facts: await disk.facts(path) };
+}
+
+/**
+ * For a real path that a tree's listing showed. It throws if a link has since taken the place of a
+ * directory in the path, because that link could lead out of the tree.
+ */
+export async function findListed(
+  disk: Disk,
+  path: string,
+  check?: (path: string) => void,
+): Promise<Place> {
+  const place = await findExactly(disk, path, check);
+  // A volume that ignores case gives back its own spelling.
+  if (place.path !== path && foldedName(place.path) !== foldedName(path)) throw becameLink();
+  return place;
+}
+
+export function assertNotLink(place: Place): Place {
+  if (place.facts?.kind === 'link') throw becameLink();
+  return place;
+}
+
+function becameLink(): NiftpError {
+  return new NiftpError('WRONG_TYPE', 'a link has taken the place of what was listed', {
+    wayOut: 'run the command again',
+  });
+}
+
+/** The identities of all that a link leads through: any further links, and then the file. */
+export async function identitiesBehind(disk: Disk, link: string): Promise<Set<string>> {
+  const identities = new Set<string>();
+  for (let path = link; ;) {
+    const target = absolutePath(await disk.readLink(path), dirname(path));
+    const place = await bestEffort(findExactly(disk, target));
+    if (!place?.facts || identities.has(place.facts.identity)) return identities;
+    identities.add(place.facts.identity);
+    if (place.facts.kind !== 'link') return identities;
+    path = place.path;
+  }
+}
+
+/** The first few steps of a path, as a path. */
+export function prefixOf(path: string, steps: number): string {
+  return (isAbsolute(path) ? '/' : '') + stepsOf(path).slice(0, steps).join('/');
+}
+
+/**
+ * How many steps of a path pass a test that holds down to some depth, and no further. Each test costs
+ * as much as the path is deep, so this searches by halving.
+ */
+export async function countSteps(
+  path: string,
+  holds: (prefix: string) => Promise<boolean>,
+): Promise<number> {
+  let [least, most] = [0, stepsOf(path).length];
+  while (least < most) {
+    const middle = Math.ceil((least + most) / 2);
+    if (await holds(prefixOf(path, middle))) least = middle;
+    else most = middle - 1;
+  }
+  return least;
 }
 
 async function realDirectory(
@@ -51,9 +137,19 @@ async function realDirectory(
   directory: string,
   check?: (path: string) => void,
 ): Promise<string> {
-  const real = await unless(disk.realPath(directory), 'ENOENT', 'ENOTDIR');
+  const realPath = (path: string): Promise<string | undefined> =>
+    unless(disk.realPath(path), 'ENOENT', 'ENOTDIR');
+  const real = await realPath(directory);
   if (real) return real;
-  // Whether something is missing out of bounds is none of a caller's business.
-  if (check) await follow(disk, directory, check);
-  throw new NiftpError('NOT_FOUND', 'there is no such directory', { reason: 'no-directory' });
+  if (check) {
+    // A caller must not learn what is missing out of bounds, so the first missing step is checked.
+    const found = await countSteps(directory, async (one) => (await realPath(one)) !== undefined);
+    const missing = prefixOf(directory, found + 1);
+    await follow(disk, basename(missing) === '..' ? dirname(missing) : missing, check);
+  }
+  throw noDirectory();
+}
+
+export function noDirectory(): NiftpError {
+  return new NiftpError('NOT_FOUND', 'there is no such directory', { reason: 'no-directory' });
 }

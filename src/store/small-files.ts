@@ -2,7 +2,8 @@
 import { dirname } from 'node:path';
 import { bestEffort, toNiftpError, type NiftpError } from '../common/errors.js';
 import { turnsOfEach } from '../common/turns.js';
-import { changeFile, stagingMode, type Destination } from './door.js';
+import { changeFile, stagingMode } from './commit/change-file.js';
+import type { Destination } from './commit/change.js';
 import { using, type FileFacts, type Host } from './host.js';
 import { Holding } from './ownership.js';
 import { TEMPORARY } from './paths.js';

@@ -6,8 +6,9 @@
 import { basename, dirname, join } from 'node:path';
 import { shortHash } from '../common/bytes.js';
 import { bestEffort, NiftpError, succeeds, unless } from '../common/errors.js';
+import { changeFile } from './commit/change-file.js';
+import type { Change } from './commit/change.js';
 import { namesIn } from './directories.js';
-import { changeFile, type Change } from './door.js';
 import { using, type FileFacts, type Host } from './host.js';
 import { CANNOT_WRITE, holdName } from './name-lock.js';
 import { Holding, isInUse, keyOf, partialArea, TAKING } from './ownership.js';

@@ -6,25 +6,25 @@ import { finished } from 'node:stream/promises';
 import { isJob, type Mode } from '../../attributes/modes.js';
 import {
   bestEffort,
+  interrupted,
   NiftpError,
   toNiftpError,
-  interrupted,
   usage,
   type ErrorReason,
 } from '../../common/errors.js';
 import { TransferControl } from '../../session/control.js';
-import { assertMayChange } from '../../store/door.js';
+import { assertAllowed } from '../../store/commit/rights.js';
 import { makeLocalPath } from '../../store/operations.js';
 import { follow } from '../../store/paths.js';
 import { systemPath } from '../../store/system.js';
 import { namesNoFile } from '../../transport/address.js';
 import { explain } from '../advice.js';
 import type { Call } from '../call.js';
-import { GetTransfer } from './transfer.js';
-import type { GetOrder } from './offer.js';
-import { FileTarget, StreamTarget } from './local-target.js';
 import type { TransferResult } from '../options.js';
 import type { Finish } from '../transfer.js';
+import { FileTarget, StreamTarget } from './local-target.js';
+import type { GetOrder } from './offer.js';
+import { GetTransfer } from './transfer.js';
 
 /** A file, a directory to put it in, or a stream, which is left open. By default, the current directory. */
 export type Output = string | Writable | undefined;
@@ -102,7 +102,7 @@ async function placeFor(
       throw new NiftpError('WRONG_TYPE', `${wanted} is a directory`, { reason: 'is-directory' });
     if (facts && facts.kind !== 'file')
       throw new NiftpError('WRONG_TYPE', `${wanted} is not a regular file`);
-    if (facts) await assertMayChange(host.disk, { path, how: 'replace' }, facts);
+    if (facts) await assertAllowed(host.disk, { path, how: 'replace' }, facts);
     return { path };
   } catch (thrown) {
     const error = toNiftpError(thrown);

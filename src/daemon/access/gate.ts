@@ -1,13 +1,12 @@
 import { createHmac, randomBytes } from 'node:crypto';
-import { resolve } from 'node:path';
 import { NiftpError, unless } from '../../common/errors.js';
 import { sleep, unlessAborted } from '../../session/waiting.js';
 import { FileSet } from '../../store/file-set.js';
 import type { Host } from '../../store/host.js';
-import type { Place } from '../../store/paths.js';
-import { DECOY_HASH, passwordMatches } from './passwords.js';
+import { absolutePath, type Place } from '../../store/paths.js';
 import type { Caller } from '../activities.js';
 import type { Credentials, Gate, Identity } from '../site.js';
+import { DECOY_HASH, passwordMatches } from './passwords.js';
 
 export interface User {
   /** An scrypt hash. */
@@ -93,7 +92,7 @@ export class PasswordGate implements Gate {
     if (!(await this.#isRight(password, user?.password ?? DECOY_HASH, caller)))
       throw new NiftpError('BAD_PASSWORD', 'the user name or password is wrong');
     const directory = await unless(
-      host.disk.realPath(resolve(root, user?.directory ?? '.')),
+      host.disk.realPath(absolutePath(user?.directory ?? '.', root)),
       'ENOENT',
     );
     if (!user || !directory)

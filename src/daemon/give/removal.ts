@@ -2,6 +2,7 @@
 import { join } from 'node:path';
 import { isJob } from '../../attributes/modes.js';
 import { NiftpError, toNiftpError } from '../../common/errors.js';
+import { assertRemovable } from '../../store/commit/rights.js';
 import { assertAsSent, notAsSent } from '../../store/facts.js';
 import type { Entry } from '../../store/filestore.js';
 import type { FileFacts } from '../../store/host.js';
@@ -35,15 +36,22 @@ export class Removal {
       Removal.#begin(request, taker, path, partner.keepsClaims);
     if (taker.hasFile) return Removal.#reclaim(request, begin);
     const candidates = candidatesFor(request);
+    const { disk } = request.site.host;
     let isContested = false;
+    let denial: NiftpError | undefined;
     let next;
     while (!(next = await candidates.next()).done) {
       const entry = next.value;
-      const removal = await begin((entry.link ?? entry).path);
-      if (removal && (await request.site.host.disk.facts(entry.path))) return { entry, removal };
+      const { path, facts } = entry.link ?? entry;
+      // A file that could not be removed afterwards is not given at all.
+      const refusal = await assertRemovable(disk, path, facts).then(() => undefined, toNiftpError);
+      denial ??= refusal;
+      if (refusal) continue;
+      const removal = await begin(path);
+      if (removal && (await disk.facts(entry.path))) return { entry, removal };
       isContested ||= !removal;
     }
-    if (!isContested) throw next.value;
+    if (!isContested) throw denial ?? next.value;
     const what = isJob(request.mode) ? 'job' : 'file';
     throw new NiftpError('UNAVAILABLE', `another caller is taking the ${what} away`);
   }

@@ -3,9 +3,10 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { constants, fstatSync } from 'node:fs';
 import { access, open, type FileHandle } from 'node:fs/promises';
-import { delimiter, resolve } from 'node:path';
+import { delimiter } from 'node:path';
 import { bestEffort, systemCode } from '../../common/errors.js';
 import { formatBytes } from '../../common/format.js';
+import { absolutePath } from '../../store/paths.js';
 import { systemPath } from '../../store/system.js';
 
 /** A program that is given each job, or each file for a device, on its standard input. */
@@ -84,7 +85,10 @@ export async function whyNotRunnable({
   const [program = ''] = command;
   const { PATH = '/usr/bin:/bin' } = process.env;
   for (const place of program.includes('/') ? ['.'] : PATH.split(delimiter)) {
-    const check = access(resolve(directory, place, program), constants.X_OK);
+    const check = access(
+      absolutePath(program, absolutePath(place, absolutePath(directory))),
+      constants.X_OK,
+    );
     if (await bestEffort(check.then(() => true))) return undefined;
   }
   return 'the handler could not be started (its program is missing, or not executable)';

@@ -1,6 +1,7 @@
-import { dirname, resolve } from 'node:path';
+import { dirname } from 'node:path';
 import { z } from 'zod';
 import { codePage, formatVersion, positiveByteCount, readToml } from '../../settings/toml.js';
+import { absolutePath } from '../../store/paths.js';
 import type { Handler } from '../jobs/handler.js';
 import { portsToListenOn, socketsToListenOn } from './listeners.js';
 import type { ServeOptions } from './options.js';
@@ -94,8 +95,8 @@ function isListener(text: string): boolean {
 /** Reads a configuration file as options for `serve`. Its paths are relative to the file. */
 export async function readConfig(file: string): Promise<ServeOptions> {
   const config = await readToml(file, configFile);
-  const base = dirname(resolve(file));
-  const near = (name: string): string => resolve(base, name);
+  const base = dirname(absolutePath(file));
+  const near = (name: string): string => absolutePath(name, base);
   const handlerOf = ({
     handler,
     time_limit,
@@ -146,6 +147,6 @@ export async function readConfig(file: string): Promise<ServeOptions> {
       size: mail.size,
       recipients: mail.recipients,
     },
-    hide: [resolve(file)],
+    hide: [absolutePath(file)],
   };
 }

@@ -1,5 +1,4 @@
-import { resolve } from 'node:path';
-import { usage } from '../../common/errors.js';
+import { bestEffort, usage } from '../../common/errors.js';
 import { PostOffice, type HandOn } from '../../mail/post-office.js';
 import type { Host } from '../../store/host.js';
 import { executeHandler, type Handler } from '../jobs/handler.js';
@@ -15,7 +14,9 @@ export async function openPost(
   options: MailOptions,
 ): Promise<PostOffice> {
   const { domains, maildir, handler, size = USUAL_SIZE, recipients = USUAL_RECIPIENTS } = options;
-  const delivery = handler ? handingTo(handler) : maildir && resolve(maildir);
+  const delivery = handler
+    ? handingTo(handler)
+    : maildir && ((await bestEffort(host.disk.realPath(maildir))) ?? maildir);
   if (!delivery || (handler && maildir)) throw usage('mail needs either maildir or handler');
   if (!domains.every((domain) => /^[\w.-]+$/.test(domain)))
     throw usage("mail's domains must be names such as example.ac.uk");

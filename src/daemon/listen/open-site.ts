@@ -1,15 +1,23 @@
 /** From a directory and options to a site that is ready for calls. */
 import { homedir } from 'node:os';
-import { join, resolve } from 'node:path';
+import { join } from 'node:path';
 import { bestEffort, NiftpError, toNiftpError } from '../../common/errors.js';
 import { DEFAULT_CODE_PAGE } from '../../content/form.js';
-import { follow, isWithin, STATE } from '../../store/paths.js';
 import type { Host } from '../../store/host.js';
+import {
+  absolutePath,
+  countSteps,
+  follow,
+  isWithin,
+  prefixOf,
+  STATE,
+  stepsOf,
+} from '../../store/paths.js';
 import { PasswordGate, type User } from '../access/gate.js';
 import { whyNotRunnable } from '../jobs/handler.js';
+import { createSite, DEFAULT_LIMITS, type Site } from '../site.js';
 import { openPost } from './open-post.js';
 import type { ServeOptions } from './options.js';
-import { createSite, DEFAULT_LIMITS, type Site } from '../site.js';
 
 export async function openSite(
   host: Host,
@@ -18,7 +26,8 @@ export async function openSite(
 ): Promise<{ site: Site; root: string; gate: PasswordGate }> {
   const root = await servedDirectory(host, directory);
   const real = async (path: string): Promise<string> =>
-    (await bestEffort(follow(host.disk, resolve(path))))?.path ?? resolve(path);
+    (await bestEffort(follow(host.disk, absolutePath(path))))?.path ??
+    (await realAsFarAsItExists(host, path));
   const isLogin = options.isLogin && options.connection && !options.users;
   const { users, tls, hide = [], devices = { LP: undefined, CP: undefined } } = options;
   const stateDirectory = await real(
@@ -33,7 +42,7 @@ export async function openSite(
     throw new NiftpError('USAGE', 'anonymous = "none" lets nobody in unless there is a users file');
   const filePasswords = new Map<string, string>();
   for (const [name, password] of Object.entries(options.filePasswords ?? {})) {
-    filePasswords.set(await real(join(root, name)), password);
+    filePasswords.set(await real(`${root}/${name}`), password);
   }
   const gate = new PasswordGate({
     host,
@@ -79,6 +88,15 @@ export async function openSite(
   return { site, root, gate };
 }
 
+/** For a path whose directory is yet to be made. */
+async function realAsFarAsItExists({ disk }: Host, given: string): Promise<string> {
+  const path = absolutePath(given);
+  const found = await countSteps(path, async (one) =>
+    Boolean(await bestEffort(disk.realPath(one))),
+  );
+  return join(await disk.realPath(prefixOf(path, found)), ...stepsOf(path).slice(found));
+}
+
 async function servedDirectory(host: Host, directory: string): Promise<string> {
   try {
     const root = await host.disk.realPath(directory);
@@ -102,7 +120,7 @@ async function handlerFiles(
   const files: string[] = [];
   for (const handler of [jobs, mail?.handler, ...Object.values(devices)]) {
     for (const [index, word] of handler?.command.entries() ?? []) {
-      const path = resolve(handler?.directory ?? '.', word);
+      const path = absolutePath(word, absolutePath(handler?.directory ?? '.'));
       const isOwn =
         index === 0
           ? word.includes('/')

@@ -26,17 +26,12 @@ export async function answerOperation(request: Asking, name: string): Promise<De
   if (!kind) throw new NiftpError('UNACCEPTABLE_TERMS', 'that operation is not known here');
   const { force, time, bits } = said;
   if (kind === 'mkdir' && force) {
-    await makeDirectories(
-      site.host,
-      name,
-      async (one) => (await filestore.resolve(one)).path,
-      bits,
-    );
+    await makeDirectories(site.host, name, filestore, bits);
     return { done: {} };
   }
   // The top of a tree may be a link to a directory. A link within one has a time of its own.
   const isFollowed = kind === 'stamp' && said.kind === 'directory';
-  const finding = isFollowed ? findNamed(request, name) : findExactly(request, name);
+  const finding = isFollowed ? findNamed(request, name) : findNamedExactly(request, name);
   const place = await (force ? unless(finding, 'NOT_FOUND') : finding);
   if (!place) return { done: {} };
   const operation = {
@@ -70,12 +65,12 @@ export function reportOperation(
 
 /** A caller that says `kind=link` asks about the name itself, even if that is a link. */
 async function look(request: Asking, name: string): Promise<Extension> {
-  const finding = (request.said.kind === 'link' ? findExactly : findNamed)(request, name);
+  const finding = (request.said.kind === 'link' ? findNamedExactly : findNamed)(request, name);
   const { facts } = (await unless(finding, 'NOT_FOUND', 'ENOTDIR', 'WRONG_TYPE')) ?? {};
   return facts ? { kind: facts.kind, size: facts.size, ...stampOf(facts) } : {};
 }
 
-async function findExactly(
+async function findNamedExactly(
   { answer, filestore, site, caller }: Asking,
   name: string,
 ): Promise<Place> {
@@ -95,7 +90,7 @@ async function perform(request: Asking, place: Place, asked: Operation): Promise
           if (!facts) return false;
           return operation.do === 'mkdir' || (operation.do === 'move' && inodeOf(facts) === inode);
         });
-  await operate(host, place.path, operation, receipt).catch((error: unknown) => {
+  await operate(host, place.path, operation, receipt?.hooks).catch((error: unknown) => {
     if (!(error instanceof AlreadyDone)) throw error;
   });
   return { done: {}, onHeard: receipt?.forget };
@@ -124,7 +119,7 @@ async function allowed(request: Asking, { path }: Place, operation: Operation): 
   }
   if (operation.do === 'link') filestore.checkLink(path, to);
   if (operation.do !== 'move') return operation;
-  const destination = await findExactly(request, to);
+  const destination = await findNamedExactly(request, to);
   if (holdsGuarded(destination.path))
     throw new NiftpError('ACCESS_DENIED', 'that name is protected');
   if (!site.isLogin) await checkMovedLinks(request, path, destination.path);

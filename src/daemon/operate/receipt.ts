@@ -1,8 +1,8 @@
 import { shortHash } from '../../common/bytes.js';
 import { bestEffort, NiftpError, toNiftpError } from '../../common/errors.js';
+import type { ChangeHooks } from '../../store/commit/change.js';
 import { inodeOf, portableVersionOf } from '../../store/facts.js';
 import type { FileFacts } from '../../store/host.js';
-import type { Witness } from '../../store/operations.js';
 import { BRIEF } from '../../store/ownership.js';
 import type { Request } from '../request.js';
 
@@ -13,14 +13,14 @@ interface Note {
   isDone?: boolean;
 }
 
-/** Thrown through the door, so that nothing is changed a second time. */
+/** Thrown through `changeFile`, so that nothing is changed a second time. */
 export class AlreadyDone extends Error {}
 
 const describe = (facts: FileFacts | undefined): string =>
   facts ? `${portableVersionOf(facts)}-${facts.changed}` : 'absent';
 
 /** Notes an operation before and after, so that a caller who missed the answer can be told it again. */
-export class Receipt implements Witness {
+export class Receipt {
   readonly #key: string;
 
   /** After a crash between the two notes, `isEvident` says whether the disk shows the work done. */
@@ -31,7 +31,13 @@ export class Receipt implements Witness {
     this.#key = `${BRIEF}operation-${shortHash(request.identity.user, request.said.id)}`;
   }
 
-  async onTurn(now: FileFacts | undefined): Promise<void> {
+  readonly hooks: ChangeHooks = {
+    check: (now) => this.#assertNotDone(now),
+    onAllowed: (now) => this.#recordIntent(now),
+    onChanged: () => this.#recordDone(),
+  };
+
+  async #assertNotDone(now: FileFacts | undefined): Promise<void> {
     const note = await this.request.site.notes.get<Note>(this.#key);
     if (!note || note.before === describe(now)) return;
     if (note.isDone || (await this.isEvident(note.inode))) throw new AlreadyDone();
@@ -40,14 +46,14 @@ export class Receipt implements Witness {
     });
   }
 
-  async onAllowed(now: FileFacts | undefined): Promise<void> {
+  async #recordIntent(now: FileFacts | undefined): Promise<void> {
     const note: Note = { before: describe(now), inode: now && inodeOf(now) };
     await this.request.site.notes.put(this.#key, note).catch((error: unknown) => {
       throw toNiftpError(error).with({ reason: 'no-receipt' });
     });
   }
 
-  async onChanged(): Promise<void> {
+  async #recordDone(): Promise<void> {
     await bestEffort(this.request.site.notes.put(this.#key, { isDone: true } satisfies Note));
   }
 

@@ -4,6 +4,7 @@ import { BUNDLE, LARGEST_BUNDLE, readBundle, type Member } from '../../attribute
 import { Facility } from '../../attributes/edition.js';
 import { Attribute } from '../../attributes/table.js';
 import { NiftpError, toNiftpError } from '../../common/errors.js';
+import { cachingDirectories } from '../../store/commit/admit.js';
 import { memorySink } from '../../store/memory-sink.js';
 import { storeSmall, type SmallFile } from '../../store/small-files.js';
 import { answerOperation, reportOperation } from '../operate/operate.js';
@@ -97,7 +98,11 @@ async function storeFiles(
 /** Gives a function that checks each file of one bundle, and finds where it goes. */
 function admitter(whole: Request): (member: Member) => Promise<SmallFile> {
   const { site, cleanups } = whole;
-  const [find, hasPassword] = [whole.filestore.resolverForOneMoment(), passwordTest(whole)];
+  const disk = cachingDirectories(site.host.disk);
+  const [find, hasPassword] = [
+    (name: string) => whole.filestore.resolveAtOnce(name, disk),
+    passwordTest(whole),
+  ];
   const key = site.host.random();
   cleanups.add(() => site.space.set(key, 0));
   const freeSpace = new Map<string, number>();

@@ -3,7 +3,8 @@ import { dirname, join } from 'node:path';
 import { isJob, isRepeatable } from '../../attributes/modes.js';
 import { Attribute } from '../../attributes/table.js';
 import { NiftpError } from '../../common/errors.js';
-import { assertMayChange, type Destination } from '../../store/door.js';
+import type { Destination } from '../../store/commit/change.js';
+import { assertAllowed } from '../../store/commit/rights.js';
 import { assertRegular, isUnchanged } from '../../store/facts.js';
 import type { FileFacts } from '../../store/host.js';
 import type { Queue } from '../../store/spool.js';
@@ -76,7 +77,7 @@ export async function destinationOf(
         throw new NiftpError('CONNECTION_LOST', 'the caller left before the file could be stored');
     },
   };
-  if (facts) await assertMayChange(site.host.disk, destination, facts);
+  if (facts) await assertAllowed(site.host.disk, destination, facts);
   checkFile(request, name, facts);
   return destination;
 }

@@ -1,0 +1,34 @@
+/** The changes that `changeFile` can make. */
+import type { FileFacts, Stamp } from '../host.js';
+
+/** The caller's part in a change. These run in this order, while the name is locked. */
+export interface ChangeHooks {
+  /** Throws unless the change still makes sense for the file as it is now. */
+  check?:
+    | ((now: FileFacts | undefined, appended: number, staged: string) => void | Promise<void>)
+    | undefined;
+  /** Runs once the rights have been checked, just before the change is made. */
+  onAllowed?: ((now: FileFacts | undefined, staged: string) => Promise<void>) | undefined;
+  /** Throws if the change has been called off meanwhile. */
+  assertWanted?: (() => void) | undefined;
+  /** Runs after an append to a file that existed. */
+  onGrown?: ((before: FileFacts, after: FileFacts) => Promise<void>) | undefined;
+  /** Runs once the change is durable. */
+  onChanged?: (() => Promise<void>) | undefined;
+}
+
+/** Where received content goes. `append` makes the file if there is none. */
+export interface Destination extends ChangeHooks {
+  path: string;
+  how: 'make' | 'replace' | 'append';
+  /** For a new file or a replacement, in place of what it would get by itself. */
+  stamp?: Stamp | undefined;
+}
+
+export type Change =
+  /** `staged` is the new content, flushed. It has left that name exactly if the change is made. */
+  | (Destination & { staged: string })
+  | (ChangeHooks & { path: string; how: 'move'; to: string; locksBoth?: boolean })
+  | (ChangeHooks & { path: string; how: 'link'; staged: string })
+  | (ChangeHooks & { path: string; how: 'remove' | 'remove directory' })
+  | (ChangeHooks & { path: string; how: 'make directory'; mode: number });
