@@ -10,6 +10,7 @@ const LAYERS = [
   'wire',
   'content',
   'attributes',
+  'extensions',
   'session',
   'line',
   'transport',

@@ -17,7 +17,7 @@ export {
   type FileInfo,
 } from './client/names.js';
 export { cancelJob, jobStatus, runJob } from './client/jobs.js';
-export type { JobStatus } from './attributes/job-lines.js';
+export type { JobStatus } from './extensions/job-lines.js';
 export { sendMail, type SendMailOptions } from './mail/send.js';
 export { Connection } from './client/connection.js';
 export type { Output } from './client/get/output.js';

@@ -34,8 +34,14 @@ export interface Extension {
   kind?: string | undefined;
   /** The operation is no failure if its result holds already; `mkdir` makes parents too. */
   force?: boolean | undefined;
-  /** An earlier attempt at the operation may still be on its way. */
+  /** An earlier attempt at the put or operation may have landed, or may still be on its way. */
   again?: boolean | undefined;
+  /** Names a put that has no marks, so that Q can tell a later attempt whether it was stored. */
+  receipt?: string | undefined;
+  /** The name came from a tree's listing, and only this many of its first steps may be links. */
+  listed?: number | undefined;
+  /** Q does operations, carries bundles, and keeps a receipt for each put that asks for one. */
+  bundles?: boolean | undefined;
   /** The time of modification, in microseconds since 1970, and the permission bits. */
   time?: number | undefined;
   bits?: number | undefined;
@@ -88,6 +94,9 @@ const READERS: { [Key in keyof Required<Extension>]: (text: string) => Extension
   kind: word,
   force: flag,
   again: flag,
+  receipt: word,
+  listed: count,
+  bundles: flag,
   time: (text) => (/^-?\d{1,17}$/.test(text) ? Number(text) : undefined),
   bits: (text) => (/^\d{1,4}$/.test(text) ? Number(text) & 0o777 : undefined),
   stamp: flag,

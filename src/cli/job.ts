@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { JobStatus } from '../attributes/job-lines.js';
+import type { JobStatus } from '../extensions/job-lines.js';
 import type { DeviceOption, TransferResult } from '../client/options.js';
 import { NiftpError, usage } from '../common/errors.js';
 import { formatBytes, formatSeconds, tabulate } from '../common/format.js';

@@ -1,5 +1,5 @@
 /** Looking after jobs once they are submitted. */
-import { readJobLine, type JobStatus } from '../attributes/job-lines.js';
+import { readJobLine, type JobStatus } from '../extensions/job-lines.js';
 import { interrupted, NiftpError, toNiftpError, unsupported, usage } from '../common/errors.js';
 import { sleep } from '../session/waiting.js';
 import { explain } from './advice.js';

@@ -2,7 +2,7 @@
 import type { Extension } from '../attributes/extension.js';
 import { fitsFilename, withPieces } from '../attributes/long-names.js';
 import { Attribute } from '../attributes/table.js';
-import { KINDS, type TreeEntry } from '../attributes/tree-lines.js';
+import { KINDS, type TreeEntry } from '../extensions/tree-lines.js';
 import { NiftpError, toNiftpError, unsupported } from '../common/errors.js';
 import type { Operation } from '../store/operations.js';
 import { explain } from './advice.js';

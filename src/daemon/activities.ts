@@ -1,5 +1,4 @@
 import { NiftpError } from '../common/errors.js';
-import type { PostOffice } from '../mail/post-office.js';
 import type { Clock } from '../session/interfaces.js';
 import { within } from '../session/waiting.js';
 
@@ -11,8 +10,7 @@ export interface Caller {
   signal: AbortSignal;
   /** From now on a hang-up is noticed at once. Says whether it has spoken without awaiting its answer. */
   watch?(): boolean;
-  /** Present if it has called the mail service. */
-  post?: PostOffice | undefined;
+
   /** Why all its transfers are refused. */
   refusal?: NiftpError | undefined;
 }

@@ -1,38 +1,44 @@
 import type { Answer } from '../attributes/answer.js';
 import { Facility, MARK_FACILITIES } from '../attributes/edition.js';
-import type { Extension } from '../attributes/extension.js';
 import { modeNumbered, MODES, type Mode } from '../attributes/modes.js';
 import { Attribute, LARGEST_WINDOW, NO_LIMIT } from '../attributes/table.js';
 import type { Terms } from '../attributes/terms.js';
 import type { Share } from '../common/budget.js';
 import type { Cleanups } from '../common/cleanups.js';
-import { NiftpError } from '../common/errors.js';
+import type { NiftpError } from '../common/errors.js';
+import type { PeerRequest } from '../extensions/request.js';
 import type { Closing } from '../session/closing.js';
-import type { Work } from '../session/work.js';
 import type { Meter } from '../session/meter.js';
+import type { Work } from '../session/work.js';
 import type { Filestore } from '../store/filestore.js';
-import { DEFAULT_DEVICE } from '../store/spool.js';
 import type { Caller } from './activities.js';
 import type { Identity, Limits, Site } from './site.js';
 
-/** An SFT from a caller who has been let in. */
-export interface Request {
+/** An SFT, before its caller has logged in. */
+export interface Incoming {
   site: Site;
   caller: Caller;
-  identity: Identity;
-  filestore: Filestore;
   answer: Answer;
-  mode: Mode;
-  /** What P said beyond the protocol's attributes. */
-  said: Extension;
+  /** What P asks for beyond the protocol's attributes. */
+  said: PeerRequest;
   meter: Meter;
   share: Share;
   /** What to undo if the request is refused after all, or when its transfer is over. */
   cleanups: Cleanups;
 }
 
-/** Like a request, but it may be for an operation, which has no mode of access. */
-export type Asking = Omit<Request, 'mode'>;
+export interface Login {
+  identity: Identity;
+  filestore: Filestore;
+}
+
+/** An SFT from a caller who has logged in. */
+export type Asking = Incoming & Login;
+
+/** An SFT that asks for data to be moved. */
+export type Request = Asking & { mode: Mode };
+
+export type OperationRequest = Asking & { said: PeerRequest<'operation'> };
 
 /** One of the files in a bundle. */
 export interface Carried {
@@ -114,21 +120,4 @@ export function nameOf(answer: Answer): string | undefined {
   const kinship = answer.given(Attribute.kinship);
   if (!name || !kinship || name.endsWith('/') || name.endsWith(`.${kinship}`)) return name;
   return `${name}.${kinship}`;
-}
-
-export function deviceOf({ answer, site, mode }: Request): string {
-  // Handlers leave their output for the default device, whether or not files may be sent to it.
-  const hasDefault = mode === 'give-job-output' || site.devices.includes(DEFAULT_DEVICE);
-  const device = [...(hasDefault ? [DEFAULT_DEVICE] : []), ...site.devices].find(
-    (one) =>
-      answer.allows(Attribute.device, one) || answer.given(Attribute.device)?.toUpperCase() === one,
-  );
-  if (!device) {
-    throw new NiftpError(
-      'DEVICE_UNKNOWN',
-      `the output devices there are ${site.devices.join(', ') || 'none'}`,
-    );
-  }
-  answer.values.set(Attribute.device, device);
-  return device;
 }

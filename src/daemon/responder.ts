@@ -4,29 +4,42 @@ import { isGive, isJob, modeNumbered, MODES, type Mode } from '../attributes/mod
 import { Attribute, equal, kilobytes, numberIn } from '../attributes/table.js';
 import { messagesIn, TermsError } from '../attributes/verdict.js';
 import { Cleanups } from '../common/cleanups.js';
-import { NiftpError, toNiftpError } from '../common/errors.js';
-import type { PostOffice } from '../mail/post-office.js';
+import { toNiftpError, type NiftpError } from '../common/errors.js';
+import { readOperation, readTransfer, type PeerRequest } from '../extensions/request.js';
 import { closingOf } from '../session/closing.js';
 import { Meter, type Progress } from '../session/meter.js';
 import type { Decision, Ending, Responder } from '../session/q.js';
-import { Filestore } from '../store/filestore.js';
 import type { Parameter } from '../wire/level0.js';
-import { planGive } from './give/plan.js';
-import { answerOperation, reportOperation } from './operate/operate.js';
-import { readSft, recognise } from './partners/recognise.js';
-import { nameOf, settleBasics, type Asking, type Plan } from './request.js';
 import type { Caller } from './activities.js';
+import { reportOperation } from './files/operate.js';
+import { fileService } from './files/service.js';
+import { jobService } from './jobs/service.js';
+import { recognise, withLongName } from './partners/recognise.js';
+import {
+  nameOf,
+  settleBasics,
+  type Incoming,
+  type OperationRequest,
+  type Plan,
+} from './request.js';
+import { unknownRequest, type Service } from './service.js';
 import type { Site, TransferRecord } from './site.js';
-import { checkMail } from './take/mail.js';
-import { planTake } from './take/plan.js';
 
-type Asked = Omit<Asking, 'site' | 'caller' | 'identity' | 'filestore'>;
+/** Picks the service that is to answer an SFT. An operation has no mode. */
+export type ServiceChooser = (said: PeerRequest, mode?: Mode) => Service;
 
-/** Answers the SFTs of one call from the site's files, and reports each transfer. */
+/** Files and jobs are called under one name, so the SFT itself shows which is meant. */
+export const filesOrJobs: ServiceChooser = ({ type, do: operation }, mode) =>
+  (mode && isJob(mode)) || type === 'list jobs' || operation === 'cancel'
+    ? jobService
+    : fileService;
+
+/** Answers the SFTs of one call, and reports each transfer. */
 export class SiteResponder implements Responder {
   constructor(
     private readonly site: Site,
     private readonly caller: Caller,
+    private readonly serviceFor: ServiceChooser,
     private readonly onProgress?: (progress: Progress) => void,
   ) {}
 
@@ -37,25 +50,26 @@ export class SiteResponder implements Responder {
   }
 
   async decide(edition: Edition, sft: Parameter[]): Promise<Decision> {
-    const { said, parameters } = readSft(sft);
-    const answer = new Answer(edition, parameters);
+    const { site, caller } = this;
+    const answer = new Answer(edition, withLongName(sft));
     const meter = new Meter(this.onProgress);
     const cleanups = new Cleanups();
     const record = this.#recorder(answer, meter);
     const share = this.site.budget.share();
     cleanups.add(() => share.end());
     this.hear(sft);
-    const asked = { answer, said, meter, cleanups, share };
-    if (said.do && !this.caller.post) return this.#operate(asked).finally(() => cleanups.run());
+    const incoming = { site, caller, answer, meter, cleanups, share };
+    const operation = readOperation(sft);
+    if (operation)
+      return this.#operate({ ...incoming, said: operation }).finally(() => cleanups.run());
     try {
-      const plan = await this.#plan(asked);
+      const { plan, service } = await this.#plan(incoming);
       const finish = async (ending: Ending): Promise<NiftpError | undefined> => {
         const closing = closingOf(edition, plan.work, ending);
         const lateError = await plan.conclude?.(closing).then(() => undefined, toNiftpError);
         const error = closing.error ?? lateError;
         await cleanups.run();
-        // A job has come, or one that was being taken may be free again.
-        if (plan.isJob) this.site.onSpooled?.();
+        service.afterTransfer?.(site);
         const whole = { file: plan.file, bytes: meter.moved, error };
         for (const one of plan.itemise?.(error) ?? [whole])
           record(one.error ? 'failed' : 'complete', one);
@@ -72,71 +86,36 @@ export class SiteResponder implements Responder {
     }
   }
 
-  async #plan(asked: Asked): Promise<Plan & { isJob: boolean }> {
-    const { site, caller } = this;
+  async #plan(incoming: Omit<Incoming, 'said'>): Promise<{ plan: Plan; service: Service }> {
+    const { site, caller, answer } = incoming;
     if (caller.refusal) throw caller.refusal;
-    const mode = settleBasics(asked.answer, site.limits);
-    if (!mode) throw noAccess(asked.answer, site);
-    const asking = caller.post
-      ? this.#admitMail(asked, mode, caller.post)
-      : await this.#admit(asked, mode !== 'read');
-    const { request, partner } = recognise({ ...asking, mode });
-    const plan = await (isGive(mode) ? planGive : planTake)(request, partner);
-    return { ...plan, isJob: isJob(mode) };
+    const mode = settleBasics(answer, site.limits);
+    if (!mode) throw noAccess(answer, site);
+    const said = readTransfer(answer.parameters, mode);
+    const service = this.serviceFor(said, mode);
+    const login = await service.logIn({ ...incoming, said }, mode !== 'read');
+    if (said.type === 'unknown') throw unknownRequest();
+    const request = { ...incoming, ...login, said, mode };
+    const partner = recognise(request);
+    const plan = await (isGive(mode)
+      ? service.give(request, partner)
+      : service.take(request, partner));
+    return { plan, service };
   }
 
-  async #operate(asked: Asked): Promise<Decision> {
-    const { site, caller } = this;
-    const { answer, said } = asked;
+  async #operate(incoming: Incoming & Pick<OperationRequest, 'said'>): Promise<Decision> {
+    const { caller, answer, said } = incoming;
+    const service = this.serviceFor(said);
     let decision: Decision;
     try {
       if (caller.refusal) throw caller.refusal;
-      const asking = await this.#admit(asked, said.do !== 'look');
-      decision = await answerOperation(asking, nameOf(answer) ?? '');
+      const login = await service.logIn(incoming, said.do !== 'look');
+      decision = await service.operate({ ...incoming, ...login });
     } catch (thrown) {
       decision = { refusal: toNiftpError(thrown) };
     }
-    reportOperation(
-      { site, caller, answer, said },
-      nameOf(answer),
-      'refusal' in decision ? decision.refusal : undefined,
-    );
+    reportOperation(incoming, nameOf(answer), 'refusal' in decision ? decision.refusal : undefined);
     return decision;
-  }
-
-  #admitMail(asked: Asked, mode: Mode, { directory }: PostOffice): Asking {
-    const { site, caller } = this;
-    checkMail(asked, mode);
-    // A 1980 caller expects to hear a user's name, and uses it for nothing.
-    asked.answer.values.set(Attribute.username, 'mail');
-    const identity = { user: undefined, directory, whyReadOnly: undefined };
-    return { ...asked, site, caller, identity, filestore: new Filestore(site.host, directory, []) };
-  }
-
-  async #admit(asked: Asked, makesChange: boolean): Promise<Asking> {
-    const { site, caller } = this;
-    const { answer } = asked;
-    const credentials = {
-      user: answer.given(Attribute.username),
-      password: answer.given(Attribute.password),
-      account: answer.given(Attribute.account),
-      accountPassword: answer.given(Attribute.accountPassword),
-    };
-    const identity = await site.gate.admit(credentials, caller);
-    const { directory, user, whyReadOnly } = identity;
-    if (makesChange && whyReadOnly) {
-      const message = `nothing may be changed there, as ${whyReadOnly}`;
-      throw new NiftpError('ACCESS_DENIED', message, { reason: 'read-only' });
-    }
-    answer.values.set(Attribute.username, user);
-    answer.values.set(Attribute.account, credentials.account);
-    const filestore = new Filestore(
-      site.host,
-      site.isLogin ? '/' : directory,
-      site.ownFiles,
-      directory,
-    );
-    return { ...asked, site, caller, identity, filestore };
   }
 
   #recorder(

@@ -7,7 +7,6 @@ import { bytesOfName } from '../common/names.js';
 import { outOfBounds, type Entry } from '../store/filestore.js';
 import type { FileFacts } from '../store/host.js';
 import type { Place } from '../store/paths.js';
-import { namesNoFile } from '../transport/address.js';
 import { nameOf, type Asking, type Request } from './request.js';
 
 const SELECTORS = [Attribute.filename, Attribute.kinship, Attribute.fileSize];
@@ -59,10 +58,6 @@ export function noMatch(): NiftpError {
   return new NiftpError('NOT_FOUND', 'no file matches the selectors');
 }
 
-export function isChosenByQ({ answer }: Request): boolean {
-  return namesNoFile(nameOf(answer));
-}
-
 /** Where a name leads, once the caller has given any password that it needs. */
 export async function findNamed(request: Asking, name: string): Promise<Place> {
   const { answer, filestore, site, caller } = request;
@@ -96,19 +91,6 @@ export async function* selectableFiles({
     )
       yield { ...entry, name: posix.join(directory, name) };
   }
-}
-
-/** The named file, or the first that the selectors allow. */
-export async function selectFile(request: Request): Promise<Entry> {
-  if (isChosenByQ(request)) {
-    for await (const first of selectableFiles(request)) return first;
-    throw noMatch();
-  }
-  const name = nameOf(request.answer) ?? '';
-  const { path, facts, link } = await findNamed(request, name);
-  if (!facts) throw new NiftpError('NOT_FOUND', 'there is no such file');
-  if (!isSelected(request.answer, name, facts.size)) throw noMatch();
-  return { name, path, facts, link };
 }
 
 /** A password is tried only where its failure is the transfer's own, and so never in a bundle. */

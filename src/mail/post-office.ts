@@ -6,7 +6,7 @@ import { basename, join } from 'node:path';
 import { bestEffort, NiftpError, toNiftpError, unless } from '../common/errors.js';
 import { sourceFrom, type Source } from '../content/source.js';
 import { BlockWriter } from '../store/block-writer.js';
-import type { Destination } from '../store/commit/change.js';
+import type { ChangeHooks } from '../store/commit/change.js';
 import { makeDurably, namesIn } from '../store/directories.js';
 import { FileSource } from '../store/file-source.js';
 import { readWhole, using, type Host } from '../store/host.js';
@@ -62,10 +62,9 @@ export class PostOffice {
     return `${Math.floor(this.host.clock.now() / 1000)}.R${this.host.random()}.niftp`;
   }
 
-  destinationFor(name: string, caller: string): Destination {
+  /** What has to be done as the message gets this name in the spool. */
+  hooksFor(name: string, caller: string): ChangeHooks {
     return {
-      path: join(this.directory, name),
-      how: 'make',
       check: (_now, _appended, staged) => this.#stage(staged, name, caller).catch(asPassing),
       onChanged: () => this.#publish(name).catch(asPassing),
     };

@@ -1,5 +1,5 @@
 import { basename, dirname, join, relative, sep } from 'node:path';
-import { staysInside } from '../attributes/tree-lines.js';
+import { staysInside } from '../extensions/tree-lines.js';
 import { bestEffort, NiftpError } from '../common/errors.js';
 import { pacer } from '../session/waiting.js';
 import { FileSet } from './file-set.js';

@@ -91,6 +91,22 @@ export class NoteBook {
     await flushParents(this.host, this.directory);
   }
 
+  async has(key: string): Promise<boolean> {
+    return (await bestEffort(this.host.disk.facts(join(this.directory, key)))) !== undefined;
+  }
+
+  /** The note's first entry, and then those that were added to it. */
+  entries(key: string): Promise<unknown[]> {
+    return readNote(this.host, join(this.directory, key));
+  }
+
+  /** Adds a short entry to a note that exists. It is not flushed, so a power cut may lose it. */
+  async add(key: string, entry: object): Promise<void> {
+    await using(this.host.disk.open(join(this.directory, key), 'append'), (file) =>
+      file.append(noteLine(entry)),
+    );
+  }
+
   /** Like `put`, but for a note that means nothing after a crash, and that nobody is reading. */
   async jot(key: string, note: object): Promise<void> {
     const { host, directory } = this;

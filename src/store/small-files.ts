@@ -32,19 +32,30 @@ export async function readSmall(
   }
 }
 
+interface StoreHooks {
+  /** Runs once the files are whole on the disk under their temporary names, before any is committed. */
+  onStaged?: ((files: { destination: Destination; staged: string }[]) => Promise<void>) | undefined;
+  assertWanted?: (() => void) | undefined;
+}
+
 /**
- * Tries them all, and gives the error of each that has failed, in its place. They reach the door
+ * Tries them all, and gives the error of each that has failed, in its place. They are committed
  * together, so that those in one directory share its lock file and its flush.
  */
 export function storeSmall(
   host: Host,
   files: SmallFile[],
-  assertWanted?: () => void,
+  { onStaged, assertWanted }: StoreHooks = {},
 ): Promise<(NiftpError | undefined)[]> {
   const errorOf = async (one: Staged | NiftpError): Promise<NiftpError | undefined> =>
     'holding' in one ? install(host, one, assertWanted).then(() => undefined, toNiftpError) : one;
   const store = async (): Promise<(NiftpError | undefined)[]> => {
     const staged = await Promise.all(files.map((file) => stage(host, file).catch(toNiftpError)));
+    await onStaged?.(
+      staged.flatMap((one) =>
+        'holding' in one ? { destination: one.destination, staged: one.holding.path } : [],
+      ),
+    );
     return Promise.all(staged.map(errorOf));
   };
   const directories = new Set(files.map(({ destination }) => dirname(destination.path)));

@@ -1,4 +1,4 @@
-import { staysInside, treeLine, type TreeEntry } from '../attributes/tree-lines.js';
+import { staysInside, treeLine, type TreeEntry } from '../extensions/tree-lines.js';
 import { bestEffort } from '../common/errors.js';
 import { pacer, STEPS_IN_TURN } from '../session/waiting.js';
 import { stampOf } from './facts.js';

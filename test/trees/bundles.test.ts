@@ -3,8 +3,8 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { readBundle, writeBundle, type Member } from '../../src/attributes/bundle.js';
-import { readTreeLine, treeLine } from '../../src/attributes/tree-lines.js';
+import { readBundle, writeBundle, type BundleEntry } from '../../src/extensions/bundle.js';
+import { readTreeLine, treeLine } from '../../src/extensions/tree-lines.js';
 import { nameOfBytes } from '../../src/common/names.js';
 import {
   getTree,
@@ -31,7 +31,7 @@ test('any members come back as they were written', () => {
     bits: fc.option(fc.nat(0o777), { nil: undefined }),
     bytes: fc.uint8Array().map((bytes) => Buffer.from(bytes)),
   });
-  const holds = (members: Member[]) => {
+  const holds = (members: BundleEntry[]) => {
     expect(readBundle(writeBundle(members))).toEqual(members);
   };
   fc.assert(fc.property(fc.array(member), holds), { seed: 1 });

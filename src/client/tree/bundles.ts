@@ -2,16 +2,6 @@
  * A tree's small files go many to a transfer. That is only a short cut: a bundle is tried once, and
  * whatever it fails to deliver goes by itself, which brings the retries and the exact error.
  */
-import {
-  BUNDLE,
-  LARGEST_BUNDLE,
-  MOST_MEMBERS,
-  readBundle,
-  roomFor,
-  writeBundle,
-  writeNames,
-  type Member,
-} from '../../attributes/bundle.js';
 import { MARK_FACILITIES } from '../../attributes/edition.js';
 import { withPieces } from '../../attributes/long-names.js';
 import { Attribute } from '../../attributes/table.js';
@@ -20,6 +10,15 @@ import { EMPTY } from '../../common/bytes.js';
 import { bestEffort, toNiftpError, unsupported } from '../../common/errors.js';
 import { Packer } from '../../content/packer.js';
 import { memorySource } from '../../content/source.js';
+import {
+  LARGEST_BUNDLE,
+  MOST_ENTRIES,
+  readBundle,
+  roomFor,
+  writeBundle,
+  writeNames,
+  type BundleEntry,
+} from '../../extensions/bundle.js';
 import { Meter } from '../../session/meter.js';
 import type { Acceptance } from '../../session/p.js';
 import type { Work } from '../../session/work.js';
@@ -45,6 +44,7 @@ export interface Parcel {
 /** The size of each file that has been delivered. */
 export type Delivered = Map<Parcel, number>;
 
+const BUNDLE = 'bundle';
 const LARGEST_MEMBER = 192 * 1024;
 /** The names of a get go in its SFT, which Q limits. */
 const LONGEST_NAMES = 3000;
@@ -75,7 +75,7 @@ export function groupsOf<File>(
       continue;
     }
     const [room, names] = [roomFor(name, size), writeNames([name]).length + 1];
-    if (room > open.room || names > open.names || open.files.length === MOST_MEMBERS) {
+    if (room > open.room || names > open.names || open.files.length === MOST_ENTRIES) {
       open = { files: [], room: LARGEST_BUNDLE, names: LONGEST_NAMES };
       groups.push(open.files);
     }
@@ -88,7 +88,7 @@ export function groupsOf<File>(
 
 export async function putBundle(call: Call, parcels: Parcel[]): Promise<Delivered> {
   const { host, settings } = call;
-  const members: Member[] = [];
+  const members: BundleEntry[] = [];
   const delivered: Delivered = new Map();
   for (const parcel of parcels) {
     const file = await bestEffort(readSmall(host, parcel.path, parcel.size));
@@ -104,7 +104,7 @@ export async function putBundle(call: Call, parcels: Parcel[]): Promise<Delivere
   return delivered;
 }
 
-async function send(call: Call, members: Member[]): Promise<void> {
+async function send(call: Call, members: BundleEntry[]): Promise<void> {
   const bundle = writeBundle(members);
   const offer = putOffer(
     call,
@@ -118,7 +118,7 @@ async function send(call: Call, members: Member[]): Promise<void> {
 }
 
 /** Makes or stamps directories at Q, and gives those that are known to be done. */
-export async function operateInBundles<Order extends Omit<Member, 'bytes'>>(
+export async function operateInBundles<Order extends Omit<BundleEntry, 'bytes'>>(
   call: Call,
   orders: Order[],
   parallel: number | undefined,
@@ -160,7 +160,7 @@ export async function getBundle(call: Call, parcels: Parcel[]): Promise<Delivere
     Attribute.secondName,
     writeNames(parcels.map(({ name }) => name)),
   );
-  let members: Member[] = [];
+  let members: BundleEntry[] = [];
   const sink = memorySink(LARGEST_BUNDLE, (bundle) => {
     members = readBundle(bundle);
     return Promise.resolve();

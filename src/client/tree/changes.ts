@@ -1,6 +1,6 @@
 /** Makes the changes that a tree's plan calls for, in an order that is safe to break off. */
-import type { Member } from '../../attributes/bundle.js';
-import type { TreeEntry } from '../../attributes/tree-lines.js';
+import type { BundleEntry } from '../../extensions/bundle.js';
+import type { TreeEntry } from '../../extensions/tree-lines.js';
 import { toNiftpError } from '../../common/errors.js';
 import type { Stamp } from '../../store/host.js';
 import type { Operation } from '../../store/operations.js';
@@ -106,7 +106,7 @@ export class Changes {
   /** Gives the directories that have been dealt with. */
   async #inBundles(
     entries: TreeEntry[],
-    operationFor: (entry: TreeEntry) => Stamp & Pick<Member, 'do'>,
+    operationFor: (entry: TreeEntry) => Stamp & Pick<BundleEntry, 'do'>,
   ): Promise<Set<TreeEntry>> {
     const { dryRun, parallel } = this.options;
     if (dryRun || this.direction.to.isLocal) return new Set();

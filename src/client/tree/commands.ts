@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import { markSpacing } from '../../attributes/terms.js';
-import type { TreeEntry } from '../../attributes/tree-lines.js';
+import type { TreeEntry } from '../../extensions/tree-lines.js';
 import { bestEffort, toNiftpError, usage } from '../../common/errors.js';
 import { isPattern } from '../../common/names.js';
 import { isSameTime } from '../../store/facts.js';

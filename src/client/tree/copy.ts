@@ -1,6 +1,6 @@
 /** A tree's copy in either direction: look at both ends, plan, and then make the changes. */
 import { posix } from 'node:path';
-import type { TreeEntry } from '../../attributes/tree-lines.js';
+import type { TreeEntry } from '../../extensions/tree-lines.js';
 import { NiftpError, toNiftpError, unsupported } from '../../common/errors.js';
 import { isOwnName } from '../../store/paths.js';
 import { explain } from '../advice.js';

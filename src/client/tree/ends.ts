@@ -1,6 +1,6 @@
 /** The two ends of a tree's copy, which do the same things in different ways. */
 import { basename, dirname, join } from 'node:path';
-import { staysInside, type TreeEntry } from '../../attributes/tree-lines.js';
+import { staysInside, type TreeEntry } from '../../extensions/tree-lines.js';
 import { toNiftpError, unless, unsupported } from '../../common/errors.js';
 import type { Host } from '../../store/host.js';
 import { makeLocalPath, operate, type Operation } from '../../store/operations.js';

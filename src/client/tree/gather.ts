@@ -1,6 +1,6 @@
 /** Looking at both ends, before anything is changed. */
 import { posix } from 'node:path';
-import type { TreeEntry } from '../../attributes/tree-lines.js';
+import type { TreeEntry } from '../../extensions/tree-lines.js';
 import { isDirectory, NiftpError, usage } from '../../common/errors.js';
 import { below } from '../below.js';
 import type { TreeEnd } from './ends.js';

@@ -1,5 +1,5 @@
 /** A tree as far as plain listings can show it, for a Q that has no other way. */
-import type { TreeEntry } from '../../attributes/tree-lines.js';
+import type { TreeEntry } from '../../extensions/tree-lines.js';
 import { toNiftpError } from '../../common/errors.js';
 import { isOwnName } from '../../store/paths.js';
 import { below } from '../below.js';

@@ -1,5 +1,5 @@
 /** What must be done to make one tree like another. Nothing here touches either. */
-import type { TreeEntry } from '../../attributes/tree-lines.js';
+import type { TreeEntry } from '../../extensions/tree-lines.js';
 import { isSameTime } from '../../store/facts.js';
 import { below } from '../below.js';
 import type { Exclusion } from './exclude.js';

@@ -1,4 +1,4 @@
-import type { TreeEntry } from '../../attributes/tree-lines.js';
+import type { TreeEntry } from '../../extensions/tree-lines.js';
 import { plural } from '../../common/format.js';
 import type { TransferOptions } from '../options.js';
 

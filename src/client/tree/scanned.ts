@@ -2,7 +2,7 @@
  * What a scan finds. The entries in each directory stay as the text of a listing until they are
  * needed, since two directories with the same text need no more comparing.
  */
-import { readTreeLine, staysInside, type TreeEntry } from '../../attributes/tree-lines.js';
+import { readTreeLine, staysInside, type TreeEntry } from '../../extensions/tree-lines.js';
 import { NiftpError } from '../../common/errors.js';
 import { isOwnName } from '../../store/paths.js';
 import { isPlainName } from '../get/patterns.js';

@@ -1,4 +1,4 @@
-import type { TreeEntry } from '../../attributes/tree-lines.js';
+import type { TreeEntry } from '../../extensions/tree-lines.js';
 import { interrupted, type NiftpError } from '../../common/errors.js';
 import { explain } from '../advice.js';
 import type { Call } from '../call.js';

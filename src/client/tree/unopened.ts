@@ -1,4 +1,4 @@
-import type { TreeEntry } from '../../attributes/tree-lines.js';
+import type { TreeEntry } from '../../extensions/tree-lines.js';
 import type { Contents } from './scanned.js';
 
 const hasOnlyFiles = (lines: string): boolean => !/(^|\n)[^f]/.test(lines);

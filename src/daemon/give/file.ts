@@ -96,8 +96,7 @@ export async function planFile(
       if (confirmed && !error) {
         await removal.remove(entry);
         await partner.afterRemoval?.();
-        if (mode === 'give-job-output')
-          await bestEffort(site.host.disk.remove(site.spool.resultOf(request.identity.user, name)));
+
         if (mode === 'destructive-read') await bestEffort(forgetLineage(site, path));
         return;
       }

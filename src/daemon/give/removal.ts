@@ -1,17 +1,13 @@
 /** The modes in which Q lets go of a file or job once it has given it. */
-import { join } from 'node:path';
-import { isJob } from '../../attributes/modes.js';
 import { NiftpError, toNiftpError } from '../../common/errors.js';
 import { assertRemovable } from '../../store/commit/rights.js';
 import { assertAsSent, notAsSent } from '../../store/facts.js';
 import type { Entry } from '../../store/filestore.js';
 import type { FileFacts } from '../../store/host.js';
-import { isJobName } from '../../store/spool.js';
 import { Taking, type Taker } from '../../store/taking.js';
-import { jobQueueOf, noJob, waitingJobs } from '../jobs/selection.js';
 import type { Partner } from '../partners/partner.js';
 import { nameOf, type Request } from '../request.js';
-import { findNamed, isChosenByQ, noMatch, selectableFiles, selectFile } from '../selection.js';
+import type { Selection } from './selection.js';
 
 /** One call's hold on the file that it is taking away. */
 export class Removal {
@@ -20,6 +16,7 @@ export class Removal {
 
   private constructor(
     private readonly request: Request,
+    private readonly selection: Selection,
     readonly taker: Taker,
     readonly taking: Taking,
   ) {
@@ -30,12 +27,13 @@ export class Removal {
   static async claim(
     request: Request,
     partner: Partner,
+    selection: Selection,
   ): Promise<{ entry: Entry; removal: Removal }> {
     const taker = partner.taker();
     const begin = (path: string): Promise<Removal | undefined> =>
-      Removal.#begin(request, taker, path, partner.keepsClaims);
-    if (taker.hasFile) return Removal.#reclaim(request, begin);
-    const candidates = candidatesFor(request);
+      Removal.#begin(request, selection, taker, path, partner.keepsClaims);
+    if (taker.hasFile) return Removal.#reclaim(request, selection, begin);
+    const candidates = selection.candidates();
     const { disk } = request.site.host;
     let isContested = false;
     let denial: NiftpError | undefined;
@@ -52,21 +50,18 @@ export class Removal {
       isContested ||= !removal;
     }
     if (!isContested) throw denial ?? next.value;
-    const what = isJob(request.mode) ? 'job' : 'file';
-    throw new NiftpError('UNAVAILABLE', `another caller is taking the ${what} away`);
+    throw new NiftpError('UNAVAILABLE', `another caller is taking the ${selection.noun} away`);
   }
 
   /** For a caller who has the file, and does not know whether Q heard so. */
   static async #reclaim(
     request: Request,
+    selection: Selection,
     begin: (path: string) => Promise<Removal | undefined>,
   ): Promise<{ entry: Entry; removal: Removal }> {
-    const { site, identity, answer, mode } = request;
+    const { site, answer } = request;
     const name = nameOf(answer) ?? '';
-    let place: Omit<Entry, 'facts' | 'name'>;
-    if (!isJob(mode)) place = await findNamed(request, name);
-    else if (!isJobName(name)) throw noJob(request);
-    else place = { path: join(site.spool.directory(identity.user, jobQueueOf(request)), name) };
+    const place = await selection.find(name);
     const removal = await begin((place.link ?? place).path);
     const facts = await site.host.disk.facts(place.path);
     if (removal && facts) return { entry: { ...place, name, facts }, removal };
@@ -75,6 +70,7 @@ export class Removal {
 
   static async #begin(
     request: Request,
+    selection: Selection,
     taker: Taker,
     path: string,
     keepsClaim: boolean,
@@ -85,7 +81,7 @@ export class Removal {
     if (said.keeps || taker.goesByAlias || !site.activities.has(activity))
       cleanups.add(await site.activities.enter(activity, caller));
     const taking = await Taking.begin(site.host, path, taker, site.expiry);
-    const removal = taking && new Removal(request, taker, taking);
+    const removal = taking && new Removal(request, selection, taker, taking);
     if (removal) cleanups.add(() => taking.end(removal.mayReturn && keepsClaim));
     return removal;
   }
@@ -99,7 +95,7 @@ export class Removal {
   }
 
   /** Of a symbolic link it is the link that goes, as with `rm`. */
-  async remove({ path, link, facts: sent }: Entry): Promise<void> {
+  async remove({ name, path, link, facts: sent }: Entry): Promise<void> {
     const { disk } = this.request.site.host;
     try {
       await this.taking.remove(async (named) => {
@@ -112,16 +108,6 @@ export class Removal {
       if (error.code === 'ACCESS_DENIED') this.mayReturn = false;
       throw error;
     }
+    await this.selection.afterRemoval?.(name);
   }
-}
-
-/** It ends with the refusal for a caller who has had none of them. */
-async function* candidatesFor(request: Request): AsyncGenerator<Entry, NiftpError> {
-  if (isJob(request.mode)) return yield* waitingJobs(request);
-  if (isChosenByQ(request)) {
-    yield* selectableFiles(request);
-    return noMatch();
-  }
-  yield await selectFile(request);
-  return new NiftpError('NOT_FOUND', 'there is no such file');
 }

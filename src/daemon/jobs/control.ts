@@ -1,6 +1,6 @@
 /** What a user can learn of their own jobs, and do about them. */
 import { dirname, join } from 'node:path';
-import { jobLine, type JobStatus } from '../../attributes/job-lines.js';
+import { jobLine, type JobStatus } from '../../extensions/job-lines.js';
 import { bestEffort, NiftpError, succeeds } from '../../common/errors.js';
 import { pacer, sleep } from '../../session/waiting.js';
 import { makeDurably } from '../../store/directories.js';

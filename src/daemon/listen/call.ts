@@ -8,7 +8,8 @@ import type { Progress } from '../../session/meter.js';
 import { answerCall } from '../../session/q.js';
 import type { Observer } from '../../session/witness.js';
 import { acceptFraming } from '../../transport/framing.js';
-import { SiteResponder } from '../responder.js';
+import { mailService } from '../mail/service.js';
+import { filesOrJobs, SiteResponder, type ServiceChooser } from '../responder.js';
 import type { Site } from '../site.js';
 import type { Places } from './places.js';
 
@@ -130,18 +131,19 @@ async function serveSession(
   const stop = (): void => hangUp(new NiftpError('INTERRUPTED', 'the daemon is stopping'));
   if (signal?.aborted) stop();
   signal?.addEventListener('abort', stop);
-  const post = /^(ni)?ftp\.mail$/i.test(service ?? '') ? site.post : undefined;
+  const serviceFor = servicesCalled(site, service);
   const caller = {
-    post,
     address,
     hangUp,
     signal: over.signal,
     watch: () => (channel.listenForClose(), channel.hasUnread),
     refusal: refusal
       ? new NiftpError('UNAVAILABLE', refusal)
-      : refusalOf(post ? undefined : service),
+      : serviceFor
+        ? undefined
+        : notServed(),
   };
-  const responder = new SiteResponder(site, caller, options.onProgress);
+  const responder = new SiteResponder(site, caller, serviceFor ?? filesOrJobs, options.onProgress);
   const setting = {
     ...opening,
     sftSeconds: sftSecondsFor(site, options),
@@ -156,9 +158,13 @@ async function serveSession(
   if (trouble) site.report({ type: 'problem', caller: address, text: trouble.message });
 }
 
-function refusalOf(service: string | undefined): NiftpError | undefined {
-  // Names such as ftp.mail ask for another service, whose data must not end up as a file.
-  if (service?.includes('.'))
-    return new NiftpError('UNACCEPTABLE_TERMS', 'only file transfer is served here');
-  return undefined;
+/** Undefined if the call names a service that this daemon does not have. */
+function servicesCalled({ post }: Site, name = ''): ServiceChooser | undefined {
+  if (post && /^(ni)?ftp\.mail$/i.test(name)) return () => mailService(post);
+  // A name with a dot asks for another service, whose data must not end up as a file.
+  return name.includes('.') ? undefined : filesOrJobs;
+}
+
+function notServed(): NiftpError {
+  return new NiftpError('UNACCEPTABLE_TERMS', 'only file transfer is served here');
 }

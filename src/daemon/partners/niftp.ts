@@ -4,6 +4,7 @@ import { ALL_THERE, Attribute } from '../../attributes/table.js';
 import { termsOf } from '../../attributes/terms.js';
 import { shortHash } from '../../common/bytes.js';
 import { hasRawBytes } from '../../common/names.js';
+import { askOf } from '../../extensions/request.js';
 import { askedMark, nameOf, type Request } from '../request.js';
 import type { Partner } from './partner.js';
 
@@ -16,7 +17,14 @@ export function niftpPartner(request: Request): Partner {
       const bytes = hasRawBytes(nameOf(answer) ?? '');
       answer.quote(
         Attribute.specialOptions,
-        writeExtension('Q', { utf8, verify, bytes, ...words }),
+        writeExtension('Q', {
+          utf8,
+          verify,
+          bytes,
+          bundles: true,
+          ask: askOf(said.type),
+          ...words,
+        }),
       );
     },
     tellJobName(name) {

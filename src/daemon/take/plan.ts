@@ -1,8 +1,7 @@
 /** Q receives a file. */
 import { basename } from 'node:path';
-import { BUNDLE } from '../../attributes/bundle.js';
 import { ABANDONED, STREAM } from '../../attributes/extension.js';
-import { isJob, isRepeatable } from '../../attributes/modes.js';
+import { isRepeatable } from '../../attributes/modes.js';
 import { ALL_THERE, Attribute } from '../../attributes/table.js';
 import { has, outgrowsMarks, ranOutOfMarks, shapeOf, type Terms } from '../../attributes/terms.js';
 import { discardingSink } from '../../store/discarding-sink.js';
@@ -11,18 +10,13 @@ import { PartialFile } from '../../store/partial.js';
 import type { Partner } from '../partners/partner.js';
 import { forgoMarks, nameOf, type Plan, type Request } from '../request.js';
 import { describeFile } from '../selection.js';
-import { planBundleTake } from './bundle.js';
-import { mailTarget } from './mail.js';
-import { checkSpace, declaredSize } from './space.js';
-import { destinationOf, findTarget, type Target } from './target.js';
+import { admitTo, declaredSize, type Target } from './target.js';
 
-export async function planTake(request: Request, partner: Partner): Promise<Plan> {
+export async function planTake(request: Request, partner: Partner, target: Target): Promise<Plan> {
   const { answer, said, mode, site, meter } = request;
   const { edition } = answer;
   const given = nameOf(answer);
-  const { post } = request.caller;
-  if (said.ask === BUNDLE && !post) return planBundleTake(request, partner);
-  const target = await (post ? mailTarget(request, post) : findTarget(request, given));
+
   const need = { sending: false, utf8: false, longLines: partner.maySendLongLines };
   edition.settleCodes(answer, need);
   edition.settleLayout(answer, need);
@@ -43,25 +37,28 @@ export async function planTake(request: Request, partner: Partner): Promise<Plan
     site.space.set(key, left, partialArea(site.host, target.directory));
   });
 
-  // A receipt for a replacement proves nothing once the file has been changed or removed.
+  // A command that is run again must replace the file again if that has changed. A retry must not.
   const isStored =
     partial.installedSize !== undefined &&
-    (!isRepeatable(mode) || (await partial.isStillAt(target.path ?? '')));
+    (!isRepeatable(mode) || said.again || (await partial.isStillAt(target.place?.path ?? '')));
   const isOnSameTerms = has(terms, 'resume') && partial.heading?.shape === shape;
-  const { mark, isDone } = await partner.startOfTake({
-    partial,
-    key: fullKey,
-    isStored,
-    isOnSameTerms,
-  });
+  const { mark, isDone } = target.isStored
+    ? { mark: ALL_THERE, isDone: true }
+    : await partner.startOfTake({ partial, key: fullKey, isStored, isOnSameTerms });
   const earlierName = mark > 0 || isDone ? partial.heading?.name : undefined;
-  const file = target.spool ? (earlierName ?? target.spool.newName()) : (given ?? '');
-  if (isDone && earlierName) await target.spool?.finish?.(earlierName);
+  const file = target.nameFor(earlierName);
+  if (isDone && earlierName) await target.finish?.(earlierName);
   let sink = isDone && mark !== ALL_THERE ? discardingSink(mark) : undefined;
   if (!isDone) {
-    const destination = await destinationOf(request, target, file);
     meter.furthest = mark > 0 ? partial.held : 0;
-    const room = await checkSpace(request, target, key, meter.furthest);
+    const { destination, room } = await admitTo(site, target, {
+      name: file,
+      spaceKey: key,
+      size: declaredSize(request),
+      held: meter.furthest,
+      isSparse: said.sparse,
+      stamp: target.place && { time: said.time, bits: said.bits },
+    });
     const heading = {
       source: said.source,
       shape,
@@ -79,10 +76,10 @@ export async function planTake(request: Request, partner: Partner): Promise<Plan
   }
 
   answer.state(Attribute.initialMark, mark);
-  describeFile(answer, file, declaredSize(request) ?? target.facts?.size ?? 0);
+  describeFile(answer, file, declaredSize(request) ?? target.place?.facts?.size ?? 0);
   if (answer.offered(Attribute.fileSize)?.modify)
     answer.settle(Attribute.fileSize, [answer.values.number(Attribute.fileSize)], () => true);
-  if (isJob(mode)) partner.tellJobName(file);
+
   partner.reply({ stamp: said.time !== undefined, sparse: said.sparse });
 
   return {
@@ -106,10 +103,11 @@ async function claimPartial(
   { site, said, caller, cleanups }: Request,
   partner: Partner,
   terms: Terms,
-  { path, directory }: Target,
+  { place, directory }: Target,
   facts: unknown[],
 ): Promise<{ partial: PartialFile; key: string; fullKey: string }> {
   const { host, activities, expiry } = site;
+  const path = place?.path;
   const fullKey = partner.keyOfTake(path ?? directory, facts);
   if (!partner.mayResumeTake(terms, fullKey)) {
     const key = host.random();

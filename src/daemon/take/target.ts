@@ -1,95 +1,78 @@
-/** Where a file that Q receives is to go. */
-import { dirname, join } from 'node:path';
-import { isJob, isRepeatable } from '../../attributes/modes.js';
-import { Attribute } from '../../attributes/table.js';
-import { NiftpError } from '../../common/errors.js';
-import type { Destination } from '../../store/commit/change.js';
-import { assertAllowed } from '../../store/commit/rights.js';
-import { assertRegular, isUnchanged } from '../../store/facts.js';
-import type { FileFacts } from '../../store/host.js';
-import type { Queue } from '../../store/spool.js';
-import { deviceOf, type Request } from '../request.js';
-import { findNamed, isSelected, noMatch, recheck } from '../selection.js';
-import { checkSize } from './space.js';
+/** Where received content is to go, and whether it may. */
+import { join } from 'node:path';
+import type { WriteMode } from '../../attributes/modes.js';
+import { Attribute, NO_LIMIT } from '../../attributes/table.js';
+import { admit, checkSize, type IncomingFile } from '../../store/commit/admit.js';
+import { withHooks, type ChangeHooks, type Destination } from '../../store/commit/change.js';
+import type { Room } from '../../store/partial.js';
+import type { Place } from '../../store/paths.js';
+import type { Request } from '../request.js';
+import type { Site } from '../site.js';
 
-/** A job or a message has only a directory until it is given a name. */
+/** A service's answer to "where does this go?" */
 export interface Target {
   directory: string;
-  path: string | undefined;
-  facts: FileFacts | undefined;
-  sizeLimit?: number;
-  /** Present where Q chooses the name. */
-  spool?: {
-    newName(): string;
-    destinationFor(name: string): Destination;
-    /** For one that an earlier attempt stored. */
-    finish?(name: string): Promise<void>;
-  };
+  /** Present if the caller chose the name. A job or a message gets a new one in the directory. */
+  place?: Place;
+  mode: WriteMode;
+  sizeLimit: number;
+  /** The service knows that an earlier attempt has stored it. */
+  isStored?: boolean | undefined;
+  /** `earlier` is the name that an earlier attempt at the same transfer was given. */
+  nameFor(earlier: string | undefined): string;
+  /** Throws if the SFT's selectors rule out the file that is there. */
+  assertSelected?(): void;
+  hooksFor(name: string): ChangeHooks;
+  /** Completes the work for one that an earlier attempt stored. */
+  finish?(name: string): Promise<void>;
 }
 
-export function checkFileName(name: string | undefined): asserts name is string {
-  if (!name || name.endsWith('/'))
-    throw new NiftpError('BAD_NAME', 'a file to be written needs a name');
+/** This much of a note is free while its transfer runs, so that a file of just the limit fits. */
+const USUAL_NOTE = 16 * 1024;
+
+/** The least that the file will need, as far as P has said. */
+export function declaredSize({ answer, said }: Request): number | undefined {
+  const { operator, value, modify } = answer.offered(Attribute.fileSize) ?? {};
+  const isDeclared = operator === 'EQ' || (operator === 'GE' && modify);
+  if (said.size !== undefined && (value === NO_LIMIT || !isDeclared)) return said.size;
+  if (!isDeclared) return undefined;
+  // The attribute is rounded up to kilobytes.
+  const least = (Number(value) - 1) * 1024 + 1 - answer.edition.sizeExcess;
+  return Math.max(said.size ?? 0, least);
 }
 
-export async function findTarget(request: Request, name: string | undefined): Promise<Target> {
-  const { mode, site, identity } = request;
-  if (isJob(mode)) {
-    let queue: Queue = { kind: 'input' };
-    if (mode === 'take-job-output') {
-      const device = deviceOf(request);
-      queue = { kind: site.handledDevices.includes(device) ? 'print' : 'output', device };
-    }
-    const directory = await site.spool.prepare(identity.user, queue);
-    const spool: Target['spool'] = {
-      newName: () => site.spool.newName(name),
-      destinationFor: (job) => ({ path: join(directory, job), how: 'make' }),
-    };
-    return { directory, path: undefined, facts: undefined, spool };
-  }
-  checkFileName(name);
-  const { path, facts } = await findNamed(request, name);
-  if (facts) assertRegular(facts);
-  return { directory: dirname(path), path, facts };
+interface Arrival extends Pick<IncomingFile, 'size' | 'held' | 'isSparse' | 'stamp'> {
+  name: string;
+  /** Names the file in the daemon's count of the space that unfinished files hold. */
+  spaceKey: string;
 }
 
-/** Throws if the mode does not suit the file as it is. The door asks again, of the file as it is then. */
-export async function destinationOf(
-  request: Request,
-  { path = '', facts, spool }: Target,
-  name: string,
-): Promise<Destination> {
-  if (spool) return spool.destinationFor(name);
-  const { mode, site, caller, said } = request;
-  const how = mode === 'make' ? mode : isRepeatable(mode) ? 'replace' : 'append';
-  const destination: Destination = {
-    path,
-    how,
-    onGrown: site.readers.noteGrowth,
-    stamp: { time: said.time, bits: said.bits },
-    async check(now, size) {
-      if (now && now.identity !== facts?.identity) await recheck(request, path, now);
-      checkFile(request, name, now);
-      if (how === 'append') checkSize(site.limits.fileSize, (now?.size ?? 0) + size);
-      // The caller may have tried again by now, and its success been followed by another's.
-      const hasChanged = now && facts ? !isUnchanged(facts, now) : now !== facts;
-      if (how === 'replace' && hasChanged && caller.signal.aborted)
-        throw new NiftpError('CONNECTION_LOST', 'the caller left before the file could be stored');
+/**
+ * Applies `admit`, and the daemon's own limit on unfinished files. The sender may send more than it
+ * declared, so this also gives the checks to make as the data comes.
+ */
+export async function admitTo(
+  { host, space }: Site,
+  target: Target,
+  { name, spaceKey, ...file }: Arrival,
+  disk = host.disk,
+): Promise<{ destination: Destination; room: Room }> {
+  const { mode, sizeLimit, directory } = target;
+  const { size, held = 0 } = file;
+  const place = target.place ?? { path: join(directory, name), facts: undefined };
+  const destination = await admit(disk, place, { ...file, mode, sizeLimit });
+  target.assertSelected?.();
+  const existing = destination.how === 'append' ? (place.facts?.size ?? 0) : 0;
+  let [dataSize, noteSize] = [0, 0];
+  const room: Room = {
+    admit(grownTo) {
+      checkSize(sizeLimit, existing + grownTo);
+      space.reserve(spaceKey, (dataSize = Math.max(dataSize, grownTo)) + noteSize);
     },
+    admitNote: (grownTo) =>
+      space.reserve(spaceKey, dataSize + (noteSize = Math.max(0, grownTo - USUAL_NOTE))),
   };
-  if (facts) await assertAllowed(site.host.disk, destination, facts);
-  checkFile(request, name, facts);
-  return destination;
-}
-
-function checkFile({ mode, answer }: Request, name: string, facts: FileFacts | undefined): void {
-  if (!facts && (mode === 'replace' || mode === 'append')) {
-    throw new NiftpError(
-      'NOT_FOUND',
-      `there is no such file to ${mode === 'append' ? 'append to' : mode}`,
-    );
-  }
-  // Of a file that is yet to be made, "size = N" can only be a reservation without its modify bit.
-  const isReservation = !facts && answer.offered(Attribute.fileSize)?.operator === 'EQ';
-  if (!isReservation && !isSelected(answer, name, facts?.size ?? 0)) throw noMatch();
+  if (space.isShortOf(size && size - held)) await space.recount(host);
+  room.admit(size ?? 0);
+  return { destination: withHooks(destination, target.hooksFor(name)), room };
 }

@@ -33,12 +33,17 @@ export function changeFile(host: Host, change: Change): Promise<void> {
       await disk.flushDirectory(dirname(change.to));
     await change.onChanged?.();
   };
+  const work = (): Promise<void> =>
+    commit().catch(async (error: unknown) => {
+      await change.onFailed?.();
+      throw error;
+    });
   if (change.how === 'remove' || change.how === 'remove directory')
-    return holdNameIfRoom(host, path, commit);
+    return holdNameIfRoom(host, path, work);
   return holdNames(
     host,
     change.how === 'move' && change.locksBoth ? [path, change.to] : [path],
-    commit,
+    work,
   );
 }
 

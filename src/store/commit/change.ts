@@ -15,6 +15,8 @@ export interface ChangeHooks {
   onGrown?: ((before: FileFacts, after: FileFacts) => Promise<void>) | undefined;
   /** Runs once the change is durable. */
   onChanged?: (() => Promise<void>) | undefined;
+  /** Runs if any of that has thrown. It must not throw itself. */
+  onFailed?: (() => Promise<void>) | undefined;
 }
 
 /** Where received content goes. `append` makes the file if there is none. */
@@ -32,3 +34,15 @@ export type Change =
   | (ChangeHooks & { path: string; how: 'link'; staged: string })
   | (ChangeHooks & { path: string; how: 'remove' | 'remove directory' })
   | (ChangeHooks & { path: string; how: 'make directory'; mode: number });
+
+/** Adds hooks to a destination. Where both have a check, the new one runs first. */
+export function withHooks(destination: Destination, hooks: ChangeHooks): Destination {
+  return {
+    ...destination,
+    ...hooks,
+    async check(...facts) {
+      await hooks.check?.(...facts);
+      await destination.check?.(...facts);
+    },
+  };
+}

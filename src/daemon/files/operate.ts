@@ -1,7 +1,6 @@
 /** Q does an operation on a name, under the rights and protections of a put. */
 import { join } from 'node:path';
 import type { Extension } from '../../attributes/extension.js';
-import { joinPieces } from '../../attributes/long-names.js';
 import { Attribute } from '../../attributes/table.js';
 import { NiftpError, unless } from '../../common/errors.js';
 import type { Decision } from '../../session/q.js';
@@ -10,18 +9,17 @@ import { directoriesBelow } from '../../store/leftovers.js';
 import { betweenChanges } from '../../store/name-lock.js';
 import { makeDirectories, operate, OPERATIONS, type Operation } from '../../store/operations.js';
 import { isWithin, type Place } from '../../store/paths.js';
-import { cancelJob } from '../jobs/control.js';
+import type { Asking, OperationRequest } from '../request.js';
 import { findNamed } from '../selection.js';
-import type { Asking } from '../request.js';
-import { AlreadyDone, Receipt } from './receipt.js';
+import { AlreadyDone, Receipt } from './operation-receipt.js';
 
 /** Its lock keeps one caller from making a link while another moves the directory above. */
 const LINKS = '.niftp-links';
 
-export async function answerOperation(request: Asking, name: string): Promise<Decision> {
-  const { said, answer, site, filestore } = request;
+export async function answerOperation(request: OperationRequest, name: string): Promise<Decision> {
+  const { said, site, filestore } = request;
   if (said.do === 'look') return { done: await look(request, name) };
-  if (said.do === 'cancel') return { done: { kind: await cancelJob(request, name) } };
+
   const kind = OPERATIONS.find((one) => one === said.do);
   if (!kind) throw new NiftpError('UNACCEPTABLE_TERMS', 'that operation is not known here');
   const { force, time, bits } = said;
@@ -40,7 +38,7 @@ export async function answerOperation(request: Asking, name: string): Promise<De
     time,
     bits,
     isOwnAccount: site.isLogin,
-    to: joinPieces(answer.parameters, Attribute.secondName),
+    to: said.to,
   };
   const work = (): Promise<Decision> => perform(request, place, operation);
   const placesLinks = (kind === 'link' || kind === 'move') && !site.isLogin;
@@ -48,7 +46,7 @@ export async function answerOperation(request: Asking, name: string): Promise<De
 }
 
 export function reportOperation(
-  { site, caller, answer, said }: Pick<Asking, 'site' | 'caller' | 'answer' | 'said'>,
+  { site, caller, answer, said }: Pick<OperationRequest, 'site' | 'caller' | 'answer' | 'said'>,
   file: string | undefined,
   error: NiftpError | undefined,
 ): void {
@@ -58,7 +56,7 @@ export function reportOperation(
     user: answer.given(Attribute.username),
     operation: said.do ?? '',
     file,
-    to: joinPieces(answer.parameters, Attribute.secondName),
+    to: said.to,
     error,
   });
 }

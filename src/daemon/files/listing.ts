@@ -1,11 +1,8 @@
-import { treeLine } from '../../attributes/tree-lines.js';
 import { shownName } from '../../common/names.js';
-import { memorySource, streamSource, type Source } from '../../content/source.js';
+import { treeLine } from '../../extensions/tree-lines.js';
 import type { Entry } from '../../store/filestore.js';
 import { walkTree, type Leaving } from '../../store/walk.js';
 import type { Request } from '../request.js';
-
-const PIECE = 32 * 1024;
 
 /**
  * A line for each entry, with a slash after a directory. The long form puts the size and the time
@@ -36,23 +33,4 @@ export async function* treeListing(
     isForbidden(`${top}/${directory && `${directory}/`}${found.name}`, found.identity());
   for await (const { own, lines } of walkTree(site.host, { path, facts }, isLeftOut))
     yield treeLine(own) + lines;
-}
-
-/** A short listing has a size, like any file. A long one is made as it is sent, unless `isWhole`. */
-export async function sourceOfLines(
-  lines: AsyncIterator<string>,
-  isWhole: boolean,
-): Promise<Source> {
-  async function gather(most: number): Promise<string> {
-    let text = '';
-    for (let line; text.length < most && !(line = await lines.next()).done;) text += line.value;
-    return text;
-  }
-  async function* pieces(first: string): AsyncGenerator<string> {
-    for (let piece = first; piece; piece = await gather(PIECE)) yield piece;
-  }
-  const first = await gather(isWhole ? Infinity : PIECE);
-  return isWhole || first.length < PIECE
-    ? memorySource(Buffer.from(first))
-    : streamSource(pieces(first));
 }

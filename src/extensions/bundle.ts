@@ -3,12 +3,11 @@ import { NiftpError } from '../common/errors.js';
 import { unescapeName } from '../common/names.js';
 import { escapedName } from './tree-lines.js';
 
-export const BUNDLE = 'bundle';
 /** Both ends hold a bundle in memory. */
 export const LARGEST_BUNDLE = 256 * 1024;
-export const MOST_MEMBERS = 64;
+export const MOST_ENTRIES = 64;
 
-export interface Member {
+export interface BundleEntry {
   /** As Filename would give it. */
   name: string;
   /** It is no file, but an operation on a directory. */
@@ -26,32 +25,32 @@ export function roomFor(name: string, size: number): number {
   return LONGEST_FIGURES + escapedName(name).length + size;
 }
 
-export function writeBundle(members: Member[]): Buffer {
+export function writeBundle(entries: BundleEntry[]): Buffer {
   return Buffer.concat(
-    members.flatMap(({ name, do: operation, time, bits, bytes }) => [
+    entries.flatMap(({ name, do: operation, time, bits, bytes }) => [
       Buffer.from(`${[operation ?? bytes.length, time, bits, escapedName(name)].join('\t')}\n`),
       bytes,
     ]),
   );
 }
 
-export function readBundle(bundle: Buffer): Member[] {
-  const members: Member[] = [];
+export function readBundle(bundle: Buffer): BundleEntry[] {
+  const entries: BundleEntry[] = [];
   for (let at = 0; at < bundle.length;) {
     const start = bundle.indexOf('\n', at) + 1;
     const [, size = 0, operation, time, bits, name] =
       HEADER.exec(bundle.toString('latin1', at, start - 1)) ?? [];
     at = start + Number(size);
-    if (!name || at > bundle.length || members.length === MOST_MEMBERS) throw malformed();
-    members.push({
+    if (!name || at > bundle.length || entries.length === MOST_ENTRIES) throw malformed();
+    entries.push({
       name: unescapeName(name),
-      do: operation as Member['do'],
+      do: operation as BundleEntry['do'],
       time: time === undefined ? undefined : Number(time),
       bits: bits === undefined ? undefined : Number(bits) & 0o777,
       bytes: bundle.subarray(start, at),
     });
   }
-  return members;
+  return entries;
 }
 
 /** The names of the files that P wants in a bundle. */
@@ -61,7 +60,7 @@ export function writeNames(names: string[]): string {
 
 export function readNames(text: string): string[] {
   const names = text.split(' ');
-  if (names.length > MOST_MEMBERS) throw malformed();
+  if (names.length > MOST_ENTRIES) throw malformed();
   return names.map(unescapeName);
 }
 
