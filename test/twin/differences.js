@@ -1,0 +1,425 @@
+/**
+ * Where niftp differs from rsync and coreutils on purpose. Any other difference fails a round, so
+ * each entry should cover as little as it can. An entry has its reason, and one or more of these:
+ *
+ * - `adjust(call, round)` changes the call of rsync or coreutils, to make it do as niftp does.
+ * - `refusal(round)` gives the outcomes that are right if niftp must refuse, and change nothing.
+ * - `mayRefuse(round)` is the same, where niftp may also go on as the twin does.
+ * - `failing(round)` gives names that must stay as they were, while the command fails.
+ * - `kept(round)` gives names that must stay as they were, which is no failure.
+ * - `outcomes(round)` gives outcomes that are right too.
+ * - `accepts({ path, found, expected }, round)` says whether one thing is right too.
+ * - `open(round)` gives names for which the twin decides nothing, nor then for the outcome.
+ *
+ * No entry excuses lost content, which promises.js judges by itself.
+ */
+import { posix } from 'node:path';
+import {
+  cannotBeListed,
+  describe,
+  holdsSame,
+  isDirectory,
+  isFile,
+  isLink,
+  isReadOnlyFile,
+} from './layout.js';
+import {
+  childrenOf,
+  endsAsDirectory,
+  expand,
+  isBelow,
+  isPattern,
+  isWithin,
+  lastOf,
+  parentOf,
+  pathsWithin,
+  resolve,
+} from './paths.js';
+import { hasRivals, isTransfer, isTree } from './request.js';
+
+/** The patterns that mean to rsync what this one means to niftp. */
+export function inRsyncTerms(line) {
+  const pattern = line.replace(/^([+-] )?\.\//, '$1/');
+  const [, start, choices, end] = /^(.*)\{(.*)\}(.*)$/.exec(pattern) ?? [];
+  const expanded = choices?.split(',').map((choice) => start + choice + end) ?? [];
+  return [...new Set([pattern, ...expanded].flatMap((one) => [one, one.replace('/**/', '/')]))];
+}
+
+/** Whether a link is relative, and stays inside the source that holds it. */
+export function isCopiedLink({ from, thing: { target }, source }) {
+  const inside = from === source.path ? '.' : posix.relative(source.path, parentOf(from));
+  return !target.startsWith('/') && !isWithin(posix.join(inside, target), '..');
+}
+
+const isNamedCopy = (command) => isTransfer(command) && !isTree(command);
+const isUnreadable = (thing) => cannotBeListed(thing) || (isFile(thing) && !(thing.mode & 0o400));
+const isReadOnlyDirectory = (thing) => isDirectory(thing) && !(thing.mode & 0o200);
+const destinationOf = ({ before, command }) =>
+  resolve(before, `${command.to}/${command.destination}`);
+const targetsOf = (copies) => copies.map(({ to }) => to);
+/** A move, or a get that takes away, fails at both of its names. */
+const bothNamesOf = (copies) => copies.flatMap(({ source, to }) => [source.entry, to]);
+const holds = ({ before }, top, test) =>
+  pathsWithin(before, top).some((path) => test(before.get(path), path));
+
+/** The copies that have something to do. */
+function changes({ before, request, command }) {
+  const isCurrent = (old, thing) =>
+    isTree(command) && holdsSame(old, thing) && old.time === thing.time;
+  return request.copies.filter(({ to, thing }) => !isCurrent(before.get(to), thing));
+}
+
+const replacedNames = (round) => targetsOf(changes(round)).filter((to) => round.before.has(to));
+const fullDirectoriesInTheWay = (round) =>
+  replacedNames(round).filter((to) => childrenOf(round.before, to).length > 0);
+const sourcesInDestination = ({ request: { sources, top } }) =>
+  sources.filter(({ thing, path }) => thing && top && isBelow(path, top)).map(({ path }) => path);
+
+export const DIFFERENCES = [
+  // Operands.
+  {
+    reason: 'An empty word is wrong usage, since it is usually a shell variable that was not set.',
+    refusal: ({ command }) => [...command.sources, command.destination].includes('') && ['usage'],
+  },
+  {
+    reason: 'Two sources for one name are wrong usage, where the others let one of them win.',
+    refusal: ({ command, request }) =>
+      hasRivals(request, command) && (request.isImpossible ? ['usage', 'failed'] : ['usage']),
+  },
+  {
+    reason: 'niftp may refuse two names that end alike before it has looked at what they are.',
+    mayRefuse({ command, request: { sources } }) {
+      const areRivals = (one, other) =>
+        lastOf(one.word) === lastOf(other.word) &&
+        one.word !== other.word &&
+        (!one.thing || one.entry !== other.entry) &&
+        !(isTree(command) && one.thing && other.thing);
+      return (
+        command.verb !== 'rm' &&
+        sources.some((one) => sources.some((other) => areRivals(one, other))) && ['usage']
+      );
+    },
+  },
+  {
+    reason: 'A source that is named twice is taken once, where mv fails the second time.',
+    adjust(call, round) {
+      const { command } = round;
+      const isSame = (one, other) => one === other || (one.thing && one.entry === other.entry);
+      if (command.verb !== 'rm' && !isTree(command) && isDirectory(destinationOf(round).thing))
+        call.sources = call.sources.filter(
+          (one, _, all) => all.find((other) => isSame(other, one)) === one,
+        );
+    },
+  },
+  {
+    reason: 'rm of a name that ends in . or .. is wrong usage, so the other names stay too.',
+    refusal: ({ command }) =>
+      command.verb === 'rm' &&
+      command.sources.some((word) => /^\.\.?$/.test(lastOf(word))) && ['usage'],
+  },
+  {
+    reason:
+      "A put of files needs a last slash on a daemon's directory, since a URL names one thing.",
+    mayRefuse(round) {
+      const { command, route } = round;
+      const lacksSlash =
+        command.verb === 'put' && !isTree(command) && !command.destination.endsWith('/');
+      return (
+        lacksSlash &&
+        route.server === 'daemon' &&
+        isDirectory(destinationOf(round).thing) && ['failed', 'usage']
+      );
+    },
+  },
+  {
+    reason: 'A last slash names a directory that exists, where mv gives a directory that new name.',
+    refusal: (round) =>
+      round.command.verb === 'mv' &&
+      round.command.destination.endsWith('/') &&
+      !destinationOf(round).thing && ['failed', 'usage'],
+  },
+  {
+    reason: 'A put is queued whole or not at all, so a source that is of no use stops the others.',
+    mayRefuse({ command, route, request }) {
+      const isUseless = ({ thing }) =>
+        !thing || isUnreadable(thing) || (isDirectory(thing) && !isTree(command));
+      return (
+        route.isQueued &&
+        command.verb === 'put' &&
+        request.sources.some(isUseless) && ['failed', 'usage']
+      );
+    },
+  },
+  {
+    reason: 'A pattern fails if it meets a directory that cannot be listed, which a shell ignores.',
+    open: ({ before, command }) =>
+      command.sources
+        .filter(isPattern)
+        .some((word) => expand(before, `${command.from}/${word}`).visited.some(cannotBeListed)) && [
+        command.from,
+        command.to,
+      ],
+  },
+  {
+    reason: 'A copy of a file onto itself may succeed, where cp refuses it.',
+    outcomes: ({ command, request }) =>
+      isNamedCopy(command) && request.copies.some(({ from, to }) => from === to) && ['ok'],
+    accepts: ({ path, found, expected }, { request }) =>
+      holdsSame(found, expected) &&
+      request.copies.some(({ from, to }) => from === path && to === path),
+  },
+  {
+    reason: 'A directory goes into a new destination even if it is empty, where rsync renames it.',
+    adjust(call, { command, request: { sources } }) {
+      if (isTree(command) && isDirectory(sources[0].thing)) call.destination[0] += '/';
+    },
+  },
+  {
+    reason: "A tree's destination is neither made nor checked if nothing is to go in it.",
+    outcomes: ({ command, request }) => isTree(command) && request.copies.length === 0 && ['ok'],
+    accepts: ({ path, found }, { before, request }) =>
+      !found && !before.has(path) && path === request.top && request.copies.length === 0,
+  },
+
+  // Order.
+  {
+    reason:
+      'Files travel side by side, so a name that one copy changes and another uses is uncertain.',
+    open(round) {
+      const { command, request } = round;
+      if (!isTransfer(command) || sourcesInDestination(round).length > 0) return [];
+      const copies = changes(round).filter(({ from, to }) => from !== to);
+      const changed = [...targetsOf(copies), ...request.removals];
+      const isUsed = (path) =>
+        copies.some(({ from }) => isWithin(from, path) && !request.removals.includes(path));
+      const hasSharedTarget =
+        !isTree(command) &&
+        copies.some((one) =>
+          copies.some((other) => one.to === other.to && one.from !== other.from),
+        );
+      return (hasSharedTarget || changed.some(isUsed)) && [command.from, command.to];
+    },
+  },
+  {
+    reason: 'A move looks up its destination for each source, where mv keeps the directory open.',
+    open: (round) =>
+      round.command.verb === 'mv' &&
+      round.request.sources.length > 1 &&
+      destinationOf(round).links.some((link) =>
+        round.request.removals.some((top) => isWithin(link, top)),
+      ) && [round.command.to],
+  },
+
+  // Modes and times.
+  {
+    reason: "Without -p, a new file gets the receiver's default mode, and not the source's.",
+    adjust({ program, flags }, { command: { options } }) {
+      if (program === 'cp' && !options.preserve) flags.push('--no-preserve=mode');
+      if (program === 'rsync' && !options.archive) flags.push('--chmod=D777,F666');
+    },
+  },
+  {
+    reason: 'Without -p, an unreadable file that is replaced keeps its mode, which rsync forgets.',
+    accepts: ({ path, found, expected }, { before, command }) =>
+      command.options.recursive &&
+      isFile(expected) &&
+      isUnreadable(before.get(path)) &&
+      describe(found) === describe({ ...expected, mode: before.get(path).mode }),
+  },
+  {
+    reason: 'The copy of a directory that cannot be listed gets the same mode, which rsync widens.',
+    accepts: ({ path, found, expected }, { request }) =>
+      isDirectory(expected) &&
+      request.copies.some(
+        ({ to, thing }) =>
+          to === path && cannotBeListed(thing) && describe(found) === describe(thing),
+      ),
+  },
+  {
+    reason: 'An empty directory that can be read but not entered is copied, where rsync fails.',
+    open: ({ request }) =>
+      request.copies.some(
+        (copy) =>
+          copy.name !== undefined && cannotBeListed(copy.thing) && !request.unlisted.includes(copy),
+      ) && [request.top],
+  },
+  {
+    reason: '-r keeps times, so that a second run can pass over what has arrived.',
+    adjust: ({ program, flags }) => program === 'rsync' && flags.push('--times'),
+  },
+
+  // Links and patterns.
+  {
+    reason: '-a passes over a link that is absolute or leads out of its tree.',
+    adjust: (call, { request }) =>
+      call.exclude.unshift(...request.passedOver.map(({ name }) => `/${name}`)),
+  },
+  {
+    reason: "A link that is a tree's only source is followed, as it has no tree to stay in.",
+    adjust(call, { request: { sources } }) {
+      const [{ word, thing, entry, path }] = sources;
+      if (call.program !== 'rsync' || sources.length > 1 || entry === path) return;
+      call.flags.push(isDirectory(thing) ? '--relative' : '--copy-links');
+      if (isDirectory(thing)) call.sources = [{ word: `${parentOf(entry)}/./${lastOf(word)}/` }];
+    },
+  },
+  {
+    reason:
+      'A file is written through a link that leads nowhere yet, as POSIX says and GNU cp does not.',
+    adjust: ({ program, variables }) => program === 'cp' && variables.push('POSIXLY_CORRECT=1'),
+  },
+  {
+    reason: 'In a pattern, braces expand, /**/ also matches one slash, and ./ anchors as / does.',
+    adjust: (call) => (call.exclude = call.exclude.flatMap(inRsyncTerms)),
+  },
+  {
+    reason:
+      'mv does not put a link in the place of anything that it leads to, which would be lost.',
+    failing({ before, command, request }) {
+      const leadsTo = ({ links, path }, to) => before.has(to) && [...links, path].includes(to);
+      return (
+        command.verb === 'mv' &&
+        bothNamesOf(request.copies.filter(({ from, to }) => leadsTo(resolve(before, from), to)))
+      );
+    },
+  },
+  {
+    reason:
+      'mv does not replace a link that leads round in a circle, as it cannot tell that it is no directory.',
+    mayRefuse: (round) =>
+      round.command.verb === 'mv' && destinationOf(round).isCircular && ['failed'],
+  },
+  {
+    reason:
+      'A daemon does not move an absolute link, which it cannot show to stay in what it serves.',
+    failing(round) {
+      const { command, route, request } = round;
+      const isAbsoluteLink = (thing) => isLink(thing) && thing.target.startsWith('/');
+      return (
+        command.verb === 'mv' &&
+        route.server === 'daemon' &&
+        bothNamesOf(request.copies.filter(({ from }) => holds(round, from, isAbsoluteLink)))
+      );
+    },
+  },
+  {
+    reason: 'mv replaces no directory, where coreutils replaces an empty one.',
+    failing: ({ before, command, request }) =>
+      command.verb === 'mv' &&
+      bothNamesOf(
+        request.copies.filter(
+          ({ to }) => isDirectory(before.get(to)) && childrenOf(before, to).length === 0,
+        ),
+      ),
+  },
+
+  // Rights.
+  {
+    reason: 'A read-only file is not moved or taken away, and a move does not replace one.',
+    failing: ({ before, command, request }) =>
+      (command.verb === 'mv' || command.options.remove) &&
+      bothNamesOf(
+        request.copies.filter(({ source, to }) =>
+          [source.entry, to].some((path) => isReadOnlyFile(before.get(path))),
+        ),
+      ),
+  },
+  {
+    reason: 'rm leaves a read-only file, where coreutils would ask at a terminal.',
+    failing: ({ before, command, request }) =>
+      command.verb === 'rm' &&
+      request.removals
+        .flatMap((top) => pathsWithin(before, top))
+        .filter((path) => isReadOnlyFile(before.get(path))),
+  },
+  {
+    reason: 'A tree replaces or deletes a read-only file only with -a, and never at a daemon.',
+    failing(round) {
+      const { before, command, request, route } = round;
+      const isAtDaemon = command.verb === 'put' && route.server === 'daemon';
+      if (!isTree(command) || (command.options.archive && !isAtDaemon)) return [];
+      return [
+        ...replacedNames(round).filter((top) => holds(round, top, isReadOnlyFile)),
+        ...request.extras.filter((path) => isReadOnlyFile(before.get(path))),
+      ];
+    },
+  },
+  {
+    reason:
+      'Without -a, nothing in a read-only directory changes, though cp or rsync would manage it.',
+    failing(round) {
+      const { before, command, request } = round;
+      if (!isTransfer(command) || command.options.archive) return [];
+      const isLocked = (path) => isReadOnlyDirectory(before.get(parentOf(path)));
+      const copies = changes(round).filter(
+        ({ to }) => isLocked(to) || holds(round, to, (_, path) => isLocked(path)),
+      );
+      return [
+        ...(isTree(command) ? targetsOf(copies) : bothNamesOf(copies)),
+        ...request.extras.filter(isLocked),
+      ];
+    },
+  },
+  {
+    reason:
+      'A directory at the destination that cannot be listed is a failure, even if it is writable.',
+    open: ({ before, command, request }) =>
+      isTree(command) &&
+      [request.top, ...targetsOf(request.copies), ...request.extras].filter((path) =>
+        cannotBeListed(before.get(path)),
+      ),
+  },
+
+  // Deleting and replacing.
+  {
+    reason:
+      '--delete removes nothing, not even a full directory in the way, once a copy has failed.',
+    // rsync stops deleting after some failures and not others, so the twin deletes last and always.
+    adjust: ({ flags }, { command }) =>
+      command.options.delete && flags.push('--delete-after', '--ignore-errors'),
+    kept(round) {
+      const { command, request, after } = round;
+      if (!command.options.delete) return [];
+      const hasFailed =
+        request.unlisted.length > 0 ||
+        request.copies.some(({ to, thing }) => !holdsSame(after.get(to), thing));
+      const deletesNothing = request.isImpossible || (hasFailed && !command.options.ignoreErrors);
+      return deletesNothing && [...request.extras, ...fullDirectoriesInTheWay(round)];
+    },
+  },
+  {
+    reason: '--ignore-errors deletes nothing in a directory whose source could not be listed.',
+    kept: ({ request }) =>
+      request.extras.filter((path) => request.unlisted.some(({ to }) => isWithin(path, to))),
+  },
+  {
+    reason:
+      'A thing in the way stays unless its replacement is whole, where rsync removes it first.',
+    failing(round) {
+      const { copies, unlisted } = round.request;
+      const broken = [
+        ...unlisted,
+        ...copies.filter(({ thing }) => isFile(thing) && isUnreadable(thing)),
+      ];
+      return (
+        isTree(round.command) &&
+        replacedNames(round).filter((top) => broken.some(({ to }) => isWithin(to, top)))
+      );
+    },
+  },
+  {
+    reason: 'An excluded thing is never replaced, nor is a directory that holds one.',
+    failing: (round) =>
+      replacedNames(round).filter((top) =>
+        round.request.excluded.some((path) => isWithin(path, top)),
+      ),
+  },
+  {
+    reason: 'A source that lies inside the destination is neither deleted nor overwritten.',
+    kept: sourcesInDestination,
+    failing: (round) =>
+      targetsOf(changes(round)).filter((to) =>
+        sourcesInDestination(round).some((path) => isWithin(to, path) || isWithin(path, to)),
+      ),
+  },
+];

@@ -1,0 +1,22 @@
+/**
+ * Calls the library for each line of JSON on standard input, and answers with a line of its errors.
+ * It is a process of its own, so that a call that hangs or throws late spoils only one round.
+ */
+import { createInterface } from 'node:readline';
+import { pathToFileURL } from 'node:url';
+
+const library = await import(pathToFileURL(process.argv[2]).href);
+
+function errorsIn(result) {
+  if (Array.isArray(result)) return result.filter((one) => one instanceof Error);
+  return result?.failures ?? [];
+}
+
+for await (const line of createInterface({ input: process.stdin })) {
+  const { cwd, home, name, args } = JSON.parse(line);
+  process.chdir(cwd);
+  process.env.XDG_STATE_HOME = home;
+  const errors = await library[name](...args).then(errorsIn, (error) => [error]);
+  process.chdir(process.env.HOME);
+  console.log(JSON.stringify(errors.map(({ code, message }) => ({ code, message }))));
+}
