@@ -25,7 +25,6 @@ import {
 } from './layout.js';
 import {
   childrenOf,
-  endsAsDirectory,
   expand,
   isBelow,
   isPattern,

@@ -6,7 +6,7 @@
 import { posix } from 'node:path';
 import { drawLayout, drawName } from './draw-layout.js';
 import { isDirectory, isFile, isLink } from './layout.js';
-import { isWithin, lastOf, parentOf, pathsWithin, resolve } from './paths.js';
+import { isBelow, isWithin, lastOf, parentOf, pathsWithin, resolve } from './paths.js';
 import { Random } from './random.js';
 import { ROUTES } from './routes.js';
 
@@ -58,7 +58,7 @@ class End {
   names(least, most, isWanted) {
     const names = [];
     for (let count = this.random.between(least, most); count > 0; count--) {
-      const isRival = names.length > 0 && this.random.chance(0.12);
+      const isRival = names.length > 0 && this.random.chance(0.2);
       const isTaken = (path) => names.some((name) => lastOf(name) === lastOf(path));
       names.push(
         this.name((thing, path) => isWanted(thing) && isTaken(path) === isRival, names[0]),
@@ -79,6 +79,14 @@ class End {
     return `${through}/..${rest && '/'}${rest}${rest && name.endsWith('/') ? '/' : ''}`;
   }
 
+  /** The things in a directory at any depth, each with its path from there. */
+  contentsOf(name) {
+    const top = resolve(this.layout, `${this.top}/${name}`).path;
+    return [...this.layout]
+      .filter(([path]) => top && isBelow(path, top))
+      .map(([path, thing]) => ({ name: path.slice(top.length + 1), thing }));
+  }
+
   pattern() {
     const parts = this.name(isFile).split('/');
     if (parts.length > 1 && this.random.chance(0.3)) parts[parts.length - 2] = '*';
@@ -89,9 +97,12 @@ class End {
 }
 
 /** Makes a pattern out of a path that exists, so that it often matches something. */
-function drawExclusion(random, end) {
-  const parts = end.name((thing, path) => path.split('/').length > 2).split('/');
-  const [first, last] = [random.pick(parts.slice(0, -1)) ?? parts[0], parts.at(-1)];
+function drawExclusion(random, names) {
+  const deep = names.filter((name) => name.split('/').length > 2);
+  const parts = (random.pick(random.chance(0.6) && deep.length > 0 ? deep : names) ?? 'a').split(
+    '/',
+  );
+  const [first, last] = [random.chance(0.7) ? parts[0] : random.pick(parts), parts.at(-1)];
   const tail = parts.slice(-random.between(1, parts.length)).join('/');
   const besideStars = [`${first}/**${last.slice(-2)}`, `${first}**${last}`, `/${first}**${last}`];
   const pattern = random.weighted([
@@ -129,8 +140,18 @@ function drawTree(random, from, to) {
   const options = { [random.chance(0.7) ? 'archive' : 'recursive']: true };
   if (random.chance(0.6)) options.delete = true;
   if (options.delete && random.chance(0.2)) options.ignoreErrors = true;
-  if (random.chance(0.45))
-    options.exclude = random.several(1, 3, () => drawExclusion(random, random.pick([from, to])));
+  const inSource = from.contentsOf(sources[0]);
+  if (random.chance(0.45)) {
+    const above = sources[0].endsWith('/') ? '' : lastOf(sources[0]);
+    const names = [
+      ...inSource.map(({ name }) => posix.join(above, name)),
+      ...to.contentsOf(destination).map(({ name }) => name),
+    ];
+    options.exclude = random.several(1, 3, () => drawExclusion(random, names));
+  }
+  // What may be deleted or replaced is most in doubt when one copy fails among others that succeed.
+  const file = random.pick(inSource.map(({ thing }) => thing).filter(isFile));
+  if (file && random.chance(0.2)) file.mode = 0o200;
   return { verb, sources, destination: withSlash(random, 0.3, destination), options };
 }
 
