@@ -16,8 +16,8 @@ const LAYERS = [
   'transport',
   'store',
   'settings',
-  'client',
   'mail',
+  'client',
   'queue',
   'daemon',
   'simulator',
@@ -33,7 +33,12 @@ const layerRules = LAYERS.map((layer, index) => {
     regex: '^node:(?!buffer$|crypto$|util(/types)?$|zlib$)',
     message: 'The core does no I/O.',
   };
+  const files = {
+    regex: '^node:fs',
+    message: 'Go through the Host, so that the simulator can run this.',
+  };
   const patterns = [
+    ...(layer === 'client' ? [files] : []),
     { regex: `^(\\.\\./)+(${outer})`, message: 'Imports point inward.' },
     ...(CORE.includes(layer) ? [io] : []),
   ];

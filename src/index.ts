@@ -10,15 +10,15 @@ export { getTree, putTree } from './client/tree/commands.js';
 export type { TreeChange, TreeOptions, TreeResult } from './client/tree/options.js';
 export {
   makeDirectory,
-  move,
   remove,
   removeDirectory,
   stat,
   type FileInfo,
-} from './client/names.js';
+} from './client/names/commands.js';
+export { move } from './client/names/move.js';
 export { cancelJob, jobStatus, runJob } from './client/jobs.js';
 export type { JobStatus } from './extensions/job-lines.js';
-export { sendMail, type SendMailOptions } from './mail/send.js';
+export { sendMail, type SendMailOptions } from './client/mail/send.js';
 export { Connection } from './client/connection.js';
 export type { Output } from './client/get/output.js';
 export { list, nameInUrl, type ListEntry } from './client/get/list.js';
@@ -31,7 +31,7 @@ export type {
   Selector,
   TransferOptions,
   TransferResult,
-} from './client/options.js';
+} from './client/options/types.js';
 export { TransferControl } from './session/control.js';
 export type { Progress } from './session/meter.js';
 export { traceLine, type TraceEvent } from './session/trace.js';

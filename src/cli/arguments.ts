@@ -36,12 +36,10 @@ export function choice(flags: string, description: string, choices: readonly str
   return new Option(flags, description).choices(choices);
 }
 
-export function editionOption(description: string): Option {
-  return option('--edition <year>', description, (text) => {
-    if (text !== '1977' && text !== '1980')
-      throw new InvalidArgumentError('It must be 1977 or 1980.');
-    return Number(text);
-  });
+export function editionYear(text: string): number {
+  if (text !== '1977' && text !== '1980')
+    throw new InvalidArgumentError('It must be 1977 or 1980.');
+  return Number(text);
 }
 
 export function isStandardOutput(file: string | undefined): boolean {

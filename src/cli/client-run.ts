@@ -1,6 +1,6 @@
 import { closeSync, openSync, writeFileSync } from 'node:fs';
-import { isKnownOption } from '../client/known-options.js';
-import type { Notice, TransferOptions, TransferResult } from '../client/options.js';
+import { isKnownOption } from '../client/options/table.js';
+import type { Notice, TransferOptions, TransferResult } from '../client/options/types.js';
 import { NiftpError, toNiftpError } from '../common/errors.js';
 import { formatBytes, formatSeconds } from '../common/format.js';
 import { captureLine } from '../session/capture.js';

@@ -8,7 +8,7 @@ import { printable } from '../common/format.js';
 import { readCapture } from '../session/capture.js';
 import { traceLine } from '../session/trace.js';
 import { writeNamed } from '../settings/named-file.js';
-import { editionOption, option, wholeNumber } from './arguments.js';
+import { editionYear, option, wholeNumber } from './arguments.js';
 import { Exit, jsonLine, print } from './exit.js';
 
 interface Flags {
@@ -26,7 +26,13 @@ export function addDecode(program: Command): void {
       'Show the commands in a capture, each at its byte offset. Exits with 1 if any is malformed.',
     )
     .argument('<capture>', 'a file made with --capture, the raw bytes of one direction, or -')
-    .addOption(editionOption('the edition, where the capture has no SFT to show it'))
+    .addOption(
+      option(
+        '--edition <year>',
+        'the edition, where the capture has no SFT to show it',
+        editionYear,
+      ),
+    )
     .addOption(option('--word-size <bits>', 'likewise, the size of 1980 binary words', wholeNumber))
     .option('--json', 'print a line of JSON for each')
     .option('--html <file>', 'also write a page that steps through the dialogue')

@@ -4,7 +4,7 @@ import { printable } from '../common/format.js';
 import { readPem } from '../settings/named-file.js';
 import { isPrivate, parseListener, parseLocation } from '../transport/address.js';
 import { each, option, wholeNumber } from './arguments.js';
-import { withRouteOptions } from './client-options.js';
+import { withRouteOptions } from './options/client.js';
 import type { ClientFlags } from './client-run.js';
 import { say, warn } from './exit.js';
 

@@ -1,40 +1,16 @@
-import { InvalidArgumentError, type Command } from 'commander';
-import type { GetOptions, Selector } from '../client/options.js';
+import type { Command } from 'commander';
+import type { GetOptions } from '../client/options/types.js';
 import { usage } from '../common/errors.js';
-import { isPattern } from '../common/names.js';
-import { isRemote, isScpStyle, parseLocation } from '../transport/address.js';
-import { each, isStandardOutput, option, size } from './arguments.js';
-import {
-  parallelOption,
-  withQueueOptions,
-  withTransferOptions,
-  withTreeOptions,
-} from './client-options.js';
+import { isRemote, isScpStyle } from '../transport/address.js';
+import { isStandardOutput } from './arguments.js';
 import { runClient } from './client-run.js';
+import { withCopyOptions, withQueueOptions } from './options/client.js';
 import type { QueueFlags } from './queueing.js';
 import { reportTree, treeOptionsIn, type TreeFlags } from './tree.js';
 
 export type GetFlags = TreeFlags &
   QueueFlags &
   Pick<GetOptions, 'remove' | 'destructive' | 'select'> & { output?: string };
-
-const OPERATORS = { '=': 'EQ', '!=': 'NE', '<=': 'LE', '>=': 'GE' } as const;
-
-function selector(text: string): Selector {
-  const [, attribute, symbol = '', value = ''] =
-    /^\s*(name|kinship|size)\s*(=|!=|<=|>=)\s*(.*)$/s.exec(text) ?? [];
-  const operator = OPERATORS[symbol as keyof typeof OPERATORS];
-  if (attribute === 'size') return { attribute, operator, value: size(value) };
-  if (
-    (attribute === 'name' || attribute === 'kinship') &&
-    (operator === 'EQ' || operator === 'NE')
-  ) {
-    return { attribute, operator, value };
-  }
-  throw new InvalidArgumentError(
-    "It must be like 'size<=10k', 'kinship=txt' or 'name!=core'; the protocol has no < or >.",
-  );
-}
 
 export function addGet(program: Command): void {
   const command = program
@@ -45,17 +21,8 @@ export function addGet(program: Command): void {
     )
     .usage('[options] URL... [FILE | DIRECTORY]')
     .argument('<urls-and-file...>')
-    .option('-o, --output <file>', 'the local file or directory, as in curl')
-    .option('--remove', 'remove it at the other end once it has arrived')
-    .option('--destructive', 'drop each part at the other end as it is acknowledged');
-  withTransferOptions(withQueueOptions(withTreeOptions(command)), [
-    option(
-      '--select <condition>',
-      "pick a file by size, kinship or name, as in 'size<=10k'",
-      each(selector),
-    ),
-    parallelOption(),
-  ]).action(runGet);
+    .option('-o, --output <file>', 'the local file or directory, as in curl');
+  withQueueOptions(withCopyOptions(command, 'get')).action(runGet);
 }
 
 /** A last word with a colon is a local name, unless it has a scheme or the ssh host of the first. */
@@ -93,17 +60,15 @@ export async function runGet(words: string[], flags: GetFlags): Promise<void> {
         getTree(urls, file, { ...options, ...tree, onChange }),
       );
     }
-    if (
-      urls.length > 1 ||
-      (isPattern(parseLocation(url).path) && !flags.select && !flags.kinship)
-    ) {
+    const { get, isForMany } = await import('../client/get/commands.js');
+    if (isForMany(urls, options)) {
       const { getMany } = await import('../client/get/many.js');
       return void (await getMany(urls, output, {
         ...options,
         onResult: reporter.eachAs('received'),
       }));
     }
-    const { get } = await import('../client/get/commands.js');
+
     await get(url, output, { ...options, onDone: reporter.doneAs('received') });
   });
 }

@@ -1,17 +1,15 @@
 import type { Command } from 'commander';
 import type { JobStatus } from '../extensions/job-lines.js';
-import type { DeviceOption, TransferResult } from '../client/options.js';
+import type { DeviceOption, TransferResult } from '../client/options/types.js';
 import { NiftpError, usage } from '../common/errors.js';
 import { formatBytes, formatSeconds, tabulate } from '../common/format.js';
 import { isStandardOutput } from './arguments.js';
-import { withCallOptions, withQueueOptions, withTransferOptions } from './client-options.js';
+import { withCallOptions, withQueueOptions, withTransferOptions } from './options/client.js';
 import { runClient, type ClientFlags } from './client-run.js';
 import { say, warn } from './exit.js';
 import type { QueueFlags } from './queueing.js';
 
 type Flags = ClientFlags & QueueFlags & DeviceOption & { wait?: boolean };
-
-const DEVICE = ['--device <type>', 'the output device (default: LP)'] as const;
 
 export function addJob(program: Command): void {
   const job = program
@@ -51,10 +49,10 @@ export function addJob(program: Command): void {
       .description('remove a waiting job, stop a running one, or discard its output')
       .argument('<url>', 'the host, and the name of the job'),
   ).action(cancel);
-  withTransferOptions(sender('print', 'send a file to an output device').option(...DEVICE)).action(
+  withTransferOptions(sender('print', 'send a file to an output device'), 'device').action(
     sending('printJob'),
   );
-  withTransferOptions(fetcher('output', "collect a job's output").option(...DEVICE)).action(
+  withTransferOptions(fetcher('output', "collect a job's output"), 'device').action(
     fetching('collectOutput'),
   );
   withTransferOptions(fetcher('take', 'take a waiting job, to run it here')).action(

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { withCallOptions, withQueueOptions } from './client-options.js';
+import { withCallOptions, withQueueOptions } from './options/client.js';
 import { runClient, type ClientFlags } from './client-run.js';
 import { mailStatusFor } from './mail-status.js';
 import type { QueueFlags } from './queueing.js';
@@ -23,7 +23,7 @@ async function run(
 ): Promise<void> {
   if (flags.queue ?? flags.onFailure)
     return (await import('./queueing.js')).queueMail(url, recipients, flags);
-  const { sendMail } = await import('../mail/send.js');
+  const { sendMail } = await import('../client/mail/send.js');
   await runClient(
     url,
     flags,

@@ -1,4 +1,5 @@
 import { Command, CommanderError } from 'commander';
+import { checkNotEmpty } from '../client/many/operands.js';
 import { systemCode } from '../common/errors.js';
 import { printable } from '../common/format.js';
 import { addDecode } from './decode.js';
@@ -58,12 +59,19 @@ for (const [heading, adders] of Object.entries(COMMANDS)) {
 addReference(program, NOTES);
 program.helpCommand(true);
 
+/** For these options, as for any operand, an empty word would be taken for no word or for here. */
+const NEVER_EMPTY = ['output', 'users', 'config'];
+
 program.hook('preAction', (_, command) => {
   // Put reports a file of such a name itself, and sends the rest.
   const operands = command.name() === 'put' ? command.args.slice(-1) : command.args;
   const words = [...operands, ...Object.values<unknown>(command.opts())].flat();
   const lost = words.find((word) => typeof word === 'string' && hasLostBytes(word)) as string;
   if (lost) throw lostBytes(lost);
+  const options = command.opts<Record<string, unknown>>();
+  // An empty recipient is a bad address, which has an exit status of its own.
+  const names = command.name() === 'mail' ? [] : command.args;
+  checkNotEmpty([...names, ...NEVER_EMPTY.map((name) => options[name])]);
 });
 
 // A reader such as `head` may leave at any time. Commands that must know have their own listener.

@@ -1,16 +1,16 @@
 /** rm, mkdir and mv; and cp, which is put or get by another name. */
 import type { Command } from 'commander';
-import type { CallOptions } from '../client/options.js';
+import type { CallOptions } from '../client/options/types.js';
 import { systemCode, usage } from '../common/errors.js';
 import { isRemote } from '../transport/address.js';
-import { withCallOptions, withTransferOptions, withTreeOptions } from './client-options.js';
 import { runClient, type ClientFlags } from './client-run.js';
 import { runGet } from './get.js';
+import { withCallOptions, withCopyOptions } from './options/client.js';
 import { runPut } from './put.js';
 import type { TreeFlags } from './tree.js';
 
 type Flags = ClientFlags & { recursive?: boolean; parents?: boolean; force?: boolean };
-type Names = typeof import('../client/names.js');
+type Names = typeof import('../client/names/commands.js');
 
 export function addNames(program: Command): void {
   const command = (name: string, summary: string, description: string): Command =>
@@ -24,9 +24,8 @@ export function addNames(program: Command): void {
     onEach(urls, flags, 'removed', (names) => names.remove),
   );
   withCallOptions(
-    command('mkdir', 'make directories', 'Make directories.')
-      .argument('<urls...>')
-      .option('-p, --parents', 'make those above too, and say nothing of one that exists'),
+    command('mkdir', 'make directories', 'Make directories.').argument('<urls...>'),
+    'mkdir',
   ).action((urls: string[], flags: Flags) =>
     onEach(urls, flags, 'made', (names) => names.makeDirectory),
   );
@@ -39,13 +38,11 @@ export function addNames(program: Command): void {
       .usage('[options] URL... NEW-URL')
       .argument('<urls...>'),
   ).action(move);
-  withTransferOptions(
-    withTreeOptions(
-      command(
-        'cp',
-        'put or get, as the arguments show',
-        'Copy, as scp does: a put if the last word is a URL, and otherwise a get.',
-      ),
+  withCopyOptions(
+    command(
+      'cp',
+      'put or get, as the arguments show',
+      'Copy, as scp does: a put if the last word is a URL, and otherwise a get.',
     )
       .usage('[options] SOURCE... DESTINATION')
       .argument('<sources-and-destination...>'),
@@ -59,7 +56,7 @@ async function onEach(
   choose: (names: Names) => (url: string, options: CallOptions) => Promise<void>,
 ): Promise<void> {
   const [names, { Connection }] = await Promise.all([
-    import('../client/names.js'),
+    import('../client/names/commands.js'),
     import('../client/connection.js'),
   ]);
   await runClient(urls[0] ?? '', flags, {}, async (options, reporter) => {
@@ -77,12 +74,15 @@ async function onEach(
   });
 }
 
-function move(words: string[], flags: Flags): Promise<void> {
-  const [urls, last = ''] = [words.slice(0, -1), words.at(-1)];
+async function move(words: string[], flags: Flags): Promise<void> {
+  const [urls, to = ''] = [words.slice(0, -1), words.at(-1)];
   if (urls.length === 0) throw usage('mv needs a URL, and then the new one');
-  // Several can only go into a directory. Without the slash, each might replace the one before.
-  const to = urls.length > 1 && isRemote(last) ? last.replace(/(?<![/:])$/, '/') : last;
-  return onEach(urls, flags, 'moved', (names) => (url, options) => names.move(url, to, options));
+  const { moveAll } = await import('../client/names/move.js');
+  await runClient(urls[0] ?? '', flags, {}, (options, reporter) =>
+    moveAll(urls, to, options, (url, error) =>
+      error ? reporter.failed(error, url) : reporter.did(`moved ${url}`, { url }),
+    ),
+  );
 }
 
 function copy(words: string[], flags: TreeFlags): Promise<void> {

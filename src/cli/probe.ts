@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { tabulate } from '../common/format.js';
-import { withCallOptions } from './client-options.js';
+import { withCallOptions } from './options/client.js';
 import { runClient, type ClientFlags } from './client-run.js';
 import { say } from './exit.js';
 

@@ -1,17 +1,10 @@
 import type { Command } from 'commander';
-import { WRITE_MODES } from '../attributes/modes.js';
 import type { PutManyOptions } from '../client/put/many.js';
 import { NiftpError, usage } from '../common/errors.js';
 import { isRemote } from '../transport/address.js';
-import { choice, option, size } from './arguments.js';
-import {
-  parallelOption,
-  withQueueOptions,
-  withTransferOptions,
-  withTreeOptions,
-} from './client-options.js';
 import { runClient } from './client-run.js';
 import { hasLostBytes } from './lost-bytes.js';
+import { withCopyOptions, withQueueOptions } from './options/client.js';
 import type { QueueFlags } from './queueing.js';
 import { reportTree, treeOptionsIn, type TreeFlags } from './tree.js';
 
@@ -25,18 +18,8 @@ export function addPut(program: Command): void {
       'Send files or trees. A URL that ends in / is a directory, and - is standard input.',
     )
     .usage('[options] FILE... URL')
-    .argument('<files-and-url...>')
-    .addOption(
-      choice(
-        '--mode <mode>',
-        'what to do about an existing file (default: replace-or-make)',
-        WRITE_MODES,
-      ),
-    );
-  withTransferOptions(withQueueOptions(withTreeOptions(command)), [
-    option('--reserve <bytes>', 'space for the other end to find, if more than the file', size),
-    parallelOption(),
-  ]).action(runPut);
+    .argument('<files-and-url...>');
+  withQueueOptions(withCopyOptions(command, 'put')).action(runPut);
 }
 
 export async function runPut(words: string[], flags: PutFlags): Promise<void> {
@@ -65,6 +48,8 @@ export async function runPut(words: string[], flags: PutFlags): Promise<void> {
       );
     }
     const paths = files.filter((file) => !hasLostBytes(file));
+    // A source that is left out would seem to have gone, and its copy would be deleted.
+    if (flags.delete && paths.length < files.length) return;
     if (tree) {
       const { putTree } = await import('../client/tree/commands.js');
       return reportTree(reporter, 'sent', (onChange) =>

@@ -1,18 +1,24 @@
 /** What --queue does: from a command's words to an order on disk, and a runner for it. */
 import { spawn } from 'node:child_process';
 import { createReadStream, statSync } from 'node:fs';
-import { basename, posix, resolve } from 'node:path';
-import { checkOptions } from '../client/check-options.js';
-import type { GetOptions } from '../client/options.js';
-import { usualStateDirectory } from '../client/settings.js';
+import { basename, posix } from 'node:path';
+import { checkNamesFile } from '../client/get/commands.js';
+import { localPathsFor } from '../client/get/resolve.js';
+import { withEnvelope } from '../client/mail/send.js';
+import { checkOperands } from '../client/many/operands.js';
+import { checkOptions } from '../client/options/check.js';
+import { usualStateDirectory } from '../client/options/settings.js';
+import type { GetOptions } from '../client/options/types.js';
+import { hasNoName } from '../client/put/input.js';
 import type { TreeOptions } from '../client/tree/options.js';
 import { bestEffort, isDirectory, toNiftpError, usage, type NiftpError } from '../common/errors.js';
+import { isPattern } from '../common/names.js';
 import { streamSource } from '../content/source.js';
-import { withEnvelope } from '../mail/send.js';
 import type { Order } from '../queue/entry.js';
 import { Queue } from '../queue/queue.js';
 import { readPem } from '../settings/named-file.js';
-import { realHost } from '../store/real-host.js';
+import { absoluteOperand, absolutePath } from '../store/paths.js';
+import { realDisk, realHost } from '../store/real-host.js';
 import { namesNoFile, parseLocation, placeOf } from '../transport/address.js';
 import { realClock } from '../transport/clock.js';
 import { optionsIn, passwordIn, Reporter, type ClientFlags } from './client-run.js';
@@ -52,21 +58,16 @@ export async function startRunner(queue: Queue): Promise<void> {
     .unref();
 }
 
-/** A last slash or dot has a meaning, which `resolve` would drop. */
-function absolute(path: string): string {
-  return resolve(path) + (/(^|\/)\.{0,2}$/.test(path) ? '/' : '');
-}
-
 /** Such a name means another file, or none, to the runner. */
 function isOfThisProcess(path: string): boolean {
-  return /^\/(dev\/(std(in|out|err)$|fd\/)|proc\/(thread-)?self\/)/.test(resolve(path));
+  return /^\/(dev\/(std(in|out|err)$|fd\/)|proc\/(thread-)?self\/)/.test(absolutePath(path));
 }
 
 /** The path of a file that the runner will open. */
 function lasting(path: string): string {
   if (isOfThisProcess(path))
     throw usage(`${path} will be gone when the queue needs it; name an ordinary file`);
-  return absolute(path);
+  return absoluteOperand(path);
 }
 
 /** A pipe could not be read later, so it is copied now, like standard input. */
@@ -90,7 +91,17 @@ export function queuePut(
   flags: Flags,
   tree: TreeOptions | undefined,
 ): Promise<void> {
-  return enqueue(flags, () => (tree ? [treeToPut(files, url, tree)] : filesToPut(files, url)));
+  return enqueue(flags, () => {
+    const isTree = tree !== undefined;
+    checkOperands({
+      verb: 'put',
+      sources: files,
+      destination: url,
+      isTree,
+      kinship: flags.kinship,
+    });
+    return tree ? [treeToPut(files, url, tree)] : filesToPut(files, url);
+  });
 }
 
 function treeToPut(files: string[], url: string, tree: TreeOptions): Particulars {
@@ -100,14 +111,14 @@ function treeToPut(files: string[], url: string, tree: TreeOptions): Particulars
   return { kind: 'put tree', urls: [url], paths, target, summary, tree };
 }
 
-function filesToPut(files: string[], url: string): Particulars[] {
+function filesToPut(files: string[], given: string): Particulars[] {
+  // Each file is an entry of its own, which could not tell that it is one of several.
+  const url = files.length > 1 && !namesNoFile(parseLocation(given).path) ? `${given}/` : given;
   const { path } = parseLocation(url);
-  if (files.length > 1 && !namesNoFile(path))
-    throw usage('several files need a URL that ends in a slash');
   return files.map((file) => {
     const source = sourceOf(file);
     if (source.input && namesNoFile(path))
-      throw usage('the input has no name of its own; end the URL with one');
+      throw hasNoName().with({ message: 'the input has no name of its own; end the URL with one' });
     const target = posix.join('/', path, namesNoFile(path) ? basename(file) : '');
     const summary = `put ${source.paths[0] ?? '-'} ${url}`;
     return { kind: 'put', urls: [url], ...source, target, summary };
@@ -123,8 +134,7 @@ export function queueGet(
   const order = (some: string[]): Particulars => {
     const [url = ''] = some;
     const { path } = parseLocation(url);
-    if (namesNoFile(path) && !tree && !flags.select?.length && !flags.kinship)
-      throw usage(`${url} names no file; add a name, -r or --select, or see niftp ls`);
+    if (!tree) checkNamesFile(url, flags);
     const local = lasting(file) + (urls.length > 1 && !tree ? '/' : '');
     return {
       kind: tree ? 'get tree' : 'get',
@@ -135,7 +145,24 @@ export function queueGet(
       ...(tree && { tree }),
     };
   };
-  return enqueue(flags, () => (tree ? [order(urls)] : urls.map((url) => order([url]))));
+  return enqueue(flags, async () => {
+    const isTree = tree !== undefined;
+    checkOperands({
+      verb: 'get',
+      sources: urls,
+      destination: file,
+      isTree,
+      kinship: flags.kinship,
+    });
+    const sources = [...new Set(urls)].map((url) => ({
+      shown: url,
+      name: parseLocation(url).path,
+    }));
+    // Only the matches of a pattern can show a clash, so then one entry must see them all.
+    if (tree || sources.some(({ name }) => isPattern(name))) return [order(urls)];
+    if (sources.length > 1) await localPathsFor(realDisk, sources, file, flags);
+    return sources.map(({ shown }) => order([shown]));
+  });
 }
 
 export function queueJob(file: string, url: string, flags: Flags): Promise<void> {
@@ -158,11 +185,11 @@ export function queueMail(url: string, recipients: string[], flags: Flags): Prom
 /** A failure is reported as the same command would report it without --queue. */
 async function enqueue(
   flags: Flags,
-  describe: () => Particulars[],
+  describe: () => Particulars[] | Promise<Particulars[]>,
   statusFor: (error: NiftpError) => number | undefined = () => undefined,
 ): Promise<void> {
   try {
-    await store(flags, describe());
+    await store(flags, await describe());
   } catch (error) {
     new Reporter(flags, { statusFor }).failed(error);
   }
@@ -178,7 +205,7 @@ async function store(flags: Flags, all: Particulars[]): Promise<void> {
   if (passwordFile && !(await passwordIn(lasting(passwordFile))))
     throw usage(`${passwordFile} has no password on its first line`);
   if (ca) await readPem(lasting(ca));
-  const serial = flags.serial && resolve(flags.serial);
+  const serial = flags.serial && absolutePath(flags.serial);
   const orders = all.map(({ input, tree, ...particulars }) => {
     // This refuses a URL that holds a password, which must not reach the disk.
     for (const url of particulars.urls) parseLocation(url);
@@ -194,8 +221,8 @@ async function store(flags: Flags, all: Particulars[]): Promise<void> {
       ...particulars,
       options: { ...options, ...tree, serial },
       host: flags.via ?? serial ?? placeOf(endpoint),
-      passwordFile: passwordFile && resolve(passwordFile),
-      caFile: ca && resolve(ca),
+      passwordFile: passwordFile && absolutePath(passwordFile),
+      caFile: ca && absolutePath(ca),
       onFailure,
       directory: process.cwd(),
     };

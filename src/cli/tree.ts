@@ -1,4 +1,5 @@
 /** What put and get have in common when they copy trees. */
+import { checkOptionsSuit } from '../client/options/check.js';
 import type { TreeChange, TreeOptions, TreeResult } from '../client/tree/options.js';
 import { usage } from '../common/errors.js';
 import { formatBytes, formatSeconds, plural, withCommas } from '../common/format.js';
@@ -6,21 +7,19 @@ import type { ClientFlags, Reporter } from './client-run.js';
 import { say, warn } from './exit.js';
 
 export interface TreeFlags
-  extends ClientFlags, Pick<TreeOptions, 'exclude' | 'delete' | 'dryRun' | 'parallel'> {
+  extends
+    ClientFlags,
+    Pick<TreeOptions, 'exclude' | 'delete' | 'ignoreErrors' | 'dryRun' | 'parallel'> {
   recursive?: boolean;
   archive?: boolean;
 }
-
-const PER_FILE = ['mode', 'remove', 'destructive', 'select', 'kinship', 'reserve'];
 
 /** Undefined unless the flags ask for the work of a tree. */
 export function treeOptionsIn(flags: TreeFlags): TreeOptions | undefined {
   const { archive, recursive = archive, dryRun, exclude } = flags;
   if (!recursive && flags.delete) throw usage('--delete goes with -r or -a');
   if (!recursive && !dryRun && !exclude) return undefined;
-  const odd = PER_FILE.find((key) => key in flags);
-  if (odd)
-    throw usage(`--${odd} is for single files, so it cannot go with -r, -a, -n or --exclude`);
+  checkOptionsSuit('trees', flags);
   return { links: archive, preserve: archive || flags.preserve, filesOnly: !recursive };
 }
 

@@ -8,7 +8,7 @@ import { formatBytes } from '../common/format.js';
 import { packedSize } from '../content/words.js';
 import type { Parameter } from '../wire/level0.js';
 import type { Call } from './call.js';
-import type { Settings } from './settings.js';
+import type { Settings } from './options/settings.js';
 
 export interface Agreement {
   terms: Terms;

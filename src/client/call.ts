@@ -11,10 +11,10 @@ import { initiate, type Conclusion, type Initiative } from '../session/p.js';
 import type { Observer } from '../session/witness.js';
 import type { Host } from '../store/host.js';
 import type { Parameter } from '../wire/level0.js';
-import type { Notice } from './options.js';
+import type { Notice } from './options/types.js';
 import type { CallSoFar, Partner } from './partners/partner.js';
 import { recognise } from './partners/recognise.js';
-import type { Settings } from './settings.js';
+import type { Settings } from './options/settings.js';
 
 /** The way to one Q. */
 export interface Route {
@@ -63,8 +63,7 @@ export class Call implements CallSoFar {
   hasConnected = false;
   hasHeardReply = false;
   hasHeardRpos = false;
-  /** Whether Q does operations, once it has been asked for one. */
-  hasOperations: boolean | undefined;
+
   #channel: Channel | undefined;
   #told = new Set<string>();
 
@@ -89,7 +88,7 @@ export class Call implements CallSoFar {
       { ...this.settings, ...changes },
     );
     call.partner = this.partner;
-    call.hasOperations = this.hasOperations;
+
     call.#told = this.#told;
     return call;
   }
@@ -153,7 +152,7 @@ export class Call implements CallSoFar {
     const accept: Dialogue['accept'] = (reply) => {
       this.hasHeardRpos = true;
       this.quickestAnswer = Math.min(this.quickestAnswer, this.host.clock.now() - asked);
-      this.partner = recognise(this.edition, reply);
+      this.partner = recognise(this.edition, reply, this.partner);
       this.onAccepted?.();
       // A host may greet us with each file.
       for (const { kind, text } of messagesIn(reply)) this.#notifyOnce(kind, text);
@@ -170,7 +169,8 @@ export class Call implements CallSoFar {
       const conclusion = await initiate(channel, this, { ...dialogue, accept });
       const { reply, error, reusable } = conclusion;
       this.hasHeardReply ||= reply !== undefined;
-      if (reply?.name === 'RNEG') this.partner = recognise(this.edition, reply.parameters);
+      if (reply?.name === 'RNEG')
+        this.partner = recognise(this.edition, reply.parameters, this.partner);
       if (!reusable) await this.#hangUp(error?.code !== 'TIMED_OUT');
       // Q may have closed a connection that lay idle, which is no failure of this transfer.
       const wentStale = wasIdle && !reply && error?.code === 'CONNECTION_LOST' && !dialogue.isOnce;

@@ -1,15 +1,15 @@
 /** Looking after jobs once they are submitted. */
-import { readJobLine, type JobStatus } from '../extensions/job-lines.js';
 import { interrupted, NiftpError, toNiftpError, unsupported, usage } from '../common/errors.js';
+import { readJobLine, type JobStatus } from '../extensions/job-lines.js';
 import { sleep } from '../session/waiting.js';
 import { explain } from './advice.js';
 import type { Call } from './call.js';
 import { readListing } from './get/list.js';
 import { getInto, type Output } from './get/output.js';
 import { ask, hasOperations } from './operations.js';
-import type { CallOptions } from './options.js';
+import type { CallOptions } from './options/types.js';
 import type { JobOptions } from './put/commands.js';
-import { putInput, type Input } from './put/input.js';
+import { checkInput, nameAtServer, putInput, type Input } from './put/input.js';
 import { withCall } from './route.js';
 
 /** In milliseconds. */
@@ -33,7 +33,7 @@ export function jobStatus(url: string, options: CallOptions = {}): Promise<JobSt
 }
 
 async function statusOn(call: Call, name: string): Promise<JobStatus[]> {
-  return (await readListing(call, name, { ask: 'jobs' }, readJobLine)).filter(
+  return (await readListing(call, name, { type: 'list jobs' }, readJobLine)).filter(
     (job) => job !== undefined,
   );
 }
@@ -57,7 +57,11 @@ export function runJob(
   options: JobOptions = {},
 ): Promise<JobStatus> {
   return withCall(url, options, async (call, path) => {
-    const { name } = await putInput(call, input, path, 'take-job-input', {});
+    checkInput(input);
+    const { name } = await putInput(call, input, {
+      name: nameAtServer(input, path),
+      mode: 'take-job-input',
+    });
     const patient = {
       ...call.settings,
       retries: options.retries ?? RETRIES_WHILE_WAITING,

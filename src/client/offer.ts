@@ -1,10 +1,10 @@
 /** P's SFT. */
 import { finishCommand } from '../attributes/command.js';
 import { MARK_FACILITIES } from '../attributes/edition.js';
-import { writeExtension, type Extension } from '../attributes/extension.js';
 import { fitsFilename, withPieces } from '../attributes/long-names.js';
 import { MODES, type Mode } from '../attributes/modes.js';
 import { atMost, Attribute, equal, setTo } from '../attributes/table.js';
+import { withSecondName, writeRequest, type PeerRequest } from '../extensions/request.js';
 import type { Parameter } from '../wire/level0.js';
 import type { Call } from './call.js';
 
@@ -19,13 +19,14 @@ interface Wish {
   without: number;
   utf8: boolean;
   longLines: boolean;
-  extension: Omit<Extension, 'utf8' | 'verify' | 'spacing' | 'page'>;
+  /** The words that say how the content travels are added to it. */
+  request: PeerRequest<'put' | 'get' | 'put bundle' | 'get bundle' | 'list tree' | 'list jobs'>;
   /** The parameters that depend on the direction. */
   more: Parameter[];
 }
 
 /** Who is calling, and what they have to say: the part that every SFT has. */
-export function introduction(call: Call, extension: Extension): Parameter[] {
+export function introduction(call: Call, request: PeerRequest): Parameter[] {
   const { edition, settings, user } = call;
   return [
     ...setTo(Attribute.protocol, edition.protocol),
@@ -38,7 +39,7 @@ export function introduction(call: Call, extension: Extension): Parameter[] {
     ...setTo(Attribute.monitorMessage, settings.monitorMessage),
     ...setTo(
       Attribute.specialOptions,
-      (settings.specialOptions ?? writeExtension('P', extension)) || undefined,
+      (settings.specialOptions ?? writeRequest(request)) || undefined,
     ),
   ];
 }
@@ -49,8 +50,8 @@ export function withName(
   name: string | undefined,
   parameters: Parameter[],
 ): Parameter[] {
-  const { edition, hasOperations } = call;
-  return hasOperations && name && !fitsFilename(edition, name)
+  const { edition, partner } = call;
+  return partner.hasOperations && name && !fitsFilename(edition, name)
     ? withPieces(finishCommand(edition, parameters), Attribute.longName, name)
     : finishCommand(edition, [...equal(Attribute.filename, name), ...parameters]);
 }
@@ -59,17 +60,17 @@ export function buildOffer(call: Call, wish: Wish): Parameter[] {
   const { edition, settings } = call;
   const { content } = settings;
   const utf8 = wish.utf8 && content.utf8;
-  const extension: Extension = {
+  const request: PeerRequest = {
+    ...wish.request,
     utf8,
     verify: settings.verify,
     spacing: settings.markSpacing,
     page: content.code === 'ebcdic' ? settings.codePage : undefined,
-    ...wish.extension,
   };
   const facilities = settings.facilities & ~wish.without;
   const isResumed = wish.mark > 0;
-  return withName(call, wish.name, [
-    ...introduction(call, extension),
+  const sft = withName(call, wish.name, [
+    ...introduction(call, request),
     ...setTo(Attribute.mode, MODES[wish.mode] | (isResumed ? edition.resumeBit : 0)),
     ...edition.offerContent({ ...content, utf8, longLines: wish.longLines }),
     ...setTo(Attribute.transferId, wish.transferId),
@@ -81,4 +82,5 @@ export function buildOffer(call: Call, wish: Wish): Parameter[] {
     ...equal(Attribute.device, settings.device),
     ...wish.more,
   ]);
+  return withSecondName(sft, request);
 }

@@ -1,18 +1,21 @@
 /** Asking Q to do something to a name. It takes one SFT with no mode, which any other program refuses. */
 import type { Extension } from '../attributes/extension.js';
-import { fitsFilename, withPieces } from '../attributes/long-names.js';
-import { Attribute } from '../attributes/table.js';
-import { KINDS, type TreeEntry } from '../extensions/tree-lines.js';
+import { fitsFilename } from '../attributes/long-names.js';
 import { NiftpError, toNiftpError, unsupported } from '../common/errors.js';
+import { withSecondName } from '../extensions/request.js';
+import { KINDS, type TreeEntry } from '../extensions/tree-lines.js';
 import type { Operation } from '../store/operations.js';
 import { explain } from './advice.js';
 import { runAttempts, type Verdict } from './attempts.js';
 import type { Call } from './call.js';
 import { introduction, withName } from './offer.js';
+import { afterRefusedOperation, lacksOperation } from './partners/recognise.js';
 
-export type Asked =
-  | Operation
-  | { do: 'look' | 'cancel'; kind?: 'link' | undefined; to?: undefined; force?: undefined };
+export type Asked = (
+  | Omit<Operation, 'isOwnAccount'>
+  | { do: 'look' | 'cancel'; kind?: 'link' | undefined; to?: undefined; force?: undefined }
+) &
+  Pick<Extension, 'listed'>;
 
 const IN_WORDS: Record<Asked['do'], string> = {
   look: 'describe a file',
@@ -26,30 +29,26 @@ const IN_WORDS: Record<Asked['do'], string> = {
 };
 
 /** Gives what Q said. One that must not happen twice has an `id`, under which Q keeps a receipt. */
-export async function ask(call: Call, name: string, { to, ...words }: Asked): Promise<Extension> {
-  const needsPieces = to !== undefined || !fitsFilename(call.edition, name);
-  if (needsPieces && call.hasOperations === undefined) await hasOperations(call);
-  if (call.hasOperations === false) throw unsupported(IN_WORDS[words.do]);
+export async function ask(call: Call, name: string, words: Asked): Promise<Extension> {
+  const needsPieces = words.to !== undefined || !fitsFilename(call.edition, name);
+  if (needsPieces) await hasOperations(call);
+  if (call.partner.hasOperations === false) throw unsupported(IN_WORDS[words.do]);
   const isRepeatable = words.force ?? ['look', 'link', 'stamp', 'cancel'].includes(words.do);
   let id = isRepeatable ? undefined : call.host.random();
   let again = false;
   const attempt = async (): Promise<Verdict> => {
     const isOnce = !isRepeatable && id === undefined;
-    const sft = withName(call, name || undefined, introduction(call, { ...words, id, again }));
+    const request = { type: 'operation', ...words, id, again } as const;
+    const sft = withName(call, name || undefined, introduction(call, request));
     const { error, reply } = await call.exchange({
-      offer: withPieces(sft, Attribute.secondName, to),
+      offer: withSecondName(sft, request),
       isOnce,
       accept: () => Promise.reject(new NiftpError('REFUSED', 'no transfer was meant')),
     });
-    const { said } = call.partner;
-    if (reply && said.done) return { type: 'complete' };
+    if (reply && call.partner.said.done) return { type: 'complete' };
     again ||= !reply;
-    if (reply && (said.error ?? 'UNACCEPTABLE_TERMS') === 'UNACCEPTABLE_TERMS' && !said.wait) {
-      call.hasOperations ??= false;
-      throw unsupported(IN_WORDS[words.do]);
-    }
-    // Any release may say that it is busy.
-    if (said.error && reply && said.error !== 'UNAVAILABLE') call.hasOperations = true;
+    if (reply) call.partner = afterRefusedOperation(call.partner);
+    if (reply && lacksOperation(call.partner)) throw unsupported(IN_WORDS[words.do]);
     // A full disk must not stop the removal that would make room.
     if (error?.reason === 'no-receipt' && !again)
       return ((id = undefined), { type: 'cannot resume' });
@@ -58,13 +57,12 @@ export async function ask(call: Call, name: string, { to, ...words }: Asked): Pr
     throw toNiftpError(error);
   };
   await runAttempts(call, { attempt });
-  call.hasOperations = true;
   return call.partner.said;
 }
 
 export async function hasOperations(call: Call): Promise<boolean> {
-  if (call.hasOperations === undefined) await orUnsupported(ask(call, '', { do: 'look' }));
-  return call.hasOperations ?? false;
+  if (call.partner.hasOperations === undefined) await orUnsupported(ask(call, '', { do: 'look' }));
+  return call.partner.hasOperations ?? false;
 }
 
 /** Gives undefined where Q lacks the extension. */

@@ -10,7 +10,7 @@ import { explain } from './advice.js';
 import type { Call } from './call.js';
 import { withCall } from './route.js';
 import { introduction } from './offer.js';
-import type { CallOptions } from './options.js';
+import type { CallOptions } from './options/types.js';
 import { runAttempts, type Verdict } from './attempts.js';
 
 interface ProbedAttribute {
@@ -63,7 +63,7 @@ async function ask(call: Call, path: string): Promise<Level0Command> {
     mode: number | undefined,
   ): Promise<{ reply: Level0Command; error: NiftpError | undefined }> => {
     const parameters = [
-      ...introduction(call, {}),
+      ...introduction(call, { type: 'enquiry' }),
       ...questions(call),
       ...setTo(Attribute.mode, mode),
       ...equal(Attribute.filename, mode ? path || '.' : undefined),

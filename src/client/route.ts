@@ -12,12 +12,12 @@ import {
 } from '../transport/address.js';
 import { realClock } from '../transport/clock.js';
 import { dialSocket } from '../transport/dial.js';
-import { frameCall, MAIL_SERVICE, SERVICE } from '../transport/framing.js';
+import { frameCall } from '../transport/framing.js';
 import { RateLimitedLink } from '../transport/rate-limit.js';
 import { Call, type Route } from './call.js';
-import { warnOfUnknownOptions } from './known-options.js';
-import type { AnyOptions } from './options.js';
-import { settingsFrom, type Implied, type Settings } from './settings.js';
+import { warnOfUnknownOptions } from './options/check.js';
+import { settingsFrom, type Implied, type Settings } from './options/settings.js';
+import type { AnyOptions } from './options/types.js';
 
 /** The real way to the Q that a URL names. */
 export function routeTo(url: string, settings: Settings): Route & Location {
@@ -42,7 +42,7 @@ export function routeTo(url: string, settings: Settings): Route & Location {
     );
   const host = realHost(realClock, warn);
   const isYellowBook = endpoint.kind === 'yellow-book';
-  const service = settings.isMail ? MAIL_SERVICE : SERVICE;
+  const { name: service, isAlwaysNamed, hasLogin } = settings.service;
   const dialler = new Dialler({
     clock: realClock,
     random: () => host.random(),
@@ -51,7 +51,7 @@ export function routeTo(url: string, settings: Settings): Route & Location {
       return limitRate ? new RateLimitedLink(link, limitRate, realClock) : link;
     },
     frame: (link) => frameCall(link, isYellowBook, edition.hasServiceName, service),
-    service: (edition.hasServiceName || settings.isMail) && !isYellowBook ? service : undefined,
+    service: (edition.hasServiceName || isAlwaysNamed) && !isYellowBook ? service : undefined,
     layer: layerFor(settings),
     compresses: settings.compress,
     mayBeStale: via !== undefined,
@@ -69,7 +69,7 @@ export function routeTo(url: string, settings: Settings): Route & Location {
   const isCommand = via !== undefined || endpoint.kind === 'ssh';
   return {
     ...location,
-    user: settings.isMail ? undefined : user,
+    user: hasLogin ? user : undefined,
     host,
     id,
     kind,
@@ -100,17 +100,23 @@ async function connect(
   );
 }
 
+/** A call to the Q that a URL names, and the URL's path. It connects when it is first used. */
+export function callTo(url: string, options: AnyOptions & Implied): { call: Call; path: string } {
+  const settings = settingsFrom(options);
+  const route = routeTo(url, settings);
+  return { call: new Call(route, settings), path: route.path };
+}
+
 /** Runs a command's work with a call to the Q that a URL names, and with the URL's path. */
 export async function withCall<T>(
   url: string,
-  options: AnyOptions & Implied,
+  options: AnyOptions,
   work: (call: Call, path: string) => Promise<T>,
+  implied: Implied = {},
 ): Promise<T> {
   warnOfUnknownOptions(options);
-  const settings = settingsFrom(options);
-  const route = routeTo(url, settings);
-  const call = new Call(route, settings);
-  return work(call, route.path).finally(() => call.close());
+  const { call, path } = callTo(url, { ...options, ...implied });
+  return work(call, path).finally(() => call.close());
 }
 
 /** The paths of some URLs, gathered under the first URL of each host and user. */

@@ -6,7 +6,7 @@ import { formatBytes } from '../common/format.js';
 import { Meter } from '../session/meter.js';
 import { runAttempts, type Attempted, type Turn, type Verdict } from './attempts.js';
 import type { Call, Exchange } from './call.js';
-import type { TransferResult } from './options.js';
+import type { TransferResult } from './options/types.js';
 
 export interface Finish {
   isLast?: boolean;

@@ -19,6 +19,10 @@ export interface TreeEntry {
   target?: string | undefined;
   /** It is a directory whose contents could not be listed. */
   isUnread?: boolean | undefined;
+  /** It is a directory that changed each time that it was listed, so its listing may lack some names. */
+  isUnstable?: boolean | undefined;
+  /** Of a directory. It is the same for two names of one directory, even if two ends list them. */
+  identity?: string | undefined;
 }
 
 export function escapedName(name: string): string {
@@ -36,20 +40,23 @@ export function treeLine({
   bits,
   target = '',
   isUnread,
+  isUnstable,
+  identity,
 }: TreeEntry): string {
   const shownTime = Math.max(-LATEST, Math.min(time, LATEST));
-  return `${isUnread ? 'u' : kind[0]}\t${bits}\t${size}\t${shownTime}\t${escapedName(name)}\t${escapedName(target)}\n`;
+  const more = identity === undefined ? '' : `\t${identity}${isUnstable ? '\tunstable' : ''}`;
+  return `${isUnread ? 'u' : kind[0]}\t${bits}\t${size}\t${shownTime}\t${escapedName(name)}\t${escapedName(target)}${more}\n`;
 }
 
 const LINE =
-  /^(?<letter>[fdlou])\t(?<bits>\d{1,4})\t(?<size>\d{1,19})\t(?<time>-?\d{1,17})\t(?<name>[^\t]*)\t(?<target>[^\t]*)/;
+  /^(?<letter>[fdlou])\t(?<bits>\d{1,4})\t(?<size>\d{1,19})\t(?<time>-?\d{1,17})\t(?<name>[^\t]*)\t(?<target>[^\t]*)(?:\t(?<identity>\w+)(?<unstable>\tunstable)?)?/;
 const KIND_OF = { f: 'file', d: 'directory', l: 'link', o: 'other', u: 'directory' } as const;
 
 /** Undefined if the line makes no sense. */
 export function readTreeLine(line: string): TreeEntry | undefined {
   const fields = LINE.exec(line)?.groups;
   if (!fields) return undefined;
-  const { letter, bits, size, time, name = '', target } = fields;
+  const { letter, bits, size, time, name = '', target, identity, unstable } = fields;
   return {
     name: unescapeName(name),
     kind: KIND_OF[letter as keyof typeof KIND_OF],
@@ -58,6 +65,7 @@ export function readTreeLine(line: string): TreeEntry | undefined {
     bits: Number(bits) & 0o777,
     target: target ? unescapeName(target) : undefined,
     isUnread: letter === 'u',
+    ...(identity && { identity, isUnstable: unstable !== undefined }),
   };
 }
 

@@ -1,4 +1,4 @@
-import type { AnyOptions } from '../client/options.js';
+import type { AnyOptions } from '../client/options/types.js';
 import type { TreeOptions } from '../client/tree/options.js';
 import type { ErrorCode, ErrorReason } from '../common/errors.js';
 

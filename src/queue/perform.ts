@@ -1,14 +1,13 @@
 /** From an entry to the library's function that does it. */
-import { get } from '../client/get/commands.js';
+import { get, isForMany } from '../client/get/commands.js';
 import { getMany } from '../client/get/many.js';
-import type { TransferOptions } from '../client/options.js';
-import { put, submitJob } from '../client/put/commands.js';
+import { sendLetter, withMailCall } from '../client/mail/send.js';
+import { DEFAULT_MODE, type TransferOptions } from '../client/options/types.js';
+import { putOne, submitJob } from '../client/put/commands.js';
+import { fileSource } from '../client/put/local-source.js';
 import { getTree, putTree } from '../client/tree/commands.js';
 import { NiftpError } from '../common/errors.js';
-import { isPattern } from '../common/names.js';
-import { sendLetter, withMailCall } from '../mail/send.js';
 import { readPassword, readPem } from '../settings/named-file.js';
-import { parseLocation } from '../transport/address.js';
 import type { Entry } from './entry.js';
 import type { Queue } from './queue.js';
 import type { Attempt } from './runner.js';
@@ -41,13 +40,13 @@ export async function perform(
   const once: TransferOptions = { ...options, onDone: ({ name }) => attempt.onDone(name) };
   switch (kind) {
     case 'put':
-      return put(path, url, once);
+      return putOne(path, url, options.mode ?? DEFAULT_MODE, once, { isQueued: true });
     case 'job':
       return submitJob(path, url, once);
     case 'mail':
-      return withMailCall(url, once, (call) => sendLetter(call, path));
+      return withMailCall(url, once, (call) => sendLetter(call, fileSource(call.host, path)));
     case 'get':
-      return isPattern(parseLocation(url).path) && !options.select && !options.kinship
+      return isForMany(urls, options)
         ? throwWorst(await getMany(urls, path, options))
         : get(url, path, once);
     case 'put tree':

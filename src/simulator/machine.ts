@@ -1,14 +1,25 @@
 import type { Clock } from '../session/interfaces.js';
-import type { Host } from '../store/host.js';
+import type { Host, Streams } from '../store/host.js';
 import { mount, type Mounting } from './mount.js';
 import { PageStore } from './pages.js';
 import type { Random } from './random.js';
-import { VirtualDisk } from './virtual-disk.js';
+import { systemError, VirtualDisk } from './virtual-disk.js';
 
 /** One run of a program. Once it is dead its clock has stopped, and nothing it does is seen. */
 export interface VirtualProcess extends Host {
   isAlive: boolean;
 }
+
+function noSuchDevice(): never {
+  throw systemError('ENXIO');
+}
+
+/** A simulated computer has no pipes or devices, and no temporary directory. */
+const NO_STREAMS: Streams = {
+  temporaryDirectory: noSuchDevice,
+  read: noSuchDevice,
+  write: noSuchDevice,
+};
 
 /** A simulated computer: a disk, and processes that each have a container to themselves. */
 export class Machine {
@@ -47,6 +58,7 @@ export class Machine {
       isAlive: true,
       clock,
       disk: mount(this.disk, { clock, isAlive: () => process.isAlive, hesitation, at: mountPoint }),
+      streams: NO_STREAMS,
       userId: 0,
       processId,
       isRunning: (id) => id === processId,

@@ -53,6 +53,7 @@ export function mount(disk: VirtualDisk, mounting: Mounting): Disk {
     open: (path, how) =>
       perform(() => handle(disk, disk.open(inner(path), how === 'create'), clock, perform)),
     facts,
+    stat: facts,
     async glance(directory, wanted) {
       const all = await Promise.all(wanted.map((name) => facts(`${directory}/${name}`)));
       return all.flatMap((one, index) =>

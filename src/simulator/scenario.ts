@@ -4,8 +4,8 @@ import { stringify } from 'smol-toml';
 import { z } from 'zod';
 import { LAYOUT_NAMES } from '../attributes/edition.js';
 import { WRITE_MODES } from '../attributes/modes.js';
-import { checkOptions } from '../client/check-options.js';
-import { FACILITY_NAMES, type TransferOptions } from '../client/options.js';
+import { checkOptions } from '../client/options/check.js';
+import { FACILITY_NAMES, type TransferOptions } from '../client/options/types.js';
 import { NiftpError, toNiftpError } from '../common/errors.js';
 import { CODES, PARITIES } from '../content/form.js';
 import {

@@ -1,7 +1,7 @@
 /** Scenarios drawn from a seed: the settings, how often each fault strikes, and the faults. */
 import { LAYOUT_NAMES } from '../attributes/edition.js';
 import { isRepeatable, WRITE_MODES } from '../attributes/modes.js';
-import { FACILITY_NAMES } from '../client/options.js';
+import { FACILITY_NAMES } from '../client/options/types.js';
 import { CODE_PAGES, PARITIES } from '../content/form.js';
 import { Random } from './random.js';
 import { FAULT_KINDS, makeScenario, type Fault, type Scenario } from './scenario.js';

@@ -6,7 +6,7 @@ import {
   type PutOptions,
   type TransferOptions,
   type TransferResult,
-} from '../client/options.js';
+} from '../client/options/types.js';
 import { NiftpError } from '../common/errors.js';
 import { DEFAULT_CODE_PAGE } from '../content/form.js';
 import { decodeText } from '../content/text-reader.js';

@@ -1,3 +1,4 @@
+import type { Writable } from 'node:stream';
 import type { Clock } from '../session/interfaces.js';
 
 export interface FileFacts {
@@ -71,6 +72,8 @@ export interface Disk {
   ): Promise<DiskFile>;
   /** Of the name itself, link or not; undefined if there is none. */
   facts(path: string): Promise<FileFacts | undefined>;
+  /** Of what the name leads to, which may be a pipe or a device; undefined if there is nothing. */
+  stat(path: string): Promise<FileFacts | undefined>;
   /** For those of the names that are there. It is far quicker than `facts` for each. */
   glance(directory: string, names: string[]): Promise<Glance[]>;
   realPath(path: string): Promise<string>;
@@ -102,9 +105,19 @@ export interface Disk {
   isLocked(path: string): Promise<boolean>;
 }
 
+/** Files that are read or written from start to end, such as pipes and devices. Links are followed. */
+export interface Streams {
+  /** Where a copy of a stream may be kept while a command runs. */
+  temporaryDirectory(): string;
+  read(path: string): AsyncIterable<Uint8Array>;
+  /** `create` needs a new name, and makes a file that only this user may read. */
+  write(path: string, how: 'create' | 'overwrite' | 'append'): Writable;
+}
+
 /** The machine that one end runs on: real, or simulated. */
 export interface Host {
   disk: Disk;
+  streams: Streams;
   clock: Clock;
   userId: number;
   /** Names this process within its machine and container. Elsewhere it means nothing. */

@@ -36,6 +36,17 @@ export function absolutePath(path: string, base = process.cwd()): string {
   return `/${steps.filter((step) => step !== '.').join('/')}`;
 }
 
+/** Like `absolutePath`, but it keeps what a last slash or dot says: that a directory's contents are meant. */
+export function absoluteOperand(path: string): string {
+  const absolute = absolutePath(path);
+  return /(^|\/)\.{0,2}$/.test(path) && absolute !== '/' ? `${absolute}/` : absolute;
+}
+
+/** Like `path.join`, which cannot be used on a user's path for the same reason. */
+export function inDirectoryOf(directory: string, name: string): string {
+  return directory === '.' ? name : `${directory.replace(/\/+$/, '')}/${name}`;
+}
+
 export function stepsOf(path: string): string[] {
   return path.split('/').filter(Boolean);
 }

@@ -1,12 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import fs, { constants } from 'node:fs';
+import { tmpdir } from 'node:os';
 import { promisify } from 'node:util';
 import { succeeds, unless } from '../common/errors.js';
 import { nameOfBytes } from '../common/names.js';
 import { Turns } from '../common/turns.js';
 import type { Clock } from '../session/interfaces.js';
 import { promptly } from './blocking.js';
-import type { Disk, Glance, Host, Stamp } from './host.js';
+import type { Disk, Glance, Host, Stamp, Streams } from './host.js';
 import { inherit } from './inheritance.js';
 import { factsOf, glanceAt, RealFile } from './real-file.js';
 import { isLocked, tryLock } from './real-lock.js';
@@ -133,6 +134,11 @@ export const realDisk: Disk = {
       const stats = fs.lstatSync(systemPath(path), EXACTLY);
       return stats && factsOf(stats);
     }),
+  stat: (path) =>
+    promptly(() => {
+      const stats = fs.statSync(systemPath(path), EXACTLY);
+      return stats && factsOf(stats);
+    }),
   glance: (directory, names) => promptly(() => glanceNow(directory, names)),
   realPath: (path) =>
     promptly(() => nameOfBytes(fs.realpathSync.native(systemPath(path), 'buffer'))),
@@ -177,11 +183,24 @@ export const realDisk: Disk = {
   isLocked,
 };
 
+const WRITE_OPTIONS = {
+  create: { flags: 'wx', mode: 0o600 },
+  overwrite: { flags: 'w' },
+  append: { flags: 'a' },
+};
+
+const realStreams: Streams = {
+  temporaryDirectory: tmpdir,
+  read: (path) => fs.createReadStream(systemPath(path)),
+  write: (path, how) => fs.createWriteStream(systemPath(path), WRITE_OPTIONS[how]),
+};
+
 /** `onShortfall` hears once of each promise that this system does not let niftp keep. */
 export function realHost(clock: Clock, onShortfall?: (text: string) => void): Host {
   const told = new Set<string>();
   return {
     disk: realDisk,
+    streams: realStreams,
     clock,
     userId: process.getuid?.() ?? 0,
     processId: ownProcessId(),

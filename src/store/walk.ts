@@ -1,5 +1,6 @@
+import { shortHash } from '../common/bytes.js';
+import { bestEffort, NiftpError } from '../common/errors.js';
 import { staysInside, treeLine, type TreeEntry } from '../extensions/tree-lines.js';
-import { bestEffort } from '../common/errors.js';
 import { pacer, STEPS_IN_TURN } from '../session/waiting.js';
 import { stampOf } from './facts.js';
 import type { FileFacts, Glance, Host } from './host.js';
@@ -29,35 +30,69 @@ export async function* walkTree(
   { showsReserved = false } = {},
 ): AsyncGenerator<{ own: TreeEntry; lines: string }> {
   const pace = pacer(host.clock);
-  const waiting = [entryOf('', top.facts)];
-  for (let own; (own = waiting.pop());) {
+  const waiting = [{ own: entryOf('', top.facts), identity: top.facts.identity }];
+  for (let next; (next = waiting.pop());) {
+    const { own, identity } = next;
     const path = top.path.replace(/\/$/, '') + (own.name && `/${own.name}`);
     const above = own.name && `${own.name}/`;
     const lines: string[] = [];
-    try {
-      const names = await settledNames(host, path || '/', own.size);
-      for (let at = 0; at < names.length; at += STEPS_IN_TURN) {
-        const some = await host.disk.glance(path, names.slice(at, at + STEPS_IN_TURN));
-        for (const found of some) {
-          const { name, kind, size, time, bits } = found;
-          const isReserved = isOwnName(name);
-          if ((isReserved && (!showsReserved || isUsualState(name))) || isLeftOut(found, own.name))
-            continue;
-          if (isReserved) lines.push(treeLine({ ...found, kind: 'other' }));
-          else if (kind === 'directory')
-            waiting.push({ name: above + name, kind, size, time, bits });
-          else if (kind !== 'link') lines.push(treeLine(found));
-          else
-            lines.push(
-              treeLine({ ...found, target: await targetOf(host, `${path}/${name}`, above + name) }),
-            );
-        }
-        await pace(some.length);
+    own.identity = shortHash(identity);
+    const listing = await bestEffort(listStably(host, path, own, identity, pace));
+    own.isUnread = listing === undefined;
+    own.isUnstable = listing?.isStable === false;
+    for (const found of listing?.entries ?? []) {
+      const { name, kind, size, time, bits } = found;
+      const isReserved = isOwnName(name);
+      if ((isReserved && (!showsReserved || isUsualState(name))) || isLeftOut(found, own.name))
+        continue;
+      if (isReserved) lines.push(treeLine({ name, kind: 'other', size, time, bits }));
+      else if (kind === 'directory')
+        waiting.push({
+          own: { name: above + name, kind, size, time, bits },
+          identity: found.identity(),
+        });
+      else {
+        const target =
+          kind === 'link' ? await targetOf(host, `${path}/${name}`, above + name) : undefined;
+        lines.push(treeLine({ name, kind, size, time, bits, target }));
       }
-    } catch {
-      own.isUnread = true;
     }
     yield { own, lines: lines.join('') };
+  }
+}
+
+const MOST_LISTINGS = 3;
+
+/**
+ * Lists a directory again if it has changed meanwhile, since a name that is being renamed can be missed
+ * under both its names. It throws if the path no longer leads to the directory that its parent showed.
+ */
+async function listStably(
+  host: Host,
+  path: string,
+  own: TreeEntry,
+  identity: string,
+  pace: (steps: number) => Promise<void> | undefined,
+): Promise<{ entries: Glance[]; isStable: boolean }> {
+  for (let count = 1; ; count++) {
+    const names = await settledNames(host, path || '/', own.size);
+    const entries: Glance[] = [];
+    let hasLostNames = false;
+    for (let at = 0; at < names.length; at += STEPS_IN_TURN) {
+      const wanted = names.slice(at, at + STEPS_IN_TURN);
+      const some = await host.disk.glance(path, wanted);
+      const isThere = (name: string): boolean => some.some((one) => one.name === name);
+      hasLostNames ||=
+        some.length < wanted.length && wanted.some((one) => !isOwnName(one) && !isThere(one));
+      entries.push(...some);
+      await pace(wanted.length);
+    }
+    const after = await host.disk.facts(path || '/');
+    if (after?.identity !== identity) throw new NiftpError('NOT_FOUND', 'it has been moved');
+    const { time } = stampOf(after);
+    const isStable = !hasLostNames && time === own.time;
+    own.time = time;
+    if (isStable || count === MOST_LISTINGS) return { entries, isStable };
   }
 }
 

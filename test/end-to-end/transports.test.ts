@@ -3,7 +3,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { routeTo } from '../../src/client/route.js';
-import { settingsFrom } from '../../src/client/settings.js';
+import { settingsFrom } from '../../src/client/options/settings.js';
 import { get, list, put, serve, type CallOptions, type Notice } from '../../src/index.js';
 import type { Link } from '../../src/session/interfaces.js';
 import { VirtualClock } from '../../src/simulator/virtual-clock.js';

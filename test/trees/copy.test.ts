@@ -3,12 +3,11 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { callTo } from '../../src/client/route.js';
 import { localEnd } from '../../src/client/tree/ends.js';
 import { exclusionFor } from '../../src/client/tree/exclude.js';
-import { gather } from '../../src/client/tree/gather.js';
+import { gather } from '../../src/client/tree/scan.js';
 import { get, getTree, put, putTree, type TreeOptions } from '../../src/index.js';
-import { realHost } from '../../src/store/real-host.js';
-import { realClock } from '../../src/transport/clock.js';
 import { canRunUnder, MAIN, niftp, startDaemon } from '../support/command.js';
 import { failure, startQ } from '../support/daemon.js';
 import { noise, scratch, scratchFile, tree } from '../support/files.js';
@@ -353,7 +352,7 @@ test('a pattern to fetch takes parentheses as they are, and [!a] as any other ch
 
 test('a missing source does not hide what the destination has for another', async () => {
   const [source, here] = [scratch({ 't/a': 'a' }), scratch({ 't/a': 'b' })];
-  const end = localEnd(realHost(realClock), false);
+  const end = localEnd(callTo('niftp://localhost/', {}).call, false);
   const scanLate: typeof end.scan = async (...how) => {
     await new Promise((resolve) => setImmediate(resolve));
     return end.scan(...how);

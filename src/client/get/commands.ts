@@ -1,9 +1,16 @@
 import type { Mode } from '../../attributes/modes.js';
-import { NiftpError } from '../../common/errors.js';
+import { NiftpError, usage } from '../../common/errors.js';
+import { isPattern } from '../../common/names.js';
 import { namesNoFile, parseLocation } from '../../transport/address.js';
+import { checkNotEmpty, checkOperands } from '../many/operands.js';
+import type {
+  DeviceOption,
+  GetOptions,
+  TransferOptions,
+  TransferResult,
+} from '../options/types.js';
 import { withCall } from '../route.js';
 import { getInto, type Output } from './output.js';
-import type { DeviceOption, GetOptions, TransferOptions, TransferResult } from '../options.js';
 
 /** Fetches a file. With `select`, the URL may name a directory, from which Q picks. */
 export async function get(
@@ -11,14 +18,10 @@ export async function get(
   output?: Output,
   options: GetOptions = {},
 ): Promise<TransferResult> {
+  checkOperands({ verb: 'get', sources: [url], destination: output });
   const { path } = parseLocation(url);
   const { select = [], kinship } = options;
-  if (namesNoFile(path) && select.length === 0 && !kinship) {
-    throw new NiftpError(
-      'USAGE',
-      `${url} names no file; add a name, -r or --select, or see niftp ls`,
-    );
-  }
+  checkNamesFile(url, options);
   const named = select.find((one) => one.attribute === 'name' && one.operator === 'EQ');
   // The name has to share Filename with the directory.
   const isInDirectory = named !== undefined && path.endsWith('/');
@@ -43,6 +46,17 @@ export async function get(
   );
 }
 
+/** A URL may name a directory only if there is a selector by which Q can pick a file in it. */
+export function checkNamesFile(url: string, { select = [], kinship }: GetOptions): void {
+  if (namesNoFile(parseLocation(url).path) && select.length === 0 && !kinship)
+    throw usage(`${url} names no file; add a name, -r or --select, or see niftp ls`);
+}
+
+/** Whether a command with these URLs is one for `getMany`. Selectors take the place of a pattern. */
+export function isForMany(urls: string[], { select, kinship }: GetOptions): boolean {
+  return urls.length > 1 || (isPattern(parseLocation(urls[0] ?? '').path) && !select && !kinship);
+}
+
 export function readingMode({ remove, destructive }: GetOptions): Mode {
   return destructive ? 'destructive-read' : remove ? 'read-and-remove' : 'read';
 }
@@ -65,12 +79,13 @@ export function takeJob(
   return getOne(url, output, 'give-job-input', options);
 }
 
-function getOne(
+async function getOne(
   url: string,
   output: Output,
   mode: Mode,
   options: TransferOptions,
 ): Promise<TransferResult> {
+  checkNotEmpty([output]);
   return withCall(url, options, (call, path) =>
     getInto(call, output, { mode, name: path || undefined }),
   );

@@ -1,12 +1,13 @@
 import { Writable } from 'node:stream';
 import { StringDecoder } from 'node:string_decoder';
-import type { Extension } from '../../attributes/extension.js';
 import { NiftpError, systemCode } from '../../common/errors.js';
+import { formatBytes } from '../../common/format.js';
 import { percentEscaped, shownName, unescapeName } from '../../common/names.js';
 import type { Call } from '../call.js';
-import type { CallOptions } from '../options.js';
+import { settingsForListing } from '../options/settings.js';
+import type { CallOptions } from '../options/types.js';
 import { withCall } from '../route.js';
-import { settingsForListing } from '../settings.js';
+import type { ListingRequest } from './offer.js';
 import { getInto } from './output.js';
 
 export interface ListEntry {
@@ -18,6 +19,15 @@ export interface ListEntry {
 }
 
 const LONGEST_LINE = 64 * 1024;
+/** A listing is held in memory, so a server must not be able to make it endless. This is some four million names. */
+const LONGEST_LISTING = 256 * 1024 * 1024;
+
+export function listingTooLong(most: string): NiftpError {
+  return new NiftpError('TOO_BIG', `its listing is longer than the ${most} that niftp can hold`, {
+    wayOut: 'take its directories one at a time',
+    state: undefined,
+  });
+}
 
 /** Lists a directory. From another program, each line of its answer is taken as a name. */
 export function list(url: string, options: CallOptions = {}): Promise<ListEntry[]> {
@@ -25,13 +35,13 @@ export function list(url: string, options: CallOptions = {}): Promise<ListEntry[
 }
 
 export function listOn(call: Call, directory: string): Promise<ListEntry[]> {
-  return readListing(call, directory, { long: true }, readEntry);
+  return readListing(call, directory, { type: 'get', long: true }, readEntry);
 }
 
 export async function readListing<T>(
   call: Call,
   directory: string,
-  listing: Pick<Extension, 'long' | 'ask'>,
+  listing: ListingRequest,
   read: (line: string) => T,
 ): Promise<T[]> {
   const lines = (await listingText(call, directory, listing)).split('\n');
@@ -42,13 +52,15 @@ export async function readListing<T>(
 export async function listingText(
   call: Call,
   directory: string,
-  listing: Pick<Extension, 'long' | 'ask'>,
+  listing: ListingRequest,
 ): Promise<string> {
   const attempt = async (): Promise<string> => {
     const decoder = new StringDecoder();
-    let [text, unended] = ['', 0];
+    let [text, length, unended] = ['', 0, 0];
     const collector = new Writable({
       write(chunk: Buffer, _encoding, done): void {
+        length += chunk.length;
+        if (length > LONGEST_LISTING) return done(listingTooLong(formatBytes(LONGEST_LISTING)));
         const last = chunk.lastIndexOf('\n');
         unended = last < 0 ? unended + chunk.length : chunk.length - last - 1;
         text += decoder.write(chunk);

@@ -4,12 +4,13 @@ import { ALL_THERE } from '../../attributes/table.js';
 import { EMPTY } from '../../common/bytes.js';
 import { NiftpError } from '../../common/errors.js';
 import { sourceChanged } from '../../content/source.js';
+import type { TransferControl } from '../../session/control.js';
 import { BEGINNING, type Sink } from '../../session/interfaces.js';
+import { admit } from '../../store/commit/admit.js';
 import { DEFAULT_EXPIRY, type Host, type Stamp } from '../../store/host.js';
 import type { Heading } from '../../store/journal.js';
 import { PartialFile } from '../../store/partial.js';
 import { OPENING_LENGTH, StreamSink } from '../../store/stream-sink.js';
-import type { TransferControl } from '../../session/control.js';
 
 /** What earlier attempts left. A mark of FFFF means that the file has arrived. */
 export interface Earlier {
@@ -19,8 +20,11 @@ export interface Earlier {
   held: number;
 }
 
+export const NOTHING_YET: Earlier = { heading: undefined, mark: 0, held: 0 };
+
 interface Manner {
   stamp: Stamp;
+  size: number | undefined;
   sparse: boolean | undefined;
   /** Bytes at the start that the user does not want, and that Q sends all the same. */
   unwanted: number;
@@ -62,7 +66,7 @@ export class FileTarget implements LocalTarget {
   }
 
   async recall(key: string, id: string | undefined, hasArrived: boolean): Promise<Earlier> {
-    if (this.isTiny) return { heading: undefined, mark: 0, held: 0 };
+    if (this.isTiny) return NOTHING_YET;
     // Another run of the same command keeps its own partial file.
     const options = { fromLiving: false, expiry: DEFAULT_EXPIRY };
     const partial = (this.#partial = await PartialFile.claim(
@@ -86,17 +90,21 @@ export class FileTarget implements LocalTarget {
     return this.#partial?.opening(OPENING_LENGTH) ?? Promise.resolve(EMPTY);
   }
 
-  async open(heading: Heading, mark: number, { stamp, sparse }: Manner): Promise<Sink> {
+  async open(heading: Heading, mark: number, { stamp, size, sparse }: Manner): Promise<Sink> {
+    const { disk } = this.host;
     const path = this.#pathFor(heading);
+    const place = { path, facts: await disk.facts(path) };
     // A name that the other end chose never replaces a file of ours.
-    const how = 'path' in this.place ? 'replace' : 'make';
-    if (how === 'make' && (await this.host.disk.facts(path))) {
+    const mode = 'path' in this.place ? 'replace-or-make' : 'make';
+    if (mode === 'make' && place.facts) {
       throw new NiftpError('FILE_EXISTS', `${path} already exists here`, {
         wayOut: 'name the local file yourself',
       });
     }
+    const held = this.#partial?.held;
+    const destination = await admit(disk, place, { mode, size, held, stamp, isSparse: sparse });
     this.#partial ??= await PartialFile.unresumable(this.host, this.#directory);
-    return this.#partial.open({ heading, mark, sparse, destination: { path, how, stamp } });
+    return this.#partial.open({ heading, mark, sparse, destination });
   }
 
   async release(keep: boolean, keepsId = false): Promise<void> {

@@ -1,15 +1,17 @@
 /** The SFT with which P asks for a file, job or listing. */
-import type { Extension } from '../../attributes/extension.js';
 import type { Mode } from '../../attributes/modes.js';
 import { atMost, Attribute, kilobytes, monitor, NO_LIMIT } from '../../attributes/table.js';
 import { decoderFor } from '../../content/text-reader.js';
-import type { Stamp } from '../../store/host.js';
+import type { PeerRequest } from '../../extensions/request.js';
 import { namesNoFile } from '../../transport/address.js';
 import type { Parameter } from '../../wire/level0.js';
 import type { Call } from '../call.js';
-import type { Earlier, LocalTarget } from './local-target.js';
+import type { InTree } from '../many/items.js';
 import { buildOffer } from '../offer.js';
-import type { Selector } from '../options.js';
+import type { Selector } from '../options/types.js';
+import type { Earlier, LocalTarget } from './local-target.js';
+
+export type ListingRequest = PeerRequest<'get' | 'list tree' | 'list jobs'>;
 
 export interface GetOrder {
   target: LocalTarget;
@@ -17,9 +19,8 @@ export interface GetOrder {
   name: string | undefined;
   mode: Mode;
   /** Set for a directory listing. */
-  listing?: Pick<Extension, 'long' | 'ask'>;
-  /** What a listing showed, for a Q that gives no time with the file. */
-  listed?: Stamp;
+  listing?: ListingRequest | PeerRequest<'get bundle'>;
+  inTree?: InTree | undefined;
 }
 
 const SELECTABLE = {
@@ -61,13 +62,14 @@ export function getOffer(
     without: attempt.without,
     utf8: true,
     longLines: false,
-    extension: {
-      ...listing,
+    request: listing ?? {
+      type: 'get',
       source: heading?.source,
-      stamp: settings.keepsTime && !listing,
+      stamp: settings.keepsTime,
       from: settings.isText ? undefined : settings.offset || undefined,
       // By its canonical name, which is always one word.
       encoding: settings.encoding && decoderFor(settings.encoding).encoding,
+      listed: order.inTree?.stepsAtServer,
       ...(mode !== 'read' && { id: attempt.id, keeps: order.target?.isLasting }),
     },
     more: [

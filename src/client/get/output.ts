@@ -1,9 +1,9 @@
 /** From what a caller of the library gave as output, to a transfer into it. */
-import { createWriteStream, statSync } from 'node:fs';
-import { basename, join, resolve } from 'node:path';
+import { basename } from 'node:path';
 import type { Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { isJob, type Mode } from '../../attributes/modes.js';
+import { markSpacing } from '../../attributes/terms.js';
 import {
   bestEffort,
   interrupted,
@@ -13,14 +13,16 @@ import {
   type ErrorReason,
 } from '../../common/errors.js';
 import { TransferControl } from '../../session/control.js';
-import { assertAllowed } from '../../store/commit/rights.js';
+import { admit } from '../../store/commit/admit.js';
+import type { FileFacts } from '../../store/host.js';
 import { makeLocalPath } from '../../store/operations.js';
-import { follow } from '../../store/paths.js';
-import { systemPath } from '../../store/system.js';
+import { absolutePath, inDirectoryOf, noDirectory } from '../../store/paths.js';
 import { namesNoFile } from '../../transport/address.js';
 import { explain } from '../advice.js';
 import type { Call } from '../call.js';
-import type { TransferResult } from '../options.js';
+import { findLocal } from '../many/items.js';
+import { withKinship } from '../many/operands.js';
+import { DEFAULT_MODE, type TransferResult } from '../options/types.js';
 import type { Finish } from '../transfer.js';
 import { FileTarget, StreamTarget } from './local-target.js';
 import type { GetOrder } from './offer.js';
@@ -50,23 +52,19 @@ export async function getInto(
   try {
     if (typeof output === 'object') return await intoStream(call, output, order, finish);
     if (call.settings.offset) throw usage('an offset needs a stream as the output');
-    if (output && call.settings.mkpath)
+    if (output && call.settings.mkpath && !order.inTree)
       await makeLocalPath(call.host, output.replace(/[^/]*$/, ''));
-    const stats = statSync(systemPath(output ?? '.'), { throwIfNoEntry: false });
-    // Such a name stands for a stream that is already open, even if that leads to a file.
-    const isDescriptor = /^\/(dev\/(std(out|err)|fd\/\d+)|proc\/\w+\/fd\/\d+)$/.test(
-      resolve(output ?? '.'),
-    );
-    if (output && stats && !stats.isDirectory() && (isDescriptor || !stats.isFile())) {
-      const device = createWriteStream(systemPath(output), { flags: isDescriptor ? 'a' : 'w' });
+    const { host } = call;
+    const facts = order.inTree ? undefined : await host.disk.stat(output ?? '.');
+    if (output && facts && isStreamLike(output, facts)) {
+      const device = host.streams.write(output, isDescriptor(output) ? 'append' : 'overwrite');
       return await intoStream(call, device, order, finish).finally(() =>
         bestEffort(finished(device.end())),
       );
     }
-    const place = await placeFor(call, output ?? '.', stats?.isDirectory() ?? false, order);
-    return await new GetTransfer(call, { ...order, target: new FileTarget(call.host, place) }).run(
-      finish,
-    );
+    const place = await placeFor(call, output ?? '.', facts?.kind === 'directory', order);
+    const target = new FileTarget(host, place, hasNoMarks(call, order));
+    return await new GetTransfer(call, { ...order, target }).run(finish);
   } catch (error) {
     const what = order.name ?? UNNAMED[order.mode] ?? 'a file';
     const isTree =
@@ -83,26 +81,39 @@ export async function getInto(
   }
 }
 
+/** Such a name stands for a stream that is already open, even if that leads to a file. */
+function isDescriptor(path: string): boolean {
+  return /^\/(dev\/(std(out|err)|fd\/\d+)|proc\/\w+\/fd\/\d+)$/.test(absolutePath(path));
+}
+
+function isStreamLike(path: string, { kind }: FileFacts): boolean {
+  return kind !== 'directory' && (kind !== 'file' || isDescriptor(path));
+}
+
+function hasNoMarks({ edition, settings }: Call, { inTree }: Order): boolean {
+  const size = inTree?.size;
+  return size !== undefined && size <= markSpacing(edition, size, settings.markSpacing);
+}
+
 async function placeFor(
   { host, settings }: Call,
   output: string,
   isDirectory: boolean,
-  { name, mode }: Order,
+  { name, mode, inTree }: Order,
 ): Promise<{ path: string } | { directory: string }> {
   const isChosenByQ = namesNoFile(name) || isJob(mode);
   try {
     if (isDirectory && isChosenByQ) return { directory: await host.disk.realPath(output) };
-    if (!isDirectory && output.endsWith('/'))
-      throw new NiftpError('NOT_FOUND', 'there is no such directory', { reason: 'no-directory' });
-    const extension =
-      settings.kinship && !name?.endsWith(`.${settings.kinship}`) ? `.${settings.kinship}` : '';
-    const wanted = isDirectory ? join(output, basename(name ?? '') + extension) : output;
-    const { path, facts } = await follow(host.disk, wanted);
+    if (!isDirectory && output.endsWith('/')) throw noDirectory();
+    const wanted = isDirectory
+      ? inDirectoryOf(output, withKinship(basename(name ?? ''), settings.kinship))
+      : output;
+    const { path, facts } = await findLocal(host.disk, wanted, inTree);
     if (facts?.kind === 'directory')
       throw new NiftpError('WRONG_TYPE', `${wanted} is a directory`, { reason: 'is-directory' });
     if (facts && facts.kind !== 'file')
       throw new NiftpError('WRONG_TYPE', `${wanted} is not a regular file`);
-    if (facts) await assertAllowed(host.disk, { path, how: 'replace' }, facts);
+    await admit(host.disk, { path, facts }, { mode: DEFAULT_MODE });
     return { path };
   } catch (thrown) {
     const error = toNiftpError(thrown);

@@ -2,7 +2,7 @@ import { unless } from '../../common/errors.js';
 import { isPattern } from '../../common/names.js';
 import { below } from '../below.js';
 import type { Call } from '../call.js';
-import { globMatcher } from '../glob.js';
+import { nameMatcher } from '../wildcards.js';
 import { listOn, nameBehind, type ListEntry } from './list.js';
 
 /** A listing is the peer's text, so only one plain name of it is ever joined to a path. */
@@ -24,7 +24,7 @@ export async function expand(call: Call, pattern: string): Promise<ListEntry[]> 
     },
   ];
   for (const part of parts.slice(first)) {
-    const matches = await globMatcher(part);
+    const matches = nameMatcher(part);
     const directories = found.filter(({ isDirectory }) => isDirectory);
     found = [];
     for (const directory of directories) {

@@ -2,7 +2,7 @@ import { posix } from 'node:path';
 import { toNiftpError, unless } from '../../common/errors.js';
 import { isPattern, shownName } from '../../common/names.js';
 import type { Call } from '../call.js';
-import type { CallOptions } from '../options.js';
+import type { CallOptions } from '../options/types.js';
 import { withCall } from '../route.js';
 import { listOn, nameBehind, type ListEntry } from './list.js';
 import { expand } from './patterns.js';

@@ -2,6 +2,7 @@ import { MARK_FACILITIES } from '../../attributes/edition.js';
 import { ALL_THERE, Attribute, numberIn, textIn } from '../../attributes/table.js';
 import { has, outgrowsMarks, ranOutOfMarks, type Terms } from '../../attributes/terms.js';
 import { NiftpError, toNiftpError, unsupported } from '../../common/errors.js';
+import { askOf } from '../../extensions/request.js';
 import type { Acceptance } from '../../session/p.js';
 import type { Heading } from '../../store/journal.js';
 import { PRECIOUS } from '../../store/ownership.js';
@@ -10,14 +11,12 @@ import type { Parameter } from '../../wire/level0.js';
 import { agree, type Agreement } from '../agreement.js';
 import type { Turn, Verdict } from '../attempts.js';
 import type { Call, Exchange } from '../call.js';
-import type { TransferResult } from '../options.js';
-import { keptOf } from '../settings.js';
+import { stampForCopy } from '../many/items.js';
+import type { TransferResult } from '../options/types.js';
 import { Transfer, type Finish } from '../transfer.js';
 import { looksTheSame } from './fresh-look.js';
-import type { Earlier } from './local-target.js';
+import { NOTHING_YET, type Earlier } from './local-target.js';
 import { getOffer, type GetOrder } from './offer.js';
-
-const NOTHING_YET: Earlier = { heading: undefined, mark: 0, held: 0 };
 
 /** P fetches one file, job or listing. */
 export class GetTransfer extends Transfer {
@@ -148,11 +147,15 @@ export class GetTransfer extends Transfer {
     const { said, statesExactName, listsDirectories } = call.partner;
     this.#terms = terms;
     if (order.listing && !listsDirectories) throw noListings();
-    if (order.listing?.ask !== said.ask) throw unsupported('answer that');
+    if (askOf(order.listing?.type ?? 'get') !== said.ask) throw unsupported('answer that');
     const isNamedByQ = namesNoFile(order.name) || (statesExactName && mode !== 'read');
     const stated = isNamedByQ && !order.listing ? textIn(reply, Attribute.filename) : undefined;
     this.name = earlier.heading?.name ?? stated ?? order.name;
-    const stamp = keptOf(settings, said.time === undefined ? order.listed : said);
+    const stamp = stampForCopy(
+      settings,
+      said.time === undefined ? order.inTree?.stamp : said,
+      order.inTree,
+    );
     if (
       settings.keepsTime &&
       !order.listing &&
@@ -179,6 +182,7 @@ export class GetTransfer extends Transfer {
     if (outgrowsMarks(call.edition, said.size)) this.warnOfNoMarks();
     const sink = await order.target.open((mark > 0 && earlier.heading) || heading, mark, {
       stamp,
+      size: said.size,
       sparse: settings.sparse,
       unwanted: (settings.offset ?? 0) - (said.from ?? 0),
     });

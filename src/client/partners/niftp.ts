@@ -1,9 +1,10 @@
 /** A niftp Q, in either edition. It keeps the marks and a receipt itself, under the `id` that P gives. */
-import { writeExtension, type Extension } from '../../attributes/extension.js';
+import type { Extension } from '../../attributes/extension.js';
 import { isGive } from '../../attributes/modes.js';
 import { ALL_THERE, Attribute, setTo, textIn } from '../../attributes/table.js';
 import { NiftpError } from '../../common/errors.js';
 import { hasRawBytes } from '../../common/names.js';
+import { writeRequest } from '../../extensions/request.js';
 import type { Partner } from './partner.js';
 
 export function niftpPartner(said: Extension): Partner {
@@ -12,6 +13,8 @@ export function niftpPartner(said: Extension): Partner {
     said,
     takesCallsSideBySide: true,
     listsDirectories: true,
+    // The first release has none, and the second does not say so until it has done one.
+    hasOperations: said.bundles ?? said.done,
     checkNames(offer) {
       if (said.bytes || !hasRawBytes(textIn(offer, Attribute.filename) ?? '')) return;
       const message = 'the name is not UTF-8, and the other end would take it for another';
@@ -50,4 +53,4 @@ export function niftpPartner(said: Extension): Partner {
   };
 }
 
-const OUTCOME_QUESTION = setTo(Attribute.specialOptions, writeExtension('P', { outcome: true }));
+const OUTCOME_QUESTION = setTo(Attribute.specialOptions, writeRequest({ type: 'outcome' }));

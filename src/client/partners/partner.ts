@@ -68,6 +68,8 @@ export interface Partner {
   // What can it do?
   readonly takesCallsSideBySide: boolean;
   readonly listsDirectories: boolean;
+  /** It does operations, lists trees and carries bundles. Undefined until a reply has shown it. */
+  readonly hasOperations?: boolean | undefined;
   /** Throws if it would take a name in the offer for another. */
   checkNames(offer: Parameter[]): void;
   /** The last mark that it can count to. */

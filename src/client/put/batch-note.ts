@@ -1,7 +1,7 @@
-import { resolve } from 'node:path';
 import type { Mode } from '../../attributes/modes.js';
-import type { Call } from '../call.js';
+import { absolutePath } from '../../store/paths.js';
 import { StateNote } from '../../store/state-note.js';
+import type { Call } from '../call.js';
 
 /** The file at `index` in the command's list has arrived, in this version. */
 interface Delivery {
@@ -34,7 +34,7 @@ export class BatchNote extends StateNote {
     paths: string[],
   ): Promise<BatchNote> {
     const note = new BatchNote(call);
-    const sources = paths.map((path) => resolve(path));
+    const sources = paths.map((path) => absolutePath(path));
     const key = call.keyFor(mode, directory, call.settings.kinship, sources);
     const [, ...deliveries] = (await note.claim(key)) as [unknown?, ...Delivery[]];
     note.#earlier = new Map(deliveries.map(({ index, version }) => [index, version]));

@@ -1,12 +1,16 @@
-import type { Mode } from '../../attributes/modes.js';
-import { withCall } from '../route.js';
+import { isJob, type Mode } from '../../attributes/modes.js';
+import { parseLocation } from '../../transport/address.js';
+import type { Call } from '../call.js';
+import { resolve } from '../many/resolve.js';
+import type { Implied } from '../options/settings.js';
 import {
   DEFAULT_MODE,
   type DeviceOption,
   type PutOptions,
   type TransferResult,
-} from '../options.js';
-import { putInput, type Input } from './input.js';
+} from '../options/types.js';
+import { withCall } from '../route.js';
+import { checkInput, nameAtServer, putInput, type Input } from './input.js';
 
 export type JobOptions = Omit<PutOptions, 'mode'>;
 
@@ -33,14 +37,23 @@ export function printJob(
   return putOne(input, url, 'take-job-output', options);
 }
 
-function putOne(
+export async function putOne(
   input: Input,
   url: string,
   mode: Mode,
   options: PutOptions & DeviceOption,
+  implied?: Implied,
 ): Promise<TransferResult> {
-  return withCall(url, options, async (call, path) => {
-    if (options.mkpath) await (await import('../operations.js')).makePathTo(call, path);
-    return putInput(call, input, path, mode, { isLast: true });
-  });
+  checkInput(input);
+  const work = async (call: Call, target: string): Promise<TransferResult> => {
+    const isScpStyle = parseLocation(url).endpoint.kind === 'ssh' && !isJob(mode);
+    const [item] =
+      typeof input === 'string'
+        ? await resolve({ type: 'put', call, paths: [input], target, mode, isScpStyle })
+        : [];
+    if (options.mkpath) await (await import('../operations.js')).makePathTo(call, target);
+    const name = item?.name ?? nameAtServer(input, target);
+    return putInput(call, input, { name, mode }, { isLast: true });
+  };
+  return withCall(url, options, work, implied);
 }

@@ -1,88 +1,120 @@
 /** From what a caller of the library gave as input, to a transfer of it. */
-import { createReadStream, createWriteStream, statSync, type Stats } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { basename, join } from 'node:path';
+import { EventEmitter } from 'node:events';
+import { basename } from 'node:path';
 import { pipeline } from 'node:stream/promises';
-import { isJob, type Mode } from '../../attributes/modes.js';
-import { NiftpError, toNiftpError } from '../../common/errors.js';
+import { isJob } from '../../attributes/modes.js';
+import { bestEffort, interrupted, NiftpError, toNiftpError, usage } from '../../common/errors.js';
+import { bytesOfChunk } from '../../content/source.js';
+import { assertThere } from '../../store/commit/rights.js';
 import { FileSource } from '../../store/file-source.js';
-import type { Host } from '../../store/host.js';
+import type { Disk, FileFacts, Host } from '../../store/host.js';
 import { ownedName } from '../../store/ownership.js';
-import { TEMPORARY } from '../../store/paths.js';
-import { systemPath } from '../../store/system.js';
+import { inDirectoryOf, TEMPORARY } from '../../store/paths.js';
 import { namesNoFile } from '../../transport/address.js';
 import { explain } from '../advice.js';
-import type { BatchEntry } from './batch-note.js';
 import type { Call } from '../call.js';
-import type { TransferResult } from '../options.js';
+import { checkNotEmpty } from '../many/operands.js';
+import type { TransferResult } from '../options/types.js';
 import type { Finish } from '../transfer.js';
 import { fileSource, replayedStream, type LocalSource } from './local-source.js';
+import type { PutOrder } from './offer.js';
 import { PutTransfer } from './transfer.js';
 
 /** A file's path, or a stream. */
 export type Input = string | AsyncIterable<Uint8Array | string>;
 
+type Stream = Exclude<Input, string>;
+
+/** This must come before the command's first wait, because a stream may fail at any moment. */
+export function checkInput(input: Input): void {
+  if (typeof input === 'string') return checkNotEmpty([input]);
+  if (!(Symbol.asyncIterator in Object(input)))
+    throw usage('the input is neither a path nor a stream; Readable.from([bytes]) makes one');
+  // An error that nobody listens for would end the process. Reading the stream reports it again.
+  if (input instanceof EventEmitter) input.on('error', () => undefined);
+}
+
+/** A file that is sent to a directory keeps its own name. A stream has none. */
+export function nameAtServer(input: Input, target: string): string | undefined {
+  if (!namesNoFile(target)) return target;
+  return typeof input === 'string' ? target + basename(input) : undefined;
+}
+
 export async function putInput(
   call: Call,
   input: Input,
-  path: string,
-  mode: Mode,
-  {
-    batch,
-    stats,
-    ...finish
-  }: Finish & { batch?: BatchEntry | undefined; stats?: Stats | undefined },
+  order: Omit<PutOrder, 'source'>,
+  finish: Finish = {},
 ): Promise<TransferResult> {
-  const { verify, signal } = call.settings;
+  const { host, settings } = call;
+  const { name, mode, inTree } = order;
   const isNamed = typeof input === 'string';
-  let copy: string | undefined;
+  const send = (source: LocalSource): Promise<TransferResult> =>
+    new PutTransfer(call, { ...order, source }).run(finish);
   try {
-    if (namesNoFile(path) && !isNamed && !isJob(mode)) {
-      throw new NiftpError('USAGE', 'it has no name of its own; end the URL with one');
-    }
-    const name = namesNoFile(path) ? (isNamed ? path + basename(input) : undefined) : path;
-    const stream = await asStream(call, input, stats);
+    if (name === undefined && !isJob(mode)) throw hasNoName();
+    if (isNamed && inTree) return await send(fileSource(host, input, inTree));
+    if (isNamed && !(await isStreamLike(host, input)))
+      return await send(fileSource(host, await host.disk.realPath(input)));
+    const stream = isNamed ? host.streams.read(input) : input;
     // The digest goes ahead of the data, so a stream has to be read to its end first.
-    if (stream && verify) {
-      copy = join(tmpdir(), ownedName(call.host, TEMPORARY));
-      await pipeline(stream, createWriteStream(copy, { flags: 'wx', mode: 0o600 }), { signal });
-    }
-    const source = await sourceOf(call, copy ?? stream ?? input, copy !== undefined);
-    return await new PutTransfer(call, { source, name, mode, batch }).run(finish);
+    return await (settings.verify ? withCopyOf(call, stream, send) : send(replayedStream(stream)));
   } catch (error) {
     throw explain(error, `${isJob(mode) ? 'send' : 'put'} ${isNamed ? input : 'the input'}`, call, {
       isStream: !isNamed,
     });
+  }
+}
+
+export function hasNoName(): NiftpError {
+  return usage('it has no name of its own; end the URL with one');
+}
+
+/** Runs `work` with a temporary copy of a stream, which can be measured and read again. */
+export async function withCopyOf<T>(
+  { host, settings: { signal } }: Call,
+  stream: Stream,
+  work: (copy: LocalSource) => Promise<T>,
+): Promise<T> {
+  const directory = host.streams.temporaryDirectory();
+  const path = inDirectoryOf(directory, ownedName(host, TEMPORARY));
+  async function* chunks(): AsyncGenerator<Uint8Array> {
+    for await (const chunk of stream) yield bytesOfChunk(chunk);
+  }
+  try {
+    await pipeline(chunks(), host.streams.write(path, 'create'), { signal }).catch(
+      (thrown: unknown) => {
+        if (signal?.aborted) throw interrupted();
+        if ((thrown as { path?: unknown }).path !== path) throw thrown;
+        // A fault of this host's temporary directory may pass, and says nothing of the input.
+        const error = toNiftpError(thrown);
+        const message = `no copy of it can be made in ${directory}, as ${error.message}`;
+        throw error.with({ message, retryable: true, isAdvised: true });
+      },
+    );
+    // No later command could go on with a copy, so the transfer is not told its path.
+    return await work({ ...fileSource(host, await host.disk.realPath(path)), path: undefined });
   } finally {
-    if (copy) await call.host.disk.remove(copy);
+    await bestEffort(host.disk.remove(path));
   }
 }
 
 /** A pipe, a device or a file of /proc can only be read once, like any stream. */
-async function asStream(
-  { host }: Call,
-  input: Input,
-  known: Stats | undefined,
-): Promise<Exclude<Input, string> | undefined> {
-  if (typeof input !== 'string') {
-    if (Symbol.asyncIterator in input) return input;
-    throw new NiftpError('USAGE', 'it is neither a path nor a stream; Readable.from makes one');
-  }
-  const stats = known ?? localFacts(input);
-  if (stats.isDirectory())
+async function isStreamLike({ disk }: Host, path: string): Promise<boolean> {
+  const facts = await statOfSource(disk, path);
+  if (facts.kind === 'directory')
     throw new NiftpError('WRONG_TYPE', 'it is a directory; -r copies a tree', { state: undefined });
-  const isStream = !stats.isFile() || (stats.blocks === 0 && (await hasFalseSize(host, input)));
-  return isStream ? createReadStream(systemPath(input)) : undefined;
-}
-
-async function hasFalseSize({ disk }: Host, path: string): Promise<boolean> {
+  if (facts.kind !== 'file') return true;
+  if (facts.hasBlocks) return false;
   const file = await FileSource.open(disk, await disk.realPath(path));
   return file.hasFalseSize().finally(() => file.close());
 }
 
-function localFacts(path: string): Stats {
+async function statOfSource(disk: Disk, path: string): Promise<FileFacts> {
   try {
-    return statSync(systemPath(path));
+    const facts = await disk.stat(path);
+    assertThere(facts);
+    return facts;
   } catch (cause) {
     const error = toNiftpError(cause);
     // Node has put U+FFFD for each byte of the name that it could not read.
@@ -91,10 +123,4 @@ function localFacts(path: string): Stats {
       : error.message;
     throw error.with({ message, state: undefined });
   }
-}
-
-async function sourceOf({ host }: Call, input: Input, isCopy: boolean): Promise<LocalSource> {
-  if (typeof input !== 'string') return replayedStream(input);
-  const source = fileSource(host, await host.disk.realPath(input));
-  return isCopy ? { ...source, path: undefined } : source;
 }

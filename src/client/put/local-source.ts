@@ -6,6 +6,7 @@ import { contentIn, survey, type Survey, type SurveyRequest } from '../../conten
 import { fingerprintOf, isUnchanged, stampOf, versionOf } from '../../store/facts.js';
 import type { FileFacts, Host, Stamp } from '../../store/host.js';
 import { openSettled } from '../../store/reading.js';
+import { findLocal, type InTree } from '../many/items.js';
 
 /** One attempt's view of what is being sent. */
 export interface Reading {
@@ -28,11 +29,13 @@ export interface LocalSource {
   open(request: SurveyRequest): Promise<Reading>;
 }
 
-export function fileSource(host: Host, path: string): LocalSource {
+/** The path is a real one. */
+export function fileSource(host: Host, path: string, inTree?: InTree): LocalSource {
   let last: { facts: FileFacts; found: Survey } | undefined;
   return {
     path,
     async open(request) {
+      if (inTree) await findLocal(host.disk, path, inTree);
       const file = await openSettled(host, path);
       const { facts } = file;
       try {

@@ -1,12 +1,15 @@
-import { basename } from 'node:path';
+import { isRepeatable } from '../../attributes/modes.js';
 import { NiftpError } from '../../common/errors.js';
-import { namesNoFile, parseLocation } from '../../transport/address.js';
-import { explain } from '../advice.js';
-import type { Call } from '../call.js';
-import { forCrew } from '../crew.js';
+import { parseLocation } from '../../transport/address.js';
+import { checkOperands } from '../many/operands.js';
+import { resolve } from '../many/resolve.js';
+import { run } from '../many/run.js';
+import { askForChannels, forWorkerPool } from '../many/worker-pool.js';
+import { DEFAULT_MODE, type PutOptions, type TransferResult } from '../options/types.js';
 import { withCall } from '../route.js';
-import { DEFAULT_MODE, type PutOptions } from '../options.js';
-import { Batch, type FileResult } from './batch.js';
+import { BatchNote } from './batch-note.js';
+
+export type FileResult = TransferResult | NiftpError;
 
 export interface PutManyOptions extends Omit<PutOptions, 'onDone'> {
   /** Connections to use side by side. By default, many files share one. */
@@ -15,6 +18,9 @@ export interface PutManyOptions extends Omit<PutOptions, 'onDone'> {
   onResult?: (path: string, result: FileResult) => void;
 }
 
+/** A list up to this long is reported in its own order and, unless it replaces, sent in it too. */
+const LONGEST_ORDERED = 32;
+
 /**
  * Sends files into a directory, and gives each one's result or error in order. A file that fails
  * does not stop the rest, but a failure of the call itself rejects.
@@ -22,42 +28,86 @@ export interface PutManyOptions extends Omit<PutOptions, 'onDone'> {
 export async function putMany(
   paths: string[],
   url: string,
-  given: PutManyOptions = {},
+  options: PutManyOptions = {},
 ): Promise<FileResult[]> {
-  return withCall(url, forCrew(given), async (call, path) => {
-    const isSsh = parseLocation(url).endpoint.kind === 'ssh';
-    const directory = isSsh ? await asInScp(call, paths, path) : path;
-    checkDistinct(paths, directory);
-    const { mode = DEFAULT_MODE, parallel, onResult } = given;
-    const batch = new Batch(call, { paths, directory, mode, parallel, onResult });
-    if (given.mkpath) await (await import('../operations.js')).makePathTo(call, directory);
-    return batch.run();
+  const { mode = DEFAULT_MODE, kinship } = options;
+  checkOperands({ verb: 'put', sources: paths, destination: url, kinship });
+  return withCall(url, forWorkerPool(options), async (call, target) => {
+    const isScpStyle = parseLocation(url).endpoint.kind === 'ssh';
+    const items = await resolve({ type: 'put', call, paths, target, mode, isScpStyle });
+    const directory = items[0]?.name.replace(/[^/]*$/, '') ?? target;
+    if (paths.length > 1) askForChannels(call, parallelFor(paths, options));
+    if (options.mkpath) await (await import('../operations.js')).makePathTo(call, directory);
+    const needsNote = !isRepeatable(mode) && paths.length > 1;
+    const note = needsNote ? await BatchNote.load(call, mode, directory, paths) : undefined;
+    const results = new Results(paths, options);
+    try {
+      const numbered = items.map((item, index) => ({ ...item, index, batch: note?.entry(index) }));
+      const parallel = parallelFor(paths, options);
+      await run(call, numbered, {
+        participle: 'sent',
+        parallel,
+        isOrdered: parallel === 1,
+        hangsUp: true,
+        onDone: ({ index }, result) => results.add(index, result),
+        onFailure: ({ index }, error) => results.add(index, error),
+      });
+    } finally {
+      // The note goes last, since a user who kills the command while it hangs up will run it again.
+      await (results.areAllSent ? note?.remove() : note?.leave());
+      results.reportRest();
+    }
+    return results.all;
   });
 }
 
-/** `host:dir` needs no last slash. */
-async function asInScp(call: Call, paths: string[], path: string): Promise<string> {
-  if (namesNoFile(path)) return path;
-  if (paths.length > 1) return `${path}/`;
-  const { look, orUnsupported } = await import('../operations.js');
-  const found = await orUnsupported(look(call, path)).catch((error: unknown) => {
-    throw explain(error, `put ${paths[0] ?? path}`, call);
-  });
-  return found?.kind === 'directory' ? `${path}/` : path;
+function parallelFor(
+  paths: string[],
+  { mode = DEFAULT_MODE, parallel }: PutManyOptions,
+): number | undefined {
+  if (isRepeatable(mode)) return parallel;
+  // Where a file is named twice, what its second turn does depends on the first.
+  const hasRepeats = new Set(paths).size < paths.length;
+  return hasRepeats || (paths.length <= LONGEST_ORDERED && parallel === undefined) ? 1 : parallel;
 }
 
-function checkDistinct(paths: string[], directory: string): void {
-  if (paths.length > 1 && !namesNoFile(directory)) {
-    throw new NiftpError('USAGE', 'several files need a URL that ends in a slash');
+/** Collects the results, and tells the caller of each, in the list's own order where that is promised. */
+class Results {
+  readonly all: FileResult[] = [];
+  readonly #isInOrder: boolean;
+  #reported = 0;
+  /** It is dropped once it has thrown. */
+  #listener: PutManyOptions['onResult'];
+
+  constructor(
+    private readonly paths: string[],
+    { mode = DEFAULT_MODE, parallel, onResult }: PutManyOptions,
+  ) {
+    this.#isInOrder =
+      parallel === undefined && (paths.length <= LONGEST_ORDERED || !isRepeatable(mode));
+    this.#listener = onResult;
   }
-  const seen = new Map<string, string>();
-  for (const path of paths) {
-    const earlier = seen.get(basename(path)) ?? path;
-    if (earlier !== path)
-      throw new NiftpError(
-        'USAGE',
-        `${earlier} and ${path} would get the same name; send them one by one`,
-      );
-    seen.set(basename(path), path);
+
+  get areAllSent(): boolean {
+    return this.all.filter((one) => !(one instanceof NiftpError)).length === this.paths.length;
+  }
+
+  add(index: number, result: FileResult): void {
+    this.all[index] = result;
+    if (!this.#isInOrder) return this.#report(index);
+    while (this.all[this.#reported]) this.#report(this.#reported++);
+  }
+
+  /** For those that were waiting behind a file which will now never end. */
+  reportRest(): void {
+    while (this.#isInOrder && this.#reported < this.paths.length) this.#report(this.#reported++);
+  }
+
+  #report(index: number): void {
+    const [listener, result] = [this.#listener, this.all[index]];
+    if (!result) return;
+    this.#listener = undefined;
+    listener?.(this.paths[index] ?? '', result);
+    this.#listener = listener;
   }
 }

@@ -13,7 +13,7 @@ import type { PutSoFar } from '../partners/partner.js';
 import { Transfer } from '../transfer.js';
 import type { Reading } from './local-source.js';
 import { PutNote } from './note.js';
-import { putOffer, type PutOrder } from './offer.js';
+import { putOffer, type PutHistory, type PutOrder } from './offer.js';
 
 const WAYS_OUT: Partial<Record<ErrorReason, string>> = {
   'is-directory': 'end the URL with a slash',
@@ -30,6 +30,7 @@ export class PutTransfer extends Transfer {
   #terms: Terms | undefined;
   /** Of the file as last opened, if it is one of a batch. */
   #version: string | undefined;
+  readonly #history: PutHistory;
 
   constructor(
     call: Call,
@@ -38,6 +39,7 @@ export class PutTransfer extends Transfer {
     super(call, order.mode, order.name);
     this.path = order.source.path;
     this.#note = new PutNote(call);
+    this.#history = order.history ?? {};
   }
 
   canAskLater(): boolean {
@@ -77,7 +79,7 @@ export class PutTransfer extends Transfer {
     const { call, order } = this;
     if (!this.#terms || !call.partner.dropsAbandoned || !call.isOpen) return;
     const nothing = { found: { size: 0 }, fingerprint: () => ABANDONED };
-    const offer = putOffer(call, order, nothing, { ...this.#note.facts, isResumable: true });
+    const offer = putOffer(call, order, nothing, this.#note.facts);
     const refusal = new NiftpError('REFUSED', 'the caller gave the transfer up');
     await call.exchange({ offer, accept: () => Promise.reject(refusal) });
   }
@@ -104,12 +106,9 @@ export class PutTransfer extends Transfer {
     if (needsNewId) facts.transferId = call.newTransferId();
     if (outgrowsMarks(call.edition, reading.found.size)) this.warnOfNoMarks();
     const transferId = isResumable || needsNewId || mark > 0 ? facts.transferId : undefined;
-    const offer = putOffer(call, this.order, reading, {
-      id: facts.id,
-      transferId,
-      mark,
-      isResumable,
-    });
+    const { receipt, again } = this.#tieToEarlierAttempts(reading, isResumable);
+    const id = isResumable ? facts.id : undefined;
+    const offer = putOffer(call, this.order, reading, { id, transferId, mark, receipt, again });
     const exchange = await call.exchange({
       offer,
       meter,
@@ -120,6 +119,7 @@ export class PutTransfer extends Transfer {
         if (isJob(mode)) this.name = jobNameIn(reply) ?? this.name;
         if (this.#isAllThere(soFar, mark, agreement)) return undefined;
         const acceptance = await this.#prepare(reading, agreement, mark);
+        this.#history.sent = { version: reading.version?.(), receipt };
         turn.onAgreed();
         return acceptance;
       },
@@ -134,9 +134,29 @@ export class PutTransfer extends Transfer {
     return this.#weigh(exchange);
   }
 
+  /** What Q needs in order not to store a replacement a second time, over another caller's change. */
+  #tieToEarlierAttempts(
+    reading: Reading,
+    isResumable: boolean,
+  ): { receipt?: string | undefined; again?: boolean } {
+    const { call, mode } = this;
+    // For the other modes, Q always answers from its own record of the transfer.
+    if (!isRepeatable(mode)) return {};
+    const { sent } = this.#history;
+    // A file that has changed since is new content, which is to be stored in any case.
+    if (sent && sent.version === reading.version?.()) return { receipt: sent.receipt, again: true };
+    if (!isResumable) return { receipt: call.host.random() };
+    return { again: call.settings.isQueued && this.#note.inherited };
+  }
+
+  /** Whether another process may take the command up, and would then have to know that it is done. */
+  get #needsRecordOnDisk(): boolean {
+    return !isRepeatable(this.mode) || Boolean(this.call.settings.isQueued);
+  }
+
   /** STOP lets Q forget the transfer, so none is sent while only Q could tell a rerun that it is done. */
   async #noteDelivery(reading: Reading): Promise<void> {
-    if (isRepeatable(this.mode)) return;
+    if (!this.#needsRecordOnDisk) return;
     const { call } = this;
     const note = this.#note;
     await note.save({ source: reading.fingerprint(), deliveredAs: this.name ?? '' });
@@ -167,7 +187,7 @@ export class PutTransfer extends Transfer {
     const { name, batch } = this.order;
     const { fileSize = Infinity } = reading;
     const hasMarks = fileSize > markSpacing(call.edition, reading.fileSize, wish);
-    if (!hasMarks && isRepeatable(mode)) return false;
+    if (!hasMarks && !this.#needsRecordOnDisk) return false;
     this.#note.describe(reading);
     const repeat = batch?.repeat ? [batch.repeat] : [];
     if (path) await this.#note.load(call.keyFor(mode, name, kinship, device, path, ...repeat));
@@ -188,7 +208,7 @@ export class PutTransfer extends Transfer {
     const soFar = { mode, intent: 'in doubt', facts, hasBegun: true } as const;
     const { mark } = call.partner.startOfPut(soFar);
     const asItWas = { found: reading.found, fingerprint: () => facts.source ?? '' };
-    const offer = putOffer(call, this.order, asItWas, { ...facts, mark, isResumable: true });
+    const offer = putOffer(call, this.order, asItWas, { ...facts, mark });
     const accept = (reply: Parameter[]): Promise<undefined> => {
       const { terms, shape } = agree(call, offer, reply);
       if (call.partner.readMark(soFar, mark, terms, shape) !== 'has it all')
@@ -260,7 +280,7 @@ export class PutTransfer extends Transfer {
     // Bare, these two would read as faults of the local file.
     if (
       reply?.name !== 'RNEG' ||
-      this.call.settings.isMail ||
+      !this.call.settings.service.hasFileNames ||
       !['NOT_FOUND', 'WRONG_TYPE'].includes(error.code)
     )
       throw error;

@@ -1,204 +1,213 @@
-/** Makes the changes that a tree's plan calls for, in an order that is safe to break off. */
-import type { BundleEntry } from '../../extensions/bundle.js';
+/** Turns the entries of a tree's plan into items, has them carried out, and keeps count. */
+import type { NiftpError } from '../../common/errors.js';
 import type { TreeEntry } from '../../extensions/tree-lines.js';
-import { toNiftpError } from '../../common/errors.js';
-import type { Stamp } from '../../store/host.js';
 import type { Operation } from '../../store/operations.js';
+import { stepsOf } from '../../store/paths.js';
+import { explain } from '../advice.js';
 import { below } from '../below.js';
-import type { Call } from '../call.js';
-import type { TransferResult } from '../options.js';
-import { keptOf } from '../settings.js';
-import { groupsOf, operateInBundles, plainResult, type Delivered, type Parcel } from './bundles.js';
-import type { TreeEnd } from './ends.js';
-import type { TreeOptions } from './options.js';
-import { deepestFirst, pathAtSource, type Plan, type SourceEntry } from './plan.js';
+import type { GetItem, InTree, PutItem } from '../many/items.js';
+import { run } from '../many/run.js';
+import { DEFAULT_MODE, type TransferResult } from '../options/types.js';
+import type { TreeChange } from './options.js';
 import type { TreeProgress } from './progress.js';
-import { forEach, type Step } from './steps.js';
+import type { ResolvedTree, TreeCommand } from './resolve.js';
 import type { Tally } from './tally.js';
+import { nameInOrigin, pathAtSource, upwardFrom, type SourceEntry } from './tree.js';
 
-export interface Direction {
-  verb: 'put' | 'get';
-  from: TreeEnd;
-  to: TreeEnd;
-  carry(call: Call, entry: SourceEntry, path: string): Promise<TransferResult>;
-  carryBundle(call: Call, parcels: Parcel[]): Promise<Delivered>;
+/** A copy that has a `stagedAs` is made there, and counts only once it has been given its own name. */
+type Target = TreeEntry & { stagedAs?: string };
+
+interface Step {
+  /** As in "cannot make". */
+  verb: string;
+  /** What to report of each entry for which it succeeds. */
+  action?: 'mkdir' | 'link' | 'delete' | undefined;
 }
 
+const LARGE = 1024 * 1024;
+
 export class Changes {
-  /** A break costs all of a bundle, so on a line that has broken once the files go alone. */
-  #hasBrokenBundle = false;
+  /** The reports of what has been staged, by the name that it is to replace. */
+  readonly #unreported = new Map<string, { change: TreeChange; bytes: number }[]>();
 
   constructor(
-    private readonly call: Call,
-    private readonly direction: Direction,
-    /** The directory at the destination that the plan's names are relative to. */
-    private readonly top: string,
-    private readonly options: TreeOptions,
+    private readonly command: TreeCommand,
+    private readonly tree: ResolvedTree,
     private readonly tally: Tally,
     private readonly progress: TreeProgress | undefined,
-  ) {}
+  ) {
+    for (const { entry } of tree.plan.replacements) this.#unreported.set(entry.name, []);
+  }
 
-  async carryOut(plan: Plan): Promise<void> {
-    await this.#operate('change', plan.readOnly, ({ kind, bits = 0 }) => ({
-      do: 'stamp',
-      bits: bits | (kind === 'directory' ? 0o700 : 0o200),
-    }));
-    await this.#delete(plan.inTheWay);
-    await this.#makeDirectories(plan.directories);
-    await this.#each(plan.files, {
-      verb: this.direction.verb,
-      run: (call, entry) => this.#copy(call, entry),
-      together: {
-        groups: (files) => groupsOf(this.call, files, (entry) => this.#parcelOf(entry)),
-        run: (call, group) => this.#copyBundle(call, group),
+  async copyFiles(files: SourceEntry[]): Promise<void> {
+    const { call, verb, options } = this.command;
+    const { parallel, dryRun } = options;
+    const entries = this.tally.unbarred(files);
+    const onCopied = (entry: SourceEntry, result?: TransferResult): void => {
+      this.progress?.finish(result?.name ?? '', entry.size ?? 0);
+      this.#report(
+        entry,
+        { action: 'copy', name: entry.name, result },
+        result?.bytes ?? entry.size,
+      );
+    };
+    if (dryRun) return entries.forEach((entry) => onCopied(entry));
+    const items = (parallel === 1 ? entries : largeEarly(entries)).map((entry) =>
+      Object.assign(verb === 'put' ? this.#putItem(entry) : this.#getItem(entry), { entry }),
+    );
+    await run(call, items, {
+      participle: 'known to be done',
+      parallel,
+      onDone: ({ entry }, result) => onCopied(entry, result),
+      onFailure: ({ entry }, error) =>
+        this.#fail(verb, entry, explain(error, `${verb} ${entry.name}`, call)),
+    });
+  }
+
+  /** Gives the entries for which the operation has succeeded. */
+  async operate<Entry extends Target>(
+    entries: Entry[],
+    { verb, action }: Step,
+    operationFor: (entry: Entry) => Operation,
+  ): Promise<Entry[]> {
+    const { done, failures } = await this.#attempt(
+      this.tally.unbarred(entries),
+      verb,
+      operationFor,
+    );
+    // A directory comes before its contents, so that one failure is reported for both.
+    failures.sort((one, other) => one.entry.name.length - other.entry.name.length);
+    for (const { entry, error } of failures) this.#fail(verb, entry, error);
+    if (action) for (const entry of done) this.#report(entry, { action, name: entry.name });
+    return done;
+  }
+
+  /** For tidying up after a failure that has been reported already. */
+  async operateQuietly<Entry extends Target>(
+    entries: Entry[],
+    operationFor: (entry: Entry) => Operation,
+  ): Promise<void> {
+    await this.#attempt(entries, 'tidy', operationFor);
+  }
+
+  /** Reports all that was staged for a replacement, now that it has its name. */
+  reportReplaced(name: string): void {
+    for (const { change, bytes } of this.#unreported.get(name) ?? [])
+      this.tally.note(change, bytes);
+  }
+
+  pathAtDestination(name: string): string {
+    return below(this.tree.top, name);
+  }
+
+  async #attempt<Entry extends Target>(
+    entries: Entry[],
+    verb: string,
+    operationFor: (entry: Entry) => Operation,
+  ): Promise<{ done: Entry[]; failures: { entry: Entry; error: NiftpError }[] }> {
+    const { dryRun, parallel } = this.command.options;
+    if (dryRun || entries.length === 0) return { done: entries, failures: [] };
+    const items = entries.map((entry) => {
+      const name = entry.stagedAs ?? entry.name;
+      const path = this.pathAtDestination(name);
+      const stepsAtServer = name === '' ? undefined : stepsBefore(name, path);
+      const action = `${verb} ${entry.name || 'the directory'}`;
+      return {
+        verb: 'operate',
+        name: path,
+        operation: operationFor(entry),
+        action,
+        stepsAtServer,
+        entry,
+      } as const;
+    });
+    const succeeded = new Set<Entry>();
+    const failures: { entry: Entry; error: NiftpError }[] = [];
+    await this.tree.to.change(items, {
+      participle: 'known to be done',
+      parallel,
+      onDone: ({ entry }) => void succeeded.add(entry),
+      onFailure({ entry }, error) {
+        if (meetsEveryFile(error)) throw error;
+        failures.push({ entry, error });
       },
     });
-    // Links come after the files, so that nothing is ever written through one.
-    await this.#operate(
-      'link',
-      plan.links,
-      ({ target, time }) => ({ do: 'link', to: target, time }),
-      'link',
-    );
-    await this.#delete(plan.deletions);
-    await this.#stamp(plan.stamps);
+    return { done: entries.filter((entry) => succeeded.has(entry)), failures };
   }
 
-  async #makeDirectories(directories: TreeEntry[]): Promise<void> {
-    const { call } = this;
-    // With permissions to keep, a directory stays private until it has them.
-    const bitsOf = (entry: TreeEntry): number | undefined =>
-      keptOf(call.settings, entry).bits === undefined ? undefined : 0o700;
-    const made = await this.#inBundles(directories, (entry) => ({
-      do: 'mkdir',
-      bits: bitsOf(entry),
-    }));
-    for (const entry of directories)
-      if (made.has(entry)) this.tally.note({ action: 'mkdir', name: entry.name });
-    // Without the extensions, a directory is only looked for.
-    const action = this.direction.to.isLocal || call.hasOperations ? 'mkdir' : undefined;
-    for (const level of deepestFirst(directories.filter((one) => !made.has(one))).reverse())
-      await this.#operate(
-        'make',
-        level,
-        (entry) => ({ do: 'mkdir', force: true, bits: bitsOf(entry) }),
-        action,
-      );
-  }
-
-  async #stamp(entries: TreeEntry[]): Promise<void> {
-    const kept = (entry: TreeEntry): Stamp => keptOf(this.call.settings, entry);
-    const barsTheWay = (entry: TreeEntry): boolean =>
-      entry.kind === 'directory' && !((kept(entry).bits ?? 0o100) & 0o100);
-    const open = entries.filter((one) => !barsTheWay(one));
-    const done = await this.#inBundles(open, (entry) => ({ do: 'stamp', ...kept(entry) }));
-    for (const group of [
-      open.filter((one) => !done.has(one)),
-      ...deepestFirst(entries.filter(barsTheWay)),
-    ])
-      await this.#operate('set the time or permissions of', group, (entry) => ({
-        do: 'stamp',
-        kind: entry.kind,
-        ...kept(entry),
-      }));
-  }
-
-  /** Gives the directories that have been dealt with. */
-  async #inBundles(
-    entries: TreeEntry[],
-    operationFor: (entry: TreeEntry) => Stamp & Pick<BundleEntry, 'do'>,
-  ): Promise<Set<TreeEntry>> {
-    const { dryRun, parallel } = this.options;
-    if (dryRun || this.direction.to.isLocal) return new Set();
-    const orders = this.tally
-      .unbarred(entries)
-      .filter(({ kind, name }) => kind === 'directory' && name !== '')
-      .map((entry) => ({ entry, name: this.#pathOf(entry), ...operationFor(entry) }));
-    return new Set((await operateInBundles(this.call, orders, parallel)).map(({ entry }) => entry));
-  }
-
-  async #copy(call: Call, entry: SourceEntry): Promise<void> {
-    const result = this.options.dryRun
-      ? undefined
-      : await this.direction.carry(call, entry, this.#pathOf(entry));
-    this.#noteCopy(entry, result);
-  }
-
-  /** Gives the files that it has not delivered. */
-  async #copyBundle(call: Call, group: SourceEntry[]): Promise<SourceEntry[]> {
-    if (this.#hasBrokenBundle) return group;
-    const { clock } = call.host;
-    const { verb } = this.direction;
-    const started = clock.now();
-    const parcels = new Map(group.map((entry) => [this.#parcelOf(entry), entry]));
-    const delivered = await this.direction
-      .carryBundle(call, [...parcels.keys()])
-      .catch((error: unknown) => {
-        this.#hasBrokenBundle ||= toNiftpError(error).retryable;
-        return undefined;
-      });
-    const seconds = (clock.now() - started) / 1000;
-    const left: SourceEntry[] = [];
-    for (const [parcel, entry] of parcels) {
-      const bytes = delivered?.get(parcel);
-      if (bytes === undefined) left.push(entry);
-      else this.#noteCopy(entry, plainResult(verb, { ...parcel, size: bytes }, seconds));
-    }
-    return left;
-  }
-
-  #parcelOf(entry: SourceEntry): Parcel {
-    const { size = Infinity } = entry;
-    const [from, to] = [pathAtSource(entry), this.#pathOf(entry)];
-    return this.direction.verb === 'put'
-      ? { name: to, path: from, size }
-      : { name: from, path: to, size };
-  }
-
-  #noteCopy(entry: SourceEntry, result: TransferResult | undefined): void {
-    this.tally.result.bytes += result?.bytes ?? entry.size ?? 0;
-    this.progress?.finish(result?.name ?? '', entry.size ?? 0);
-    this.tally.note({ action: 'copy', name: entry.name, result });
-  }
-
-  async #delete(entries: TreeEntry[]): Promise<void> {
-    for (const group of deepestFirst(entries))
-      await this.#operate(
-        'delete',
-        group,
-        ({ kind }) => ({ do: kind === 'directory' ? 'rmdir' : 'remove', force: true }),
-        'delete',
-      );
-  }
-
-  #operate(
-    verb: string,
-    entries: TreeEntry[],
-    operationFor: (entry: TreeEntry) => Operation,
-    action?: 'mkdir' | 'link' | 'delete',
-  ): Promise<void> {
-    const { to } = this.direction;
-    const run = async (call: Call, entry: TreeEntry): Promise<void> => {
-      if (!this.options.dryRun) await to.operate(call, this.#pathOf(entry), operationFor(entry));
-      if (action) this.tally.note({ action, name: entry.name });
+  #putItem(entry: SourceEntry): PutItem {
+    const { size, origin } = entry;
+    const copy = entry.stagedAs ?? entry.name;
+    const name = this.pathAtDestination(copy);
+    const path = origin.realPath
+      ? below(origin.realPath, nameInOrigin(entry))
+      : pathAtSource(entry);
+    return {
+      verb: 'put',
+      name,
+      path,
+      size,
+      mode: DEFAULT_MODE,
+      inTree: this.#inTree(entry, stepsBefore(copy, name)),
     };
-    return this.#each(entries, { verb, isLocal: to.isLocal, run });
   }
 
-  #each<Entry extends TreeEntry>(
-    entries: Entry[],
-    step: Omit<Step<Entry>, 'onFailure'>,
-  ): Promise<void> {
-    const { parallel, dryRun } = this.options;
-    return forEach(this.call, this.tally.unbarred(entries), {
-      ...step,
-      parallel,
-      isLocal: dryRun || step.isLocal,
-      onFailure: ({ name }, error) => this.tally.fail(step.verb, name, error),
-    });
+  #getItem(entry: SourceEntry): GetItem {
+    const { size, origin } = entry;
+    const name = pathAtSource(entry);
+    const path = this.pathAtDestination(entry.stagedAs ?? entry.name);
+    const steps = stepsBefore(nameInOrigin(entry), name) - (origin.isExact ? 1 : 0);
+    return {
+      verb: 'get',
+      name,
+      path,
+      output: path,
+      size,
+      mode: 'read',
+      inTree: this.#inTree(entry, steps),
+    };
   }
 
-  #pathOf({ name }: TreeEntry): string {
-    return below(this.top, name);
+  /** With `filesOnly` there is no tree: the files were named, and links are followed as in any put or get. */
+  #inTree({ size, time, bits, stagedAs }: SourceEntry, stepsAtServer: number): InTree | undefined {
+    if (this.command.options.filesOnly) return undefined;
+    return { stepsAtServer, size, stamp: { time, bits }, staysWritable: stagedAs !== undefined };
   }
+
+  #report({ name, stagedAs }: Target, change: TreeChange, bytes = 0): void {
+    const replaced = stagedAs && [...upwardFrom(name)].find((one) => this.#unreported.has(one));
+    if (replaced) this.#unreported.get(replaced)?.push({ change, bytes });
+    else this.tally.note(change, bytes);
+  }
+
+  #fail(verb: string, { name }: TreeEntry, error: NiftpError): void {
+    if (meetsEveryFile(error)) throw error;
+    this.tally.fail(verb, name, error);
+  }
+}
+
+function meetsEveryFile({ reason, code }: NiftpError): boolean {
+  return reason === 'read-only' || code === 'DISK_FULL';
+}
+
+/** How many steps of a path come before a name with which it ends. */
+export function stepsBefore(name: string, path: string): number {
+  return stepsOf(path).length - stepsOf(name).length;
+}
+
+/** Spreads large files through the first half, largest first, so that none goes on alone at the end. */
+function largeEarly(files: SourceEntry[]): SourceEntry[] {
+  const sizeOf = ({ size = 0 }: SourceEntry): number => size;
+  const small = files.filter((file) => sizeOf(file) <= LARGE);
+  const large = files
+    .filter((file) => sizeOf(file) > LARGE)
+    .sort((one, other) => sizeOf(other) - sizeOf(one));
+  if (large.length === 0) return files;
+  const gap = small.length / 2 / large.length;
+  return [
+    ...large.map((file, index) => ({ file, rank: index * gap })),
+    ...small.map((file, rank) => ({ file, rank })),
+  ]
+    .sort((one, other) => one.rank - other.rank)
+    .map(({ file }) => file);
 }

@@ -1,29 +1,35 @@
-import { globMatcher } from '../glob.js';
+import { wildcardSource, withBracesExpanded } from '../wildcards.js';
 
 export type Exclusion = (name: string, isDirectory: boolean) => boolean;
 
-/**
- * As in rsync: a pattern matches the end of a path, or with a first slash the whole of it, and with a
- * last slash only directories.
- */
-export async function exclusionFor(patterns: string[]): Promise<Exclusion> {
-  if (patterns.length === 0) return () => false;
-  const rules = await Promise.all(patterns.filter((pattern) => /[^/]/.test(pattern)).map(ruleFor));
-  return (name, isDirectory) =>
-    name !== '' &&
-    rules.some(
-      ({ matches, isForDirectories }) => (isDirectory || !isForDirectories) && matches(name),
-    );
+interface Rule {
+  excludes: boolean;
+  matches: Exclusion;
 }
 
-async function ruleFor(
-  pattern: string,
-): Promise<{ matches: (name: string) => boolean; isForDirectories: boolean }> {
-  // Three stars stand for a directory and all that is in it. Two stand for what is in it alone.
-  const whole = pattern.replace(/^- /, '').replace(/(?<=.\/)\*\*\*$/s, '');
-  // With no wildcard to escape, a backslash is part of the name.
-  const escaped = /[*?[]/.test(whole) ? whole : whole.replaceAll('\\', '\\\\');
-  const body = escaped.replace(/^\.?\/+|\/+$/g, '').replace(/\/\*\*$/, '/**/*');
-  const glob = /^\.?\//.test(whole) ? body : `**/${body}`;
-  return { matches: await globMatcher(glob, { dot: true }), isForDirectories: whole.endsWith('/') };
+/** As in rsync, the first pattern that matches decides. One that begins with `+ ` keeps the name in. */
+export function exclusionFor(patterns: string[]): Exclusion {
+  const rules = patterns.flatMap((given): Rule[] =>
+    withBracesExpanded(given.replace(/^[+-] /, ''))
+      .filter((pattern) => /[^/]/.test(pattern))
+      .map((pattern) => ({ excludes: !given.startsWith('+ '), matches: matcherFor(pattern) })),
+  );
+  return (name, isDirectory) =>
+    name !== '' && (rules.find(({ matches }) => matches(name, isDirectory))?.excludes ?? false);
+}
+
+/**
+ * A pattern matches the end of a path, or with a first slash the whole of it. With a last slash it
+ * matches only directories. A last `/***` stands for a directory and all that is in it.
+ */
+function matcherFor(pattern: string): Exclusion {
+  const isAnchored = /^\.?\//.test(pattern);
+  const isForDirectories = pattern.endsWith('/');
+  const body = pattern.replace(/^\.?\/+|\/+$/g, '');
+  const expression = new RegExp(`${isAnchored ? '^' : ''}${wildcardSource(`/${body}`)}$`, 'su');
+  const directoryEnding = body.endsWith('/***') ? '/' : '';
+  return (name, isDirectory) =>
+    isDirectory
+      ? expression.test(`/${name}${directoryEnding}`)
+      : !isForDirectories && expression.test(`/${name}`);
 }

@@ -1,11 +1,15 @@
 /** A tree as far as plain listings can show it, for a Q that has no other way. */
-import type { TreeEntry } from '../../extensions/tree-lines.js';
 import { toNiftpError } from '../../common/errors.js';
+import { withCommas } from '../../common/format.js';
+import type { TreeEntry } from '../../extensions/tree-lines.js';
 import { isOwnName } from '../../store/paths.js';
 import { below } from '../below.js';
 import type { Call } from '../call.js';
-import { listOn, nameBehind } from '../get/list.js';
+import { listingTooLong, listOn, nameBehind } from '../get/list.js';
 import { isPlainName } from '../get/patterns.js';
+
+/** A server must not be able to make a tree endless. */
+const MOST_NAMES = 2_000_000;
 
 const UNKNOWN = { size: undefined, time: undefined, bits: undefined };
 
@@ -30,6 +34,7 @@ export async function scanByListings(call: Call, top: string): Promise<TreeEntry
       const error = toNiftpError(thrown);
       if (
         error.retryable ||
+        error.code === 'TOO_BIG' ||
         (own.name === '' && (error.reason || !['NOT_FOUND', 'WRONG_TYPE'].includes(error.code)))
       )
         throw error;
@@ -38,6 +43,8 @@ export async function scanByListings(call: Call, top: string): Promise<TreeEntry
       else own.isUnread = true;
       return [];
     });
+    if (all.length + entries.length > MOST_NAMES)
+      throw listingTooLong(`${withCommas(MOST_NAMES)} names`);
     const likeness = JSON.stringify(entries);
     if (above.includes(likeness)) return void (own.isUnread = true);
     for (const { name: shown, isDirectory, size, modified } of entries) {

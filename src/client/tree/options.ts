@@ -1,5 +1,5 @@
 import type { NiftpError } from '../../common/errors.js';
-import type { TransferOptions, TransferResult } from '../options.js';
+import type { TransferOptions, TransferResult } from '../options/types.js';
 
 export interface TreeOptions extends Omit<TransferOptions, 'onDone' | 'kinship'> {
   /** Copy symbolic links, where they are relative and stay inside the tree. */
@@ -8,6 +8,8 @@ export interface TreeOptions extends Omit<TransferOptions, 'onDone' | 'kinship'>
   exclude?: string[];
   /** Remove from the copied directories what their originals do not have. */
   delete?: boolean;
+  /** Let `delete` go ahead although a copy has failed. */
+  ignoreErrors?: boolean;
   /** Refuse a directory, as a plain put or get does, and pass over no file for matching. */
   filesOnly?: boolean;
   /** Report the changes, and make none. */

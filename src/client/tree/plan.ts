@@ -1,25 +1,17 @@
 /** What must be done to make one tree like another. Nothing here touches either. */
+import { basename } from 'node:path';
 import type { TreeEntry } from '../../extensions/tree-lines.js';
 import { isSameTime } from '../../store/facts.js';
-import { below } from '../below.js';
 import type { Exclusion } from './exclude.js';
-
-/** By name, relative to the destination, parents first. */
-export type Tree<Entry = TreeEntry> = Map<string, Entry>;
-
-/** One source of a copy: where it lies at its own end, and its name in the tree. */
-export interface Origin {
-  path: string;
-  top: string;
-}
-
-export interface SourceEntry extends TreeEntry {
-  origin: Origin;
-}
-
-export function pathAtSource({ name, origin: { path, top } }: SourceEntry): string {
-  return below(path, top ? name.slice(top.length + 1) : name);
-}
+import {
+  joined,
+  parentOf,
+  stagingNameFor,
+  upwardFrom,
+  type Origin,
+  type SourceEntry,
+  type Tree,
+} from './tree.js';
 
 interface Wishes {
   links: boolean;
@@ -30,14 +22,25 @@ interface Wishes {
   isExcluded: Exclusion;
 }
 
+/** A name that is to change its kind. The new thing is built beside the old, which goes only once that is whole. */
+export interface Replacement {
+  entry: SourceEntry & { stagedAs: string };
+  old: TreeEntry;
+  /** All that is below the old thing. It can go only as a deletion can. */
+  contents: TreeEntry[];
+  /** All that will be at and below the temporary name. */
+  staged: TreeEntry[];
+}
+
 export interface Plan {
-  /** At the destination, and of another kind than what is to have the name. */
-  inTheWay: TreeEntry[];
-  /** Those that have to be opened to writing first, since an earlier copy may have closed them. */
-  readOnly: TreeEntry[];
+  /** These cannot be copied without destroying what must stay. */
+  refused: { entry: SourceEntry; reason: string; wayOut: string }[];
+  /** What an earlier run left under a temporary name, and this one has no use for. */
+  obsolete: TreeEntry[];
   directories: SourceEntry[];
   files: SourceEntry[];
   links: SourceEntry[];
+  replacements: Replacement[];
   deletions: TreeEntry[];
   /** Those whose time or permissions must be set at the end. */
   stamps: SourceEntry[];
@@ -45,95 +48,234 @@ export interface Plan {
   unchanged: number;
 }
 
-export const parentOf = (name: string): string => name.slice(0, Math.max(0, name.lastIndexOf('/')));
-
 export function planTree(source: Tree<SourceEntry>, destination: Tree, wishes: Wishes): Plan {
-  const plan: Plan = {
-    inTheWay: [],
-    readOnly: [],
+  return new Planner(source, destination, wishes).plan;
+}
+
+class Planner {
+  readonly plan: Plan = {
+    refused: [],
+    obsolete: [],
     directories: [],
     files: [],
     links: [],
+    replacements: [],
     deletions: [],
     stamps: [],
     passedOver: [],
     unchanged: 0,
   };
-  const needsStamp = (entry: TreeEntry, old: TreeEntry | undefined): boolean =>
-    (entry.time !== undefined && !isSameTime(entry.time, old?.time)) ||
-    (wishes.preserve && entry.bits !== undefined && entry.bits !== old?.bits);
-  for (const entry of source.values()) {
+  /** The directories of the destination that are themselves sources of this copy. */
+  readonly #sourcesWithin: Set<string>;
+  /** The directories of the source that are not copied. */
+  readonly #refusedDirectories = new Set<string>();
+  /** For each directory of the source that is being staged: where it is, and what it is part of. */
+  readonly #stagedDirectories = new Map<string, { stagedAs: string; replacement: Replacement }>();
+  /** For each directory of the destination, what is in it. */
+  #children: Map<string, TreeEntry[]> | undefined;
+
+  constructor(
+    private readonly source: Tree<SourceEntry>,
+    private readonly destination: Tree,
+    private readonly wishes: Wishes,
+  ) {
+    this.#sourcesWithin = sourcesWithin(source, destination);
+    for (const entry of source.values()) this.#planEntry(entry);
+    this.#planObsolete();
+    if (wishes.deletes) this.#planDeletions();
+    this.#planDirectoryStamps();
+  }
+
+  #planEntry(entry: SourceEntry): void {
     const { kind, name } = entry;
-    if (kind === 'other' || (kind === 'link' && !(wishes.links && entry.target))) {
-      plan.passedOver.push(entry);
-      continue;
-    }
-    const found = destination.get(name);
-    const old = found?.kind === kind ? found : undefined;
-    if (found && !old) plan.inTheWay.push(found);
+    const parent =
+      this.#stagedDirectories.size > 0 || this.#refusedDirectories.size > 0 ? parentOf(name) : '';
+    if (this.#refusedDirectories.has(parent)) return void this.#refusedDirectories.add(name);
+    if (kind === 'other' || (kind === 'link' && !(this.wishes.links && entry.target)))
+      return void this.plan.passedOver.push(entry);
+    const staging = this.#stagedDirectories.get(parent);
+    if (staging)
+      return this.#planStaged(
+        { ...entry, stagedAs: joined(staging.stagedAs, basename(name)) },
+        staging.replacement,
+      );
+    if (this.#sourcesWithin.has(name))
+      return this.#refuse(
+        entry,
+        'it would overwrite the source itself',
+        'copy to a directory outside the source',
+      );
+    const old = this.destination.get(name);
+    if (old && old.kind !== kind && name !== '') this.#planReplacement(entry, old);
+    else this.#planCopy(entry, old);
+  }
+
+  #planCopy(entry: SourceEntry, old: TreeEntry | undefined): void {
+    const { plan } = this;
+    const { kind, name } = entry;
     if (kind === 'directory') {
       if (!old && name !== '') plan.directories.push(entry);
-    } else if (!old || !isSameContent(entry, old, wishes)) {
+    } else if (!old || !this.#isSameContent(entry, old)) {
       (kind === 'file' ? plan.files : plan.links).push(entry);
     } else {
       plan.unchanged++;
-      if (needsStamp(kind === 'link' ? { ...entry, bits: undefined } : entry, old))
+      if (!entry.stagedAs && this.#needsStamp(entry, old)) plan.stamps.push(entry);
+    }
+  }
+
+  #planReplacement(entry: SourceEntry, old: TreeEntry): void {
+    const contents = this.#allBelow(old.name);
+    const all = [old, ...contents];
+    const what = old.kind === 'directory' ? 'a directory' : 'something of another kind';
+    const remove = 'remove that yourself if it is to go';
+    if (all.some(({ name }) => this.#sourcesWithin.has(name)))
+      return this.#refuse(
+        entry,
+        'the directory in its way holds the source itself',
+        'copy to a directory outside the source',
+      );
+    if (all.some((one) => one.kind === 'other' || one.isUnread))
+      return this.#refuse(
+        entry,
+        `${what} is in its way, and not all of that can be removed`,
+        remove,
+      );
+    if (all.some(({ name, kind }) => this.wishes.isExcluded(name, kind === 'directory')))
+      return this.#refuse(
+        entry,
+        `${what} is in its way, and --exclude protects that or part of it`,
+        remove,
+      );
+    if (contents.length > 0 && !this.wishes.deletes)
+      return this.#refuse(
+        entry,
+        'a directory is in its way, and the directory is not empty',
+        '--delete replaces it',
+      );
+    const stagedAs = stagingNameFor(entry.name);
+    if (this.source.has(stagedAs))
+      return this.#refuse(
+        entry,
+        `the source has its temporary name, ${stagedAs}`,
+        'remove that from the source',
+      );
+    const replacement = { entry: { ...entry, stagedAs }, old, contents, staged: [] };
+    this.plan.replacements.push(replacement);
+    this.#planStaged(replacement.entry, replacement);
+  }
+
+  #planStaged(entry: Replacement['entry'], replacement: Replacement): void {
+    const { name, kind, stagedAs } = entry;
+    const found = this.destination.get(stagedAs);
+    replacement.staged.push({ ...entry, name: stagedAs });
+    if (kind === 'directory') this.#stagedDirectories.set(name, { stagedAs, replacement });
+    const old = found?.kind === kind ? found : undefined;
+    this.#planCopy(entry, old);
+    // A file is staged with its owner's right to write, so it may not have its own permissions yet.
+    if (kind === 'file' && (old || !((entry.bits ?? 0o200) & 0o200))) this.plan.stamps.push(entry);
+  }
+
+  #refuse(entry: SourceEntry, reason: string, wayOut: string): void {
+    this.plan.refused.push({ entry, reason, wayOut });
+    if (entry.kind === 'directory') this.#refusedDirectories.add(entry.name);
+  }
+
+  #planObsolete(): void {
+    for (const { entry, staged } of this.plan.replacements) {
+      const top = this.destination.get(entry.stagedAs);
+      if (!top) continue;
+      const wanted = new Map(staged.map(({ name, kind }) => [name, kind]));
+      for (const one of [top, ...this.#allBelow(top.name)])
+        if (wanted.get(one.name) !== one.kind) this.plan.obsolete.push(one);
+    }
+  }
+
+  /** Only a directory whose listing is known can show that a name is not in it. */
+  #planDeletions(): void {
+    const { source, plan } = this;
+    const toDelete = new Map<string, TreeEntry>();
+    const kept: string[] = [];
+    const stagingNames = new Set(plan.replacements.map(({ entry }) => entry.stagedAs));
+    for (const entry of this.destination.values()) {
+      const { name, kind } = entry;
+      if (name === '' || source.has(name) || stagingNames.has(name)) continue;
+      const parent = parentOf(name);
+      const above = source.get(parent);
+      const isCopied = above?.kind === 'directory' && !this.#refusedDirectories.has(parent);
+      if (!(isCopied && !above.isUnread) && !toDelete.has(parent)) continue;
+      const mustStay =
+        kind === 'other' ||
+        this.#sourcesWithin.has(name) ||
+        this.wishes.isExcluded(name, kind === 'directory');
+      if (mustStay) kept.push(name);
+      else toDelete.set(name, entry);
+    }
+    plan.deletions = withoutThoseAbove(kept, [...toDelete.values()]);
+  }
+
+  /** A change in a directory alters its time, which must then be set again. */
+  #planDirectoryStamps(): void {
+    const { plan } = this;
+    const replaced = plan.replacements.map(({ entry }) => entry);
+    const changes = [plan.directories, plan.files, plan.links, plan.deletions, replaced];
+    const touched = new Set(
+      changes.flatMap((entries) => entries.map(({ name }) => parentOf(name))),
+    );
+    for (const entry of this.source.values()) {
+      const { kind, name } = entry;
+      if (kind !== 'directory' || this.#refusedDirectories.has(name)) continue;
+      const isNew = this.#stagedDirectories.has(name);
+      if (isNew || touched.has(name) || this.#needsStamp(entry, this.destination.get(name)))
         plan.stamps.push(entry);
     }
   }
-  if (wishes.deletes) planDeletions(plan, source, destination, wishes.isExcluded);
-  const changes = [plan.inTheWay, plan.directories, plan.files, plan.links, plan.deletions];
-  const touched = new Set(changes.flatMap((entries) => entries.map(({ name }) => parentOf(name))));
-  for (const entry of source.values()) {
-    const { kind, name } = entry;
-    if (kind === 'directory' && (touched.has(name) || needsStamp(entry, destination.get(name))))
-      plan.stamps.push(entry);
-  }
-  if (wishes.preserve) {
-    const directories = [...touched].map((name) => destination.get(name));
-    const files = changes.flat().map(({ name }) => destination.get(name));
-    plan.readOnly = [...new Set([...closed(directories, 'directory'), ...closed(files, 'file')])];
-  }
-  return plan;
-}
 
-function closed(entries: (TreeEntry | undefined)[], kind: TreeEntry['kind']): TreeEntry[] {
-  return entries.filter(
-    (entry): entry is TreeEntry => entry?.kind === kind && !((entry.bits ?? 0o200) & 0o200),
-  );
-}
-
-function isSameContent(entry: TreeEntry, old: TreeEntry, { comparesSize }: Wishes): boolean {
-  if (entry.kind === 'link') return entry.target === old.target;
-  return (!comparesSize || entry.size === old.size) && isSameTime(entry.time, old.time);
-}
-
-/** What is excluded stays, and so do the directories above it. */
-function planDeletions(plan: Plan, source: Tree, destination: Tree, isExcluded: Exclusion): void {
-  const doomed = new Map<string, TreeEntry>();
-  const cleared = new Set(plan.inTheWay.map(({ name }) => name));
-  const spared: string[] = [];
-  for (const entry of destination.values()) {
-    const { name, kind } = entry;
-    const parent = parentOf(name);
-    const isInScope =
-      source.get(parent)?.kind === 'directory' || doomed.has(parent) || cleared.has(parent);
-    if (name === '' || source.has(name) || !isInScope) continue;
-    if (isExcluded(name, kind === 'directory') || kind === 'other') spared.push(name);
-    else doomed.set(name, entry);
+  #needsStamp({ kind, time, bits }: TreeEntry, old: TreeEntry | undefined): boolean {
+    const keepsBits = this.wishes.preserve && kind !== 'link' && bits !== undefined;
+    return (
+      (time !== undefined && !isSameTime(time, old?.time)) || (keepsBits && bits !== old?.bits)
+    );
   }
-  for (let name of spared) while (doomed.delete((name = parentOf(name))));
-  for (const entry of doomed.values()) {
-    if (cleared.has(parentOf(entry.name))) cleared.add(entry.name);
-    (cleared.has(entry.name) ? plan.inTheWay : plan.deletions).push(entry);
+
+  #isSameContent(entry: TreeEntry, old: TreeEntry): boolean {
+    if (entry.kind === 'link') return entry.target === old.target;
+    return (
+      (!this.wishes.comparesSize || entry.size === old.size) && isSameTime(entry.time, old.time)
+    );
+  }
+
+  #allBelow(name: string): TreeEntry[] {
+    this.#children ??= childrenIn(this.destination);
+    return (this.#children.get(name) ?? []).flatMap((one) => [one, ...this.#allBelow(one.name)]);
   }
 }
 
-/** In groups that can each be done at once, children before their parents. */
-export function deepestFirst<Entry extends TreeEntry>(entries: Entry[]): Entry[][] {
-  const groups: Entry[][] = [];
-  const leaves = entries.filter(({ kind }) => kind !== 'directory');
-  for (const entry of entries)
-    if (entry.kind === 'directory') (groups[entry.name.split('/').length] ??= []).push(entry);
-  return [leaves, ...groups.reverse()].filter((group) => group?.length > 0);
+/** A directory cannot be deleted while something in it is kept. */
+export function withoutThoseAbove(kept: string[], entries: TreeEntry[]): TreeEntry[] {
+  const staying = new Set(kept.flatMap((name) => [...upwardFrom(name)]));
+  return entries.filter(({ name }) => !staying.has(name));
+}
+
+function childrenIn(tree: Tree): Map<string, TreeEntry[]> {
+  const children = new Map<string, TreeEntry[]>();
+  for (const entry of tree.values()) {
+    if (entry.name === '') continue;
+    const siblings = children.get(parentOf(entry.name)) ?? [];
+    children.set(parentOf(entry.name), siblings);
+    siblings.push(entry);
+  }
+  return children;
+}
+
+/** Both ends may be looking at one disk, and a source may then lie inside the destination. */
+function sourcesWithin(source: Tree<SourceEntry>, destination: Tree): Set<string> {
+  const origins = new Map<string | undefined, Origin>();
+  for (const { origin } of source.values()) origins.set(origin.identity, origin);
+  const names = new Set<string>();
+  for (const { name, identity } of destination.values()) {
+    const origin = identity === undefined ? undefined : origins.get(identity);
+    // A source that is copied onto itself is in no danger, since nothing in it differs.
+    if (origin && name !== '' && name !== origin.top) names.add(name);
+  }
+  return names;
 }

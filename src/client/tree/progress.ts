@@ -1,6 +1,6 @@
 import type { TreeEntry } from '../../extensions/tree-lines.js';
 import { plural } from '../../common/format.js';
-import type { TransferOptions } from '../options.js';
+import type { TransferOptions } from '../options/types.js';
 
 type Listener = NonNullable<TransferOptions['onProgress']>;
 

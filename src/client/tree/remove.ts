@@ -2,35 +2,44 @@ import { unsupported, type NiftpError } from '../../common/errors.js';
 import { plural } from '../../common/format.js';
 import { below } from '../below.js';
 import type { Call } from '../call.js';
+import { run } from '../many/run.js';
+import { stepsBefore } from './changes.js';
 import { remoteEnd } from './ends.js';
-import { deepestFirst, parentOf } from './plan.js';
 import { inFull } from './scanned.js';
-import { forEach } from './steps.js';
+import { deepestFirst, parentOf, upwardFrom } from './tree.js';
 
 /** Removes all that it can, and then rejects with the first failure if there was one. */
 export async function removeTree(first: Call, top: string): Promise<void> {
-  if (!first.hasOperations) throw unsupported('remove a directory');
+  if (!first.partner.hasOperations) throw unsupported('remove a directory');
   const end = remoteEnd(first, true);
   const failures: NiftpError[] = [];
   const kept = new Set<string>();
   const [own, ...entries] = inFull(await end.scan(top, { isExact: true }));
   for (const group of [...deepestFirst(entries), own ? [own] : []]) {
-    await forEach(
-      first,
-      group.filter(({ name }) => !kept.has(name)),
-      {
-        verb: 'remove',
-        run: (call, { name, kind }) =>
-          end.operate(call, below(top, name), {
-            do: kind === 'directory' ? 'rmdir' : 'remove',
-            force: true,
-          }),
-        onFailure({ name }, error) {
-          failures.push(error);
-          for (let above = name; above !== '';) kept.add((above = parentOf(above)));
-        },
+    const items = group
+      .filter(({ name }) => !kept.has(name))
+      .map(({ name: inTree, kind }) => {
+        const name = below(top, inTree);
+        const operation = { do: kind === 'directory' ? 'rmdir' : 'remove', force: true } as const;
+        const stepsAtServer = stepsBefore(inTree, name) - 1;
+        return {
+          verb: 'operate',
+          name,
+          inTree,
+          operation,
+          action: `remove ${name}`,
+          stepsAtServer,
+        } as const;
+      });
+    await run(first, items, {
+      participle: 'known to be done',
+      onDone: () => undefined,
+      onFailure({ inTree }, error) {
+        if (error.reason === 'read-only') throw error;
+        failures.push(error);
+        for (const name of upwardFrom(inTree)) kept.add(parentOf(name));
       },
-    );
+    });
   }
   const [failure] = failures;
   const more = failures.length > 1 ? ` (and ${plural(failures.length - 1, 'more name')})` : '';

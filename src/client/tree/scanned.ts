@@ -2,42 +2,49 @@
  * What a scan finds. The entries in each directory stay as the text of a listing until they are
  * needed, since two directories with the same text need no more comparing.
  */
-import { readTreeLine, staysInside, type TreeEntry } from '../../extensions/tree-lines.js';
 import { NiftpError } from '../../common/errors.js';
+import { readTreeLine, staysInside, type TreeEntry } from '../../extensions/tree-lines.js';
 import { isOwnName } from '../../store/paths.js';
 import { isPlainName } from '../get/patterns.js';
-import { parentOf } from './plan.js';
+import { parentOf } from './tree.js';
 
 /** All that is in a directory but its own directories. */
 export interface Contents {
   text: string;
-  /** Once only. */
+
   read(): TreeEntry[];
 }
 
 export interface Scanned extends TreeEntry {
   contents?: Contents | undefined;
+  /** Of the top of a local tree. */
+  realPath?: string;
 }
 
 export function inFull(scanned: Scanned[]): TreeEntry[] {
   return scanned.flatMap((one) => [one, ...(one.contents?.read() ?? [])]);
 }
 
-/** `check` sees each entry, with its whole name and the last part of that. */
+/** Each reading gets a new check, which sees every entry with its whole name and the last part of that. */
 export function withContents(
   directory: TreeEntry,
   text: string,
-  check?: (entry: TreeEntry, last: string) => void,
+  newCheck?: () => (entry: TreeEntry, last: string) => void,
 ): Scanned {
   const above = directory.name && `${directory.name}/`;
-  const entryFor = (line: string): TreeEntry => {
-    const entry = entryOn(line);
-    const last = entry.name;
-    entry.name = above + last;
-    check?.(entry, last);
-    return entry;
+  const read = (): TreeEntry[] => {
+    const check = newCheck?.();
+    return text
+      .split('\n')
+      .filter(Boolean)
+      .map((line) => {
+        const entry = entryOn(line);
+        const last = entry.name;
+        entry.name = above + last;
+        check?.(entry, last);
+        return entry;
+      });
   };
-  const read = (): TreeEntry[] => text.split('\n').filter(Boolean).map(entryFor);
   return Object.assign(directory, { contents: { text, read } });
 }
 
@@ -54,14 +61,15 @@ export function readTreeListing(listing: string): Scanned[] {
         : directories.has(parent) && isUsersName(name.slice(parent ? parent.length + 1 : 0));
     if (kind !== 'directory' || !isInPlace || directories.has(name)) throw misplaced(name);
     directories.add(name);
-    let seen: Set<string> | undefined;
-    return withContents(own, text, (entry, last) => {
-      seen ??= new Set();
-      if (!isUsersName(last) || seen.has(last) || directories.has(entry.name))
-        throw misplaced(entry.name);
-      seen.add(last);
-      if (entry.target !== undefined && !staysInside(entry.name, entry.target))
-        entry.target = undefined;
+    return withContents(own, text, () => {
+      const seen = new Set<string>();
+      return (entry, last) => {
+        if (!isUsersName(last) || seen.has(last) || directories.has(entry.name))
+          throw misplaced(entry.name);
+        seen.add(last);
+        if (entry.target !== undefined && !staysInside(entry.name, entry.target))
+          entry.target = undefined;
+      };
     });
   });
 }

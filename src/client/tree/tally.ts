@@ -1,7 +1,7 @@
 /** What a tree's copy has done, and where it has failed. */
 import type { NiftpError } from '../../common/errors.js';
 import type { TreeChange, TreeOptions, TreeResult } from './options.js';
-import { parentOf } from './plan.js';
+import { parentOf, upwardFrom } from './tree.js';
 
 const COUNTS = {
   copy: 'files',
@@ -34,23 +34,46 @@ export class Tally {
   };
   /** Names that failed. Nothing at or below them is tried, so each is reported once. */
   readonly #failed = new Set<string>();
+  /** Those names, and every directory above them. */
+  readonly #incomplete = new Set<string>();
   /** What the other end has no way to do, by the verb. Each is reported once, at the end. */
   readonly #unsupported = new Map<string, { error: NiftpError; names: string[] }>();
 
   constructor(private readonly onChange: TreeOptions['onChange']) {}
 
-  note(change: TreeChange): void {
+  note(change: TreeChange, bytes = 0): void {
+    this.result.bytes += bytes;
     if (change.action === 'fail') this.result.failures.push(change.error);
     else this.result[COUNTS[change.action]]++;
     this.onChange?.(change);
   }
 
   fail(verb: string, name: string, error: NiftpError): void {
-    this.#failed.add(name);
+    if (this.#isBarred(name)) return;
+    this.bar(name);
     if (error.reason !== 'unsupported') return this.note({ action: 'fail', name, error });
     const alike = this.#unsupported.get(verb) ?? { error, names: [] };
     this.#unsupported.set(verb, alike);
     alike.names.push(name);
+  }
+
+  /** Nothing more is tried at or below this name. */
+  bar(name: string): void {
+    this.#failed.add(name);
+    this.noteIncomplete(name);
+  }
+
+  noteIncomplete(name: string): void {
+    for (const one of upwardFrom(name)) this.#incomplete.add(one);
+  }
+
+  /** Whether nothing has gone wrong at, above or below this name. */
+  isComplete(name: string): boolean {
+    return !this.#incomplete.has(name) && !this.#isBarred(name);
+  }
+
+  get hasFailures(): boolean {
+    return this.result.failures.length > 0 || this.#unsupported.size > 0;
   }
 
   reportUnsupported(): void {

@@ -31,6 +31,8 @@ export class Unopened {
       } else ours.open();
     }
     for (const theirs of other.#byName.values()) theirs.open();
+    this.clear();
+    other.clear();
     return unchanged;
   }
 }

@@ -1,10 +1,9 @@
 /** What `niftp rm`, `mv`, `put -r` and `get -r` do, for a caller in a crowd. */
 import { Call, type Route } from '../../client/call.js';
 import { ask } from '../../client/operations.js';
-import type { AnyOptions } from '../../client/options.js';
-import { settingsFrom } from '../../client/settings.js';
-import { downward, upward } from '../../client/tree/commands.js';
-import { TreeCopy } from '../../client/tree/copy.js';
+import { settingsFrom } from '../../client/options/settings.js';
+import type { AnyOptions } from '../../client/options/types.js';
+import { copyTree } from '../../client/tree/copy.js';
 import type { Deed } from './history.js';
 
 export async function runChore(
@@ -20,9 +19,17 @@ export async function runChore(
         do: chore,
         to: chore === 'move' ? other?.name : undefined,
       }));
-    const { failures } = await (chore === 'put tree'
-      ? new TreeCopy(call, upward(call), {}).run([`${tree}/`], '')
-      : new TreeCopy(call, downward(call), {}).run([''], `${tree}/`));
+    const words =
+      chore === 'put tree'
+        ? ({ verb: 'put', sources: [`${tree}/`], destination: '' } as const)
+        : ({ verb: 'get', sources: [''], destination: `${tree}/` } as const);
+    const { failures } = await copyTree({
+      type: 'tree',
+      ...words,
+      sources: [...words.sources],
+      call,
+      options: {},
+    });
     // A file that goes between the listing and its turn simply is not in the copy.
     const failure = failures.find(({ code }) => code !== 'NOT_FOUND' || chore === 'put tree');
     if (failure) throw failure;

@@ -1,4 +1,6 @@
 /** A queue of appends and mail, two runners, and the daemons of a crowd, any of which may die. */
+import { MAIL } from '../../client/mail/service.js';
+import { FILE_SERVICE } from '../../client/service.js';
 import { bestEffort } from '../../common/errors.js';
 import { memorySource } from '../../content/source.js';
 import type { Entry } from '../../queue/entry.js';
@@ -7,7 +9,7 @@ import { Runner, type Attempt } from '../../queue/runner.js';
 import type { Link } from '../../session/interfaces.js';
 import { traceLine, type TraceEvent } from '../../session/trace.js';
 import { sleep } from '../../session/waiting.js';
-import { frameCall, MAIL_SERVICE, SERVICE } from '../../transport/framing.js';
+import { frameCall } from '../../transport/framing.js';
 import { Machine, type VirtualProcess } from '../machine.js';
 import { runCommand } from '../programs.js';
 import type { Random } from '../random.js';
@@ -142,17 +144,18 @@ export class QueueCrowd {
     const { edition, window, timeout, retries, spacing } = this.#plan;
     const { host } = queue;
     const isMail = order.kind === 'mail';
+    const service = isMail ? MAIL : FILE_SERVICE;
     const dial = async (): Promise<Link> => {
       await sleep(host.clock, 2 * this.#plan.line.delay);
       return frameCall(
         this.#daemons.answer(this.#line, { address: 'P' }),
         false,
         edition === 1980,
-        isMail ? MAIL_SERVICE : SERVICE,
+        service.name,
       );
     };
     const options = {
-      ...{ edition, window, timeout, retries, isMail, text: isMail },
+      ...{ edition, window, timeout, retries, service, text: isMail },
       markSpacing: edition === 1977 ? spacing : undefined,
       stateDirectory: queue.fileOf(id, 'notes'),
       onDone: () => onDone(),

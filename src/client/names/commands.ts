@@ -1,18 +1,16 @@
 /** The library's functions that change or describe a name, and move no data. */
 import { posix } from 'node:path';
 import { Writable } from 'node:stream';
-import { NiftpError, toNiftpError, usage } from '../common/errors.js';
-import { isPattern } from '../common/names.js';
-import { isRemote } from '../transport/address.js';
-import { explain } from './advice.js';
-import { below } from './below.js';
-import type { Call } from './call.js';
-import { askForChannels, forCrew } from './crew.js';
-import { getInto } from './get/output.js';
-import { ask, look, orUnsupported } from './operations.js';
-import type { CallOptions } from './options.js';
-import { byHost, withCall } from './route.js';
-import { removeTree } from './tree/remove.js';
+import { NiftpError, toNiftpError, usage } from '../../common/errors.js';
+import { isPattern } from '../../common/names.js';
+import { explain } from '../advice.js';
+import type { Call } from '../call.js';
+import { getInto } from '../get/output.js';
+import { askForChannels, forWorkerPool } from '../many/worker-pool.js';
+import { ask, look, orUnsupported } from '../operations.js';
+import type { CallOptions } from '../options/types.js';
+import { withCall } from '../route.js';
+import { removeTree } from '../tree/remove.js';
 
 export interface FileInfo {
   isDirectory: boolean;
@@ -25,13 +23,12 @@ export interface FileInfo {
 function onName<T>(
   url: string,
   options: CallOptions,
-  verb: string | ((name: string) => string),
+  verb: string,
   work: (call: Call, name: string, hasSlash: boolean) => Promise<T>,
 ): Promise<T> {
-  return withCall(url, forCrew(options), (call, path) =>
+  return withCall(url, forWorkerPool(options), (call, path) =>
     work(call, path.replace(/\/+$/, ''), path.endsWith('/')).catch((error: unknown) => {
-      const name = path || url;
-      throw explain(error, typeof verb === 'string' ? `${verb} ${name}` : verb(name), call);
+      throw explain(error, `${verb} ${path || url}`, call);
     }),
   );
 }
@@ -82,8 +79,8 @@ export function remove(
   options: CallOptions & { recursive?: boolean } = {},
 ): Promise<void> {
   return onName(url, options, 'remove', async (call, name, hasSlash) => {
-    if (/^\.{0,2}$/.test(posix.basename(posix.normalize(name))))
-      throw usage('that would be everything; name what is to go');
+    if (/^\.{0,2}$/.test(posix.basename(name)))
+      throw usage('that could be everything; end the name with what is to go');
     if (options.recursive) askForChannels(call, undefined);
     if (hasSlash) await assertNoFile(call, name);
     try {
@@ -93,11 +90,12 @@ export function remove(
       const error = toNiftpError(thrown);
       if (error.code === 'NOT_FOUND' && isPattern(name))
         call.warnOnce('rm takes each name as it is, and never as a pattern');
-      // The last release has the code alone.
-      const isDirectory = call.hasOperations
+      // A server that has no operations gives only the code.
+      const { hasOperations } = call.partner;
+      const isDirectory = hasOperations
         ? error.reason === 'is-directory'
         : error.code === 'WRONG_TYPE';
-      if (!isDirectory || !(call.hasOperations || options.recursive)) throw error;
+      if (!isDirectory || !(hasOperations || options.recursive)) throw error;
       if (!options.recursive) throw error.with({ wayOut: '-r removes one with all that is in it' });
       await removeTree(call, name);
     }
@@ -119,25 +117,4 @@ async function readAndRemove(call: Call, name: string): Promise<void> {
   const nowhere = new Writable({ write: (_chunk, _encoding, done) => done() });
   await getInto(call, nowhere, { mode: 'read-and-remove', name });
   call.warnOnce('the other end removes a file only by sending it, so it was read and thrown away');
-}
-
-/** Renames within one host. A file at the new name is replaced; a directory there, or a last slash, means "into it". */
-export async function move(from: string, to: string, options: CallOptions = {}): Promise<void> {
-  if (isRemote(from) && !isRemote(to))
-    throw usage(`the new name must be a URL too, as in ${from.replace(/[^/:]*\/*$/, '')}${to}`);
-  const [host, other] = byHost([from, to]);
-  if (other)
-    throw usage(
-      'both names must be on one host, for one user, and over ssh both absolute or both not',
-    );
-  const wanted = host?.paths.at(-1) ?? '';
-  const action = (name: string): string => `move ${name} to ${wanted || to}`;
-  await onName(from, options, action, async (call, name) => {
-    const isInto =
-      wanted.endsWith('/') || (await orUnsupported(look(call, wanted)))?.kind === 'directory';
-    await ask(call, name, {
-      do: 'move',
-      to: isInto ? below(wanted, posix.basename(name)) : wanted,
-    });
-  });
 }

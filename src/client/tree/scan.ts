@@ -1,12 +1,22 @@
 /** Looking at both ends, before anything is changed. */
 import { posix } from 'node:path';
+import { isDirectory, NiftpError } from '../../common/errors.js';
 import type { TreeEntry } from '../../extensions/tree-lines.js';
-import { isDirectory, NiftpError, usage } from '../../common/errors.js';
 import { below } from '../below.js';
+import { sameName } from '../many/operands.js';
 import type { TreeEnd } from './ends.js';
 import type { Exclusion } from './exclude.js';
-import { parentOf, pathAtSource, type Origin, type SourceEntry, type Tree } from './plan.js';
 import type { Scanned } from './scanned.js';
+import {
+  isUnderStagingName,
+  joined,
+  parentOf,
+  pathAtSource,
+  stagingNameFor,
+  type Origin,
+  type SourceEntry,
+  type Tree,
+} from './tree.js';
 import { Unopened } from './unopened.js';
 
 export interface Gathering {
@@ -30,13 +40,12 @@ export interface Gathered {
   destination: Tree;
   /** Files that are left out of both trees, since all of their directory is the same at both ends. */
   unchanged: number;
+  /** For a copy that deletes: each source that was found, with all that its listing showed. */
+  listings: Map<Origin, Scanned[]>;
 }
 
 /** Each name that is looked at by itself costs round trips. */
 const MOST_BY_NAME = 100;
-
-const joined = (above: string, name: string): string =>
-  above && name ? `${above}/${name}` : above || name;
 
 /** As in rsync, a last slash means "what is in it". */
 function nameAtDestination(source: string): string {
@@ -50,6 +59,7 @@ export async function gather(job: Gathering): Promise<Gathered> {
     source: new Map(),
     destination: new Map(),
     unchanged: 0,
+    listings: new Map(),
   };
   const hasContents = sources.some((path) => nameAtDestination(path) === '');
   const mayGoByName = hasContents && !job.deletes && to.isVast(job.destination);
@@ -62,7 +72,7 @@ export async function gather(job: Gathering): Promise<Gathered> {
   let isSourceKnown = false;
   // The source's files may still be unopened, so any name in one of its directories may be theirs.
   const mayMatter = (name: string): boolean =>
-    gathered.source.has(name) || gathered.source.has(parentOf(name));
+    gathered.source.has(name) || gathered.source.has(parentOf(name)) || isUnderStagingName(name);
   const scanDestination = async (name: string): Promise<void> => {
     if (job.filesOnly) return;
     const entries = await to.scan(below(gathered.top, name), {
@@ -82,11 +92,13 @@ export async function gather(job: Gathering): Promise<Gathered> {
   const scanSources = async (): Promise<void> => {
     for (const path of sources) {
       let name = nameAtDestination(path);
+      // So `dir/*` treats links as `dir/` does. A link by itself has no tree to stay in, and is followed.
+      const isExact = name !== '' && sources.length > 1 && !job.filesOnly;
       const [entries] = await Promise.all([
-        scanSource(path, name, job),
+        scanSource({ path, top: name, isExact }, job),
         !hasContents && scanDestination(name),
       ]);
-      const kind = entries[0]?.kind;
+      const { kind, realPath, identity } = entries[0] ?? {};
       if (!kind) continue;
       if (kind !== 'directory' && sources.length === 1 && (await namesTheCopy(job))) {
         [gathered.top, name] = [posix.dirname(job.destination), posix.basename(job.destination)];
@@ -94,7 +106,9 @@ export async function gather(job: Gathering): Promise<Gathered> {
         unopened.destination.clear();
         await scanDestination(name);
       }
-      addSource(gathered.source, unopened.source, entries, { path, top: name }, job);
+      const origin = { path, realPath, top: name, isExact, identity };
+      addSource(gathered.source, unopened.source, entries, origin, job);
+      if (job.deletes) gathered.listings.set(origin, entries);
     }
     isSourceKnown = true;
   };
@@ -106,9 +120,14 @@ export async function gather(job: Gathering): Promise<Gathered> {
     const names = uppermost.length > MOST_BY_NAME ? [''] : uppermost.map(({ name }) => name);
     for (const name of names) await scanDestination(name);
   }
-  for (const { name, target } of uppermost) {
-    // A link that is looked at by itself comes without its target.
+  for (const { name, kind, target } of uppermost) {
     const old = gathered.destination.get(name);
+    // An earlier run may have begun the replacement, beside the names that were looked at.
+    if (old && old.kind !== kind && !gathered.destination.has('')) {
+      await scanDestination(stagingNameFor(name));
+      unopened.source.openUnlessSameAs(unopened.destination);
+    }
+    // A link that is looked at by itself comes without its target.
     if (target && old?.kind === 'link' && !to.isVast(gathered.top))
       old.target ??= await to.targetOf(below(gathered.top, name));
   }
@@ -119,13 +138,17 @@ export async function gather(job: Gathering): Promise<Gathered> {
   return gathered;
 }
 
-/** Empty if the source is of no use, which is then reported. */
-async function scanSource(path: string, name: string, job: Gathering): Promise<Scanned[]> {
-  const entries = await job.from.scan(path, {
-    // So `dir/*` treats links as `dir/` does. A link by itself has no tree to stay in, and is followed.
-    isExact: name !== '' && job.sources.length > 1 && !job.filesOnly,
-    isLeftOut: (rest, isDirectory) => job.isExcluded(joined(name, rest), isDirectory),
+export function listOrigin({ path, top, isExact }: Origin, job: Gathering): Promise<Scanned[]> {
+  return job.from.scan(path, {
+    isExact,
+    isLeftOut: (rest, isDirectory) => job.isExcluded(joined(top, rest), isDirectory),
   });
+}
+
+/** Empty if the source is of no use, which is then reported. */
+async function scanSource(origin: Origin, job: Gathering): Promise<Scanned[]> {
+  const { path, top: name } = origin;
+  const entries = await listOrigin(origin, job);
   const [own] = entries;
   if (!own || (name === '' && own.kind !== 'directory')) {
     const cause = `there is no such ${name ? 'file or ' : ''}directory`;
@@ -165,7 +188,10 @@ function addSource(
     const rival = tree.get(entry.name);
     if (rival) assertMayMerge(rival, entry);
     else tree.set(entry.name, entry);
-    if (found.isUnread) job.onUnread(pathAtSource(entry), unreadable(''));
+    if (found.isUnread) {
+      Object.assign(rival ?? entry, { isUnread: true });
+      job.onUnread(pathAtSource(entry), unreadable(''));
+    }
     return true;
   };
   const leftOut = new Set<string>();
@@ -176,9 +202,9 @@ function addSource(
 }
 
 function assertMayMerge(first: SourceEntry, second: SourceEntry): void {
-  const [one, other] = [first, second].map(pathAtSource);
+  const [one, other] = [pathAtSource(first), pathAtSource(second)];
   if (one !== other && (first.kind !== 'directory' || second.kind !== 'directory'))
-    throw usage(`${one} and ${other} would get the same name; copy them one by one`);
+    throw sameName(one, other);
 }
 
 function unreadable(where: string): NiftpError {

@@ -1,12 +1,12 @@
-import type { EditionYear, LayoutName } from '../attributes/edition.js';
-import type { Mode, WriteMode } from '../attributes/modes.js';
-import type { PeerMessage } from '../attributes/verdict.js';
-import type { Code, CodePage, Parity } from '../content/form.js';
-import type { TransferControl } from '../session/control.js';
-import type { Progress } from '../session/meter.js';
-import type { TraceEvent } from '../session/trace.js';
-import type { Observer } from '../session/witness.js';
-import type { Connection } from './connection.js';
+import type { EditionYear, LayoutName } from '../../attributes/edition.js';
+import type { Mode, WriteMode } from '../../attributes/modes.js';
+import type { PeerMessage } from '../../attributes/verdict.js';
+import type { Code, CodePage, Parity } from '../../content/form.js';
+import type { TransferControl } from '../../session/control.js';
+import type { Progress } from '../../session/meter.js';
+import type { TraceEvent } from '../../session/trace.js';
+import type { Observer } from '../../session/witness.js';
+import type { Connection } from '../connection.js';
 
 /** Something that a person watching would want to know. */
 export interface Notice {

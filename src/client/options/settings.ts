@@ -1,18 +1,22 @@
 import { homedir } from 'node:os';
 import { isAbsolute, join } from 'node:path';
-import { Facility, type ContentWish, type Edition } from '../attributes/edition.js';
-import { EDITIONS } from '../attributes/editions.js';
-import { LARGEST_WINDOW } from '../attributes/table.js';
-import { DEFAULT_CODE_PAGE, type CodePage } from '../content/form.js';
-import type { Stamp } from '../store/host.js';
-import { checkOptions } from './check-options.js';
-import { codeOf, wantsText, type AnyOptions } from './options.js';
+import { Facility, type ContentWish, type Edition } from '../../attributes/edition.js';
+import { EDITIONS } from '../../attributes/editions.js';
+import { LARGEST_WINDOW } from '../../attributes/table.js';
+import { DEFAULT_CODE_PAGE, type CodePage } from '../../content/form.js';
+import type { Stamp } from '../../store/host.js';
+import { FILE_SERVICE, type CalledService } from '../service.js';
+import { checkOptions, checkOptionsSuit } from './check.js';
+import { OPTIONS, optionsInForce } from './table.js';
+import { codeOf, wantsText, type AnyOptions } from './types.js';
 
 /** Under ten seconds' worth at 1,200 baud. */
 const SLOW_SPACING = 1024;
 
 /** What a function of the library adds to its caller's options. */
-export type Implied = Partial<Pick<Settings, 'keepsTime' | 'isMail'>>;
+export interface Implied extends Partial<Pick<Settings, 'keepsTime' | 'service' | 'isQueued'>> {
+  isTree?: boolean;
+}
 
 /** A command's options, checked, with every default and implication worked out. */
 export interface Settings extends Omit<AnyOptions, 'edition' | 'facilities' | keyof ContentWish> {
@@ -30,11 +34,16 @@ export interface Settings extends Omit<AnyOptions, 'edition' | 'facilities' | ke
   stateDirectory: string;
   /** The copy gets the file's time. With `preserve` it gets the permission bits too. */
   keepsTime: boolean;
-  isMail?: boolean;
+  service: CalledService;
+  /** A later process may repeat the command as one of its retries, and must not do the work twice. */
+  isQueued?: boolean;
+  /** None of the options needs a file to have a transfer of its own. */
+  mayBundle: boolean;
 }
 
 export function settingsFrom(options: AnyOptions & Implied): Settings {
   checkOptions(options);
+  checkOptionsSuit(options.isTree ? 'trees' : 'files', options);
   const edition = EDITIONS[options.edition ?? 1977];
   const { parity = 'any', layout, recordSize, wordSize = 8, aligned = false } = options;
   const code = codeOf(options);
@@ -58,6 +67,8 @@ export function settingsFrom(options: AnyOptions & Implied): Settings {
     verify: options.verify ?? false,
     keepsTime: Boolean(options.preserve || options.keepsTime),
     stateDirectory: options.stateDirectory ?? usualStateDirectory(),
+    service: options.service ?? FILE_SERVICE,
+    mayBundle: optionsInForce(options).every((option) => OPTIONS[option].bundles),
   };
 }
 

@@ -1,50 +1,43 @@
-import { LAYOUT_NAMES } from '../attributes/edition.js';
-import { WRITE_MODES } from '../attributes/modes.js';
-import { LARGEST_WINDOW, NO_LIMIT } from '../attributes/table.js';
-import { usage } from '../common/errors.js';
-import { CODE_PAGES, CODES, PARITIES } from '../content/form.js';
-import { decoderFor } from '../content/text-reader.js';
+import { usage } from '../../common/errors.js';
+import { warnOfUnknown } from '../../common/options.js';
+import { decoderFor } from '../../content/text-reader.js';
+import { flagOf, isKnownOption, OPTIONS, optionsInForce } from './table.js';
 import {
   codeOf,
   FACILITY_NAMES,
   wantsText,
   type AnyOptions,
   type TransferOptions,
-} from './options.js';
+} from './types.js';
 
-const RANGES: Partial<Record<keyof AnyOptions, [name: string, least: number, most: number]>> = {
-  retries: ['the number of retries', 0, 1_000_000],
-  timeout: ['the time-out in seconds', 1, NO_LIMIT],
-  limitRate: ['the rate in bytes a second', 1, Number.MAX_SAFE_INTEGER],
-  wordSize: ['the word size in bits', 1, 255],
-  recordSize: ['the record size in bytes', 1, NO_LIMIT],
-  maxSize: ['the size limit in bytes', 0, (NO_LIMIT - 1) * 1024],
-  window: ['the window', 1, LARGEST_WINDOW],
-  markSpacing: ['the mark spacing in bytes', 1, 2 ** 40],
-  offset: ['the offset in bytes', 0, Number.MAX_SAFE_INTEGER],
-  transferId: ['the transfer identifier', 0, 0xffff],
-};
+export function warnOfUnknownOptions(options: AnyOptions): void {
+  const { onNotice = ({ text }) => process.emitWarning(text) } = options;
+  warnOfUnknown(options, isKnownOption, (text) => onNotice({ kind: 'warning', text }));
+}
 
-const CHOICES: Partial<Record<keyof AnyOptions, readonly unknown[]>> = {
-  edition: [1977, 1980],
-  mode: WRITE_MODES,
-  code: CODES,
-  codePage: CODE_PAGES,
-  parity: PARITIES,
-  layout: LAYOUT_NAMES,
-};
+/** Refuses an option that only the other kind of command would heed. */
+export function checkOptionsSuit(kind: 'files' | 'trees', options: object): void {
+  const odd = optionsInForce(options).find((option) => (OPTIONS[option].onlyFor ?? kind) !== kind);
+  if (!odd) return;
+  throw usage(
+    kind === 'trees'
+      ? `${flagOf(odd)} is for single files, so it cannot go with -r, -a, -n or --exclude`
+      : `only putTree and getTree take the option ${odd}`,
+  );
+}
 
 /** Refuses options that are out of range or at odds with each other, before anything is done. */
 export function checkOptions(options: AnyOptions): void {
-  for (const [key, value] of Object.entries(options) as [keyof AnyOptions, unknown][]) {
-    if (value === undefined) continue;
-    const [name, least = 0, most = 0] = RANGES[key] ?? [];
+  for (const [key, value] of Object.entries(options) as [string, string | number | undefined][]) {
+    if (value === undefined || !isKnownOption(key)) continue;
+    const { range, choices } = OPTIONS[key];
+    const [name, least = 0, most = 0] = range ?? [];
     if (name && !(Number.isInteger(value) && Number(value) >= least && Number(value) <= most)) {
       throw usage(
         `${name} must be a whole number from ${least}${most > 2 ** 32 ? ' up' : ` to ${most}`}`,
       );
     }
-    const choices = CHOICES[key];
+
     if (choices && !choices.includes(value))
       throw usage(`the ${key} must be one of ${choices.join(', ')}`);
   }

@@ -1,0 +1,105 @@
+/** From the words of a tree's copy to its plan. */
+import { unsupported, type NiftpError } from '../../common/errors.js';
+import { isPattern } from '../../common/names.js';
+import { explain } from '../advice.js';
+import type { Call } from '../call.js';
+import { expand } from '../get/patterns.js';
+import { listAgain, type Doubt } from './confirm.js';
+import { localEnd, remoteEnd, type TreeEnd } from './ends.js';
+import { exclusionFor } from './exclude.js';
+import type { TreeOptions } from './options.js';
+import { planTree, type Plan } from './plan.js';
+import { gather } from './scan.js';
+import type { SourceEntry, Tree } from './tree.js';
+
+export interface TreeCommand {
+  type: 'tree';
+  verb: 'put' | 'get';
+  call: Call;
+  sources: string[];
+  destination: string;
+  options: TreeOptions;
+}
+
+export interface ResolvedTree {
+  plan: Plan;
+  from: TreeEnd;
+  to: TreeEnd;
+  /** The directory at the destination that the plan's names are relative to. */
+  top: string;
+  source: Tree<SourceEntry>;
+  destination: Tree;
+  /** The sources and directories that could not be listed. */
+  unread: { name: string; error: NiftpError }[];
+  /** One of the sources that the user named is not there. */
+  lacksSource: boolean;
+  listAgain(): Promise<Doubt>;
+}
+
+export async function resolveTree(command: TreeCommand): Promise<ResolvedTree> {
+  const { verb, call, destination, options } = command;
+  const isPut = verb === 'put';
+  const [from, to] = isPut
+    ? [localEnd(call, true), remoteEnd(call, false)]
+    : [remoteEnd(call, true), localEnd(call, false)];
+  const sources = isPut ? command.sources : await withPatternsExpanded(call, from, command.sources);
+  const { exclude = [], links = false, preserve = false, filesOnly } = options;
+  const deletes = options.delete ?? false;
+  const isExcluded = exclusionFor(exclude);
+  const unread: ResolvedTree['unread'] = [];
+  const onUnread = (name: string, cause: NiftpError): void =>
+    void unread.push({ name, error: explain(cause, `${verb} ${name || '.'}`, call) });
+  const hasExclusions = exclude.length > 0;
+  const job = {
+    sources,
+    destination,
+    from,
+    to,
+    isExcluded,
+    hasExclusions,
+    onUnread,
+    filesOnly,
+    links,
+    deletes,
+  };
+  const found = await gather(job);
+  // A plain listing leaves out what it cannot show, which would then seem to have gone.
+  if (deletes && !call.partner.hasOperations)
+    throw unsupported(`${isPut ? 'delete files' : 'list all of a tree'}, as --delete needs`);
+  const comparesSize = !call.settings.isText;
+  const plan = planTree(found.source, found.destination, {
+    links,
+    preserve,
+    deletes,
+    comparesSize,
+    isExcluded,
+  });
+  plan.unchanged += found.unchanged;
+  return {
+    plan,
+    from,
+    to,
+    top: found.top,
+    source: found.source,
+    destination: found.destination,
+    unread,
+    lacksSource: deletes && found.listings.size < sources.length,
+    listAgain: () => listAgain(job, found),
+  };
+}
+
+/** A name is taken as a pattern only if nothing has that very name. */
+async function withPatternsExpanded(
+  call: Call,
+  server: TreeEnd,
+  names: string[],
+): Promise<string[]> {
+  const sources: string[] = [];
+  for (const path of names) {
+    const matches = !isPattern(path) || (await server.kindOf(path)) ? [] : await expand(call, path);
+    const ending = path.endsWith('/') ? '/' : '';
+    for (const { name } of matches) sources.push(name + ending);
+    if (matches.length === 0) sources.push(path);
+  }
+  return sources;
+}

@@ -1,0 +1,4 @@
+import { ROUTES } from './routes.js';
+import { testRules } from './run-rules.js';
+
+testRules(ROUTES);

@@ -1,0 +1,92 @@
+import { directory, GONE, link } from '../layout.js';
+import { copy, get, MIRROR, mkdir, mv, put, rm, tree, type Rule } from './rule.js';
+
+export const ORDINARY: Rule[] = [
+  {
+    name: 'a file replaces another',
+    files: { 'from/a': 'new', 'to/b': 'old' },
+    command: copy(['a', 'b']),
+    outcome: 'ok',
+    changes: { 'to/b': 'new' },
+  },
+  {
+    name: 'several files go into a directory',
+    files: { 'from/a': 'A', 'from/d/b': 'B', 'to/t/a': 'old' },
+    command: copy(['a', 'd/b', 't/']),
+    fill: ['from', 'to/t'],
+    outcome: 'ok',
+    changes: { 'to/t/a': 'A', 'to/t/b': 'B' },
+  },
+  {
+    name: 'a missing file does not stop the others',
+    files: { 'from/a': 'A', 'from/b': 'B', 'to/t/missing': 'old' },
+    command: get(['a', 'missing', 'b', 't/']),
+    outcome: 'failed',
+    code: 'NOT_FOUND',
+    changes: { 'to/t/a': 'A', 'to/t/b': 'B' },
+  },
+  {
+    name: 'several files are appended',
+    files: { 'from/a': 'A', 'from/b': 'B', 'to/t/a': 'old' },
+    command: put(['a', 'b', 't/'], { mode: 'append-or-make' }),
+    fill: ['from', 'to/t'],
+    outcome: 'ok',
+    changes: { 'to/t/a': 'oldA', 'to/t/b': 'B' },
+  },
+  {
+    name: 'the files that match a pattern are taken away',
+    files: { 'from/a.txt': 'A', 'from/b.txt': 'B', 'from/c': 'C', 'to/t': directory() },
+    command: get(['*.txt', 't/'], { remove: true }),
+    outcome: 'ok',
+    changes: { 'from/a.txt': GONE, 'from/b.txt': GONE, 'to/t/a.txt': 'A', 'to/t/b.txt': 'B' },
+  },
+  {
+    name: 'a mirror gains, changes and loses names',
+    files: {
+      'from/src/a': 'new',
+      'from/src/d/b': 'B',
+      'from/src/l': link('a'),
+      'to/dst/a': 'old',
+      'to/dst/extra/c': 'C',
+      'to/beside': 'kept',
+    },
+    ...tree(MIRROR),
+    outcome: 'ok',
+    changes: { 'to/dst/a': 'new', 'to/dst/d/b': 'B', 'to/dst/l': link('a'), 'to/dst/extra': GONE },
+  },
+  {
+    name: 'a file is renamed',
+    files: { a: 'A', b: 'B' },
+    command: mv(['a', 'b']),
+    outcome: 'ok',
+    changes: { a: GONE, b: 'A' },
+  },
+  {
+    name: 'several files move into a directory',
+    files: { a: 'A', 'd/b': 'B', t: directory() },
+    command: mv(['a', 'd/b', 't']),
+    outcome: 'ok',
+    changes: { a: GONE, 'd/b': GONE, 't/a': 'A', 't/b': 'B' },
+  },
+  {
+    name: 'a link is removed, and its target stays',
+    files: { a: 'A', l: link('a') },
+    command: rm(['l']),
+    outcome: 'ok',
+    changes: { l: GONE },
+  },
+  {
+    name: 'a tree is removed',
+    files: { 'd/e/a': 'A', 'd/l': link('../kept'), 'kept/b': 'B' },
+    command: rm(['d'], { recursive: true }),
+    outcome: 'ok',
+    changes: { d: GONE },
+  },
+  {
+    name: 'a directory is made',
+    files: {},
+    command: mkdir(['d']),
+    outcome: 'ok',
+    changes: { d: directory() },
+  },
+];
