@@ -66,17 +66,21 @@ export class Channels {
   async #pump(): Promise<void> {
     const { trunk } = this;
     for (let lastSign = trunk.clock.now(); !this.isClosed;) {
-      for (let frame, count = 1; !this.isClosed && (frame = trunk.next()); count++) {
+      let [count, fillers] = [0, 0];
+      for (let frame; !this.isClosed && (frame = trunk.next());) {
         this.#receive(frame);
-        if (count % FRAMES_IN_TURN === 0) await sleep(trunk.clock, 0);
+        if (frame.kind === Kind.filler) fillers++;
+        if (++count % FRAMES_IN_TURN === 0) await sleep(trunk.clock, 0);
+      }
+      // On a slow line, a channel may wait long behind the others. Fillers hold up no channel.
+      const isIdle = count > 0 && fillers === count;
+      if (!isIdle && trunk.clock.now() - lastSign >= SIGN_OF_LIFE) {
+        lastSign = trunk.clock.now();
+        for (const channel of this.#open.values()) channel.inbox.add(EMPTY);
       }
       const news = await trunk.fill();
       if (news === 'closed') return;
       if (news === 'reset') throw new NiftpError('CONNECTION_LOST', 'the connection was reset');
-      // On a slow line, a channel may wait long behind the others.
-      if (trunk.clock.now() - lastSign < SIGN_OF_LIFE) continue;
-      lastSign = trunk.clock.now();
-      for (const channel of this.#open.values()) channel.inbox.add(EMPTY);
     }
   }
 

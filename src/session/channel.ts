@@ -33,12 +33,16 @@ const DEAF_WRITES = 1024;
 const TURN = 128;
 /** How long a close waits for the other end to follow. */
 const LINGER = 2000;
+/** A command may wait far longer than its time-out behind other channels, but only so many times as long. */
+const LONGEST_BUSY_WAIT = 100;
 
 /** A link as the sessions see it: whole commands and batches, and one place to wait. */
 export class Channel {
   readonly witness: Witness;
   /** When the peer last sent bytes, or took data. */
   lastProgress: number;
+  /** When the peer last took data. */
+  lastDataTaken = -Infinity;
   /** Why the channel is no longer usable. */
   closed: NiftpError | undefined;
   onClosed: (() => void) | undefined;
@@ -70,7 +74,7 @@ export class Channel {
     this.witness = new Witness(options);
     this.lastProgress = clock.now();
     this.#outbox = new Outbox(link, (hadData) => {
-      if (hadData) this.lastProgress = clock.now();
+      if (hadData) this.lastProgress = this.lastDataTaken = clock.now();
       this.wake();
     });
     const recordLimit = options.commandLimit ?? DEFAULT_COMMAND_LIMIT;
@@ -151,9 +155,10 @@ export class Channel {
   /** The next message, or undefined if none has come in time. A busy line is given longer. */
   async next(earliest: number): Promise<Message | undefined> {
     const patience = earliest - this.clock.now();
+    const latest = this.clock.now() + LONGEST_BUSY_WAIT * patience;
     for (;;) {
       if (this.hasHadItsTurn()) await this.yieldTurn();
-      const deadline = Math.max(earliest, this.#busyAt + patience);
+      const deadline = Math.max(earliest, Math.min(this.#busyAt + patience, latest));
       if (this.clock.now() >= deadline && !this.closed) return undefined;
       const message = this.poll();
       if (message) return message;

@@ -7,8 +7,8 @@ import { hex } from '../common/format.js';
 import { Status, type Level1Command, type Level1Name } from '../wire/level1.js';
 import type { Channel, Message } from './channel.js';
 import type { TransferControl } from './control.js';
+import { Deadline, type Awaited } from './deadline.js';
 import type { Meter } from './meter.js';
-import { timedOut } from './surprises.js';
 
 export interface Outcome {
   /** How Level 1 ended; undefined if the connection did. */
@@ -73,6 +73,7 @@ export abstract class DataPhase {
   protected readonly terms: Terms;
   protected readonly meter: Meter;
   protected readonly control: TransferControl;
+  protected readonly deadline: Deadline;
   protected error: NiftpError | undefined;
   protected peerStatus: number | undefined;
   /** The argument for our ES(E), QR(E) or ER(E). */
@@ -94,6 +95,7 @@ export abstract class DataPhase {
     this.terms = terms;
     this.meter = meter;
     this.control = control;
+    this.deadline = new Deadline(channel, terms.timeoutSeconds);
     this.lastSpoke = channel.clock.now();
     this.#codes = codes;
     this.#badGo = badGo;
@@ -103,8 +105,7 @@ export abstract class DataPhase {
   protected abstract readonly chart: { state: unknown; done: boolean };
   /** Whether the next message can be dealt with now. */
   protected abstract get listening(): boolean;
-  /** Whether it is the peer's turn, so that its silence counts. */
-  protected abstract get awaitingPeer(): boolean;
+  protected abstract get awaited(): Awaited;
   protected abstract raise(type: 'Inv Com' | 'GO NOK' | 'local error'): void;
   protected abstract receive(message: Message): void;
   /** Raises one event of this end's own, if one is due. */
@@ -116,8 +117,7 @@ export abstract class DataPhase {
   protected async loop(): Promise<Level1Exit | undefined> {
     const { channel } = this;
     const { clock } = channel;
-    let waitingSince = clock.now();
-    let nextKeepAlive = waitingSince + this.#timeout / 4;
+    let nextKeepAlive = clock.now() + this.#timeout / 4;
     const stopWatching = this.control.watch(channel.wake);
     if (this.#badGo) {
       this.noteError(this.#badGo, this.#codes.refusesGo);
@@ -132,18 +132,15 @@ export abstract class DataPhase {
         if (now - this.lastSpoke >= this.#timeout / 8) this.keepAlive();
         nextKeepAlive = now + this.#timeout / 4;
       }
-      const awaitingPeer = this.awaitingPeer;
-      const deadline = awaitingPeer
-        ? Math.max(waitingSince, channel.lastProgress) + this.#timeout
-        : Infinity;
+      this.deadline.expect(this.awaited);
+      const deadline = this.deadline.at;
       if (now >= deadline) {
-        this.error ??= timedOut(this.terms.timeoutSeconds);
+        this.error ??= this.deadline.error();
         if (this.terms.edition.hangsUpAtTimeout) channel.abort(this.error);
         else this.timeOut();
         continue;
       }
       await channel.wait(Math.min(deadline, nextKeepAlive, this.wakeAt));
-      if (!awaitingPeer) waitingSince = clock.now();
     }
     stopWatching();
     channel.flush();

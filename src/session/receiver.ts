@@ -9,6 +9,7 @@ import { selectedCoding, type Coding } from '../content/form.js';
 import { eventName, Status, type Level1Command } from '../wire/level1.js';
 import type { Message } from './channel.js';
 import { DataPhase, RECEIVER_CODES, type Outcome, type PhaseSetting } from './data-phase.js';
+import type { Awaited } from './deadline.js';
 import { Intake, type Receiving } from './intake.js';
 import type { Sink } from './interfaces.js';
 import { TracedChart } from './traced-chart.js';
@@ -17,6 +18,9 @@ const SENDER_COMMANDS = /^(SS|MS|CS|ES\((OK|H|E|A)\))$/;
 
 /** What QR(A) adds to its status for each state that can time out (§6.7). */
 const AWAITED: Record<string, number> = { RR: 1, PERR: 1, QRok: 2, PEND: 3, QRe: 4, GO: 5 };
+
+/** The states that keep no data until one particular command comes. */
+const AWAITING_ANSWER = ['GO', 'RR', 'PERR', 'QRok'];
 
 /** A sink that takes nothing for this long has stalled, and the sender is asked to hold. */
 const STALL = 1000;
@@ -40,6 +44,8 @@ export class Receiver extends DataPhase {
   #lost = false;
   #storing: Promise<void> | undefined;
   #stored = false;
+  /** Marks that have come since our QR(E). */
+  #marksDrained = 0;
 
   constructor(setting: PhaseSetting, work: Receiving) {
     super(setting, RECEIVER_CODES);
@@ -73,7 +79,14 @@ export class Receiver extends DataPhase {
     return !this.#isCongested() && !(this.control.paused && !has(this.terms, 'hold'));
   }
 
-  protected get awaitingPeer(): boolean {
+  protected get awaited(): Awaited {
+    if (!this.#isPeersTurn) return 'nothing';
+    const { state } = this.chart;
+    if (state === 'QRe') return 'error answer';
+    return AWAITING_ANSWER.includes(state) ? 'answer' : 'traffic';
+  }
+
+  get #isPeersTurn(): boolean {
     const { state, context } = this.chart;
     if (state === 'QRe' || state === 'QRok') return this.listening;
     const owesAcknowledgement = this.#securing && context.lastReceived > context.lastAcknowledged;
@@ -110,6 +123,7 @@ export class Receiver extends DataPhase {
     const { name, argument } = command;
     const type = eventName(command);
     if (!SENDER_COMMANDS.test(type)) return this.raise('Inv Com');
+    if (name === 'MS' && this.chart.state === 'QRe') this.#drainMarks(count ?? 1);
     // The framing follows the code even while data is being discarded.
     if (name === 'SS') this.#select(0, true);
     if (name === 'CS') this.#select(argument, false);
@@ -122,6 +136,15 @@ export class Receiver extends DataPhase {
       this.#intake.commit(this.#assertWanted),
       () => (this.#stored = true),
     );
+  }
+
+  /** The sender may have filled its window before it read our QR(E), but can have sent no more. */
+  #drainMarks(count: number): void {
+    const { lastReceived, lastAcknowledged } = this.chart.context;
+    const { window } = this.terms;
+    this.#marksDrained += count;
+    if (window < Infinity && lastReceived + this.#marksDrained <= lastAcknowledged + window)
+      this.deadline.noteMarkDrained();
   }
 
   /** ES(E) and ES(A) supersede ES(OK) (§6.4), until the file has its name. */
@@ -191,7 +214,7 @@ export class Receiver extends DataPhase {
   /** Repeating the last MR is always allowed (§6.6). It is sent only while things are moving. */
   protected keepAlive(): void {
     const { state, context } = this.chart;
-    const isAlive = !this.awaitingPeer || this.channel.lastProgress > this.lastSpoke;
+    const isAlive = !this.#isPeersTurn || this.channel.lastProgress > this.lastSpoke;
     const isUnderstood = has(this.terms, 'acknowledge') || this.terms.extended;
     if (isAlive && isUnderstood && state !== 'GO' && state !== 'QRe') {
       this.#raise({ type: 'OK for Ack', mark: context.lastAcknowledged });

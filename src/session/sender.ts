@@ -12,6 +12,7 @@ import { eventName, Status } from '../wire/level1.js';
 import { dataLength, type RecordFormat } from '../wire/records.js';
 import type { Message } from './channel.js';
 import { DataPhase, SENDER_CODES, type Outcome, type PhaseSetting } from './data-phase.js';
+import type { Awaited } from './deadline.js';
 import { TracedChart } from './traced-chart.js';
 
 export interface Sending {
@@ -42,6 +43,8 @@ export class Sender extends DataPhase {
   #quitIn: string | undefined;
   #stateAtEvent = '';
   #lastSentAtEvent = 0;
+  /** The last mark that the receiver has acknowledged since our ES(E). */
+  #lastDrained = 0;
 
   constructor(setting: PhaseSetting, work: Sending) {
     super(setting, SENDER_CODES);
@@ -80,8 +83,11 @@ export class Sender extends DataPhase {
 
   protected readonly listening = true;
 
-  protected get awaitingPeer(): boolean {
-    return this.chart.state !== 'DATA' || !this.channel.writable;
+  protected get awaited(): Awaited {
+    const { state } = this.chart;
+    if (state === 'ESe') return 'error answer';
+    if (state === 'WAIT') return 'answer';
+    return state === 'DATA' && this.channel.writable ? 'nothing' : 'traffic';
   }
 
   protected receive(message: Message): void {
@@ -89,8 +95,18 @@ export class Sender extends DataPhase {
     if (message.kind !== 'level1') return this.raise('Inv Com');
     const type = eventName(message.command);
     if (!RECEIVER_COMMANDS.test(type)) return this.raise('Inv Com');
+    if (type === 'MR' && this.chart.state === 'ESe') this.#drainTo(message.command.argument);
     if (type === 'QR(OK)') this.#quitIn ??= this.chart.state;
     this.#raise({ type: type as SenderEvent['type'], argument: message.command.argument });
+  }
+
+  /** An MR for a further mark shows that the receiver is still reading its way to our ES(E). */
+  #drainTo(lowByte: number): void {
+    const { lastSent, lastAcknowledged } = this.chart.context;
+    const mark = lastAcknowledged + ((lowByte - lastAcknowledged) & 0xff);
+    if (mark <= Math.max(lastAcknowledged, this.#lastDrained) || mark > lastSent) return;
+    this.#lastDrained = mark;
+    this.deadline.noteMarkDrained();
   }
 
   protected act(): boolean {

@@ -21,3 +21,10 @@ export function timedOut(seconds: number): NiftpError {
     `timed out after ${seconds} s without a word from the other end`,
   );
 }
+
+export function unanswered(seconds: number): NiftpError {
+  return new NiftpError(
+    'TIMED_OUT',
+    `timed out after ${seconds} s in which the other end kept sending but did not answer`,
+  );
+}
