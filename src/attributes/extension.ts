@@ -1,6 +1,7 @@
 import { ERROR_CODES, ERROR_REASONS, type ErrorCode, type ErrorReason } from '../common/errors.js';
 import { CODE_PAGES, type CodePage } from '../content/form.js';
-import type { Parameter } from '../wire/level0.js';
+import { LONGEST_STRING, type Parameter } from '../wire/level0.js';
+import { joinPieces, withPieces } from './long-names.js';
 import { Attribute, textIn } from './table.js';
 
 /** What two niftp ends tell each other in Special Options; docs/conformance.md has the format. */
@@ -58,6 +59,8 @@ export interface Extension {
   reason?: ErrorReason | undefined;
   /** The error's message ends with what to do about it. */
   advised?: boolean | undefined;
+  /** P's words are in pieces, as Special Options cannot hold them. Q says it back if it read them. */
+  pieces?: boolean | undefined;
 }
 
 /** The `source` of what cannot be read a second time. */
@@ -69,6 +72,9 @@ export type Side = 'P' | 'Q';
 
 // The tags differ, so that a peer which merely echoes the attribute does not pass for one of ours.
 export const TAGS = { P: 'niftp1p', Q: 'niftp1q' };
+
+/** The bytes of P's Special Options that are kept for the line layer's word. */
+export const ROOM_FOR_OFFER = 20;
 
 const flag = (): boolean => true;
 const word = (text: string): string | undefined => (/^[\w-]{1,64}$/.test(text) ? text : undefined);
@@ -107,6 +113,7 @@ const READERS: { [Key in keyof Required<Extension>]: (text: string) => Extension
   error: (text) => ERROR_CODES.find((code) => code === text),
   reason: (text) => ERROR_REASONS.find((reason) => reason === text),
   advised: flag,
+  pieces: flag,
 };
 
 export function writeExtension(side: Side, extension: Extension): string {
@@ -123,9 +130,51 @@ export function writeExtension(side: Side, extension: Extension): string {
 export function readExtension(side: Side, parameters: Parameter[]): Extension | undefined {
   const [tag, ...words] = textIn(parameters, Attribute.specialOptions)?.split(' ') ?? [];
   if (tag !== TAGS[side]) return undefined;
+  words.push(...(joinPieces(parameters, Attribute.moreOptions)?.split(' ') ?? []));
   const extension: Record<string, unknown> = {};
   for (const [key = '', text = ''] of words.map((pair) => pair.split('='))) {
     if (Object.hasOwn(READERS, key)) extension[key] = READERS[key as keyof Extension](text);
   }
   return extension;
+}
+
+/** Whether `writeExtension` could have written this for P, so that it is not a user's own text. */
+export function isExtensionOfP(text: string): boolean {
+  const [tag, ...words] = text.split(' ');
+  return tag === TAGS.P && words.every((one) => Object.hasOwn(READERS, one.split('=')[0] ?? ''));
+}
+
+/**
+ * Moves P's words into pieces if they would leave no room for the offer. They all go, since a Q that
+ * does not read pieces would otherwise act on some of them, and an operation cannot be taken back.
+ */
+export function fitRequest(command: Parameter[]): Parameter[] {
+  const text = textIn(command, Attribute.specialOptions) ?? '';
+  if (Buffer.byteLength(text) <= LONGEST_STRING - ROOM_FOR_OFFER || !isExtensionOfP(text))
+    return command;
+  return withOptions(command, writeExtension('P', { pieces: true }), text.slice(TAGS.P.length + 1));
+}
+
+/** Tells P that its pieces were read, if it sent any, and moves the words that do not fit into pieces. */
+export function fitReply(reply: Parameter[], request: Extension): Parameter[] {
+  const [tag, ...words] = textIn(reply, Attribute.specialOptions)?.split(' ') ?? [];
+  if (tag !== TAGS.Q) return reply;
+  const kept = [writeExtension('Q', { pieces: request.pieces }), ...words];
+  const moved: string[] = [];
+  while (Buffer.byteLength(kept.join(' ')) > LONGEST_STRING) moved.unshift(...kept.splice(-1));
+  return withOptions(reply, kept.join(' '), moved.join(' '));
+}
+
+/** Whether the reply is from a niftp that is too old to have read the words of this SFT. */
+export function hasMissedPieces(sft: Parameter[], reply: Parameter[]): boolean {
+  if (!sft.some(({ attribute }) => attribute === Attribute.moreOptions)) return false;
+  const answer = readExtension('Q', reply);
+  return answer !== undefined && !answer.pieces;
+}
+
+function withOptions(command: Parameter[], value: string, inPieces: string): Parameter[] {
+  const changed = command.map((one) =>
+    one.attribute === Attribute.specialOptions ? { ...one, value } : one,
+  );
+  return withPieces(changed, Attribute.moreOptions, inPieces);
 }

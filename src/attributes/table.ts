@@ -41,7 +41,11 @@ export const Attribute = {
   privateStorageCode: 0x29,
   deviceQualifier: 0x51,
 
+  // Q's announcement that it has the line layer. It never has a value.
+  lineLayer: 0x7c,
+
   // Only between niftp ends, and each in as many pieces as it needs.
+  moreOptions: 0x7d,
   longName: 0x7e,
   secondName: 0x7f,
 } as const;

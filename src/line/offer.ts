@@ -1,6 +1,8 @@
 /** The word in a call's first SFT that offers the line layer, and checks that SFT. */
 import { crc32 } from 'node:zlib';
-import { TAGS } from '../attributes/extension.js';
+import { ROOM_FOR_OFFER, TAGS } from '../attributes/extension.js';
+import { Attribute } from '../attributes/table.js';
+import { usage } from '../common/errors.js';
 import { encodeRecord } from '../wire/encoder.js';
 import { LONGEST_STRING } from '../wire/level0.js';
 
@@ -14,7 +16,8 @@ export interface Wishes {
 const LETTERS = { channels: 'c', repair: 'r', compression: 'z' } as const;
 const WISHES = Object.keys(LETTERS) as (keyof Wishes)[];
 const DIGITS = 8;
-const LONGEST_WORD = 20;
+/** The length of Special Options that hold nothing but the tag and an offer without letters. */
+export const SHORTEST_OPTIONS = `${TAGS.P} line=.`.length + DIGITS;
 
 /** The record at the start of some bytes. It is `odd` if no niftp could have sent it. */
 export function firstRecord(bytes: Buffer): { record: Buffer; length: number } | 'odd' | undefined {
@@ -30,15 +33,19 @@ export function firstRecord(bytes: Buffer): { record: Buffer; length: number } |
 
 /** Where niftp's Special Options begin, if they end the record. */
 function startOfOptions(record: Buffer): number | undefined {
-  const start = record.lastIndexOf(TAGS.P);
-  return start > 0 && record[start - 1] === record.length - start ? start : undefined;
+  // The tag's letters may also be in a name before them, or in one of their own words.
+  for (let start = 0; (start = record.indexOf(TAGS.P, start + 1)) > 0;) {
+    const isOptions = record[start - 3] === Attribute.specialOptions;
+    if (isOptions && record[start - 1] === record.length - start) return start;
+  }
+  return undefined;
 }
 
 function checkOf(service: string | undefined, bytes: Buffer): number {
   return crc32(bytes, crc32(service ?? ''));
 }
 
-/** Undefined if the SFT has no place for the word. */
+/** Undefined if the SFT does not end with niftp's Special Options, as when the user replaced them. */
 export function withOffer(
   sft: Buffer,
   wishes: Wishes,
@@ -52,7 +59,9 @@ export function withOffer(
     first.record,
     Buffer.from(` line=${letters}.${'0'.repeat(DIGITS)}`),
   ]);
-  if (record.length - start > LONGEST_STRING) return undefined;
+  // `finishCommand` leaves room. Going on without the word would leave the call unchecked.
+  if (record.length - start > LONGEST_STRING)
+    throw usage('the Special Options leave no room for the offer of the line layer');
   record[start - 1] = record.length - start;
   const seed = checkOf(service, record.subarray(0, -DIGITS));
   record.write(seed.toString(16).padStart(DIGITS, '0'), record.length - DIGITS);
@@ -81,12 +90,14 @@ export function readOffer(
     );
     return { sft: encodeRecord(plain), wishes, seed };
   }
-  return isDamagedOffer(text) ? 'damaged' : undefined;
+  // Q does an operation before P can read the announcement, so it refuses what it can itself.
+  const isGarbled = start !== undefined && /[^ -~]/.test(text.slice(start));
+  return isGarbled || isDamagedOffer(text) ? 'damaged' : undefined;
 }
 
 /** Damage must not pass for the absence of an offer, so a near likeness of one counts. */
 function isDamagedOffer(sft: string): boolean {
-  const ending = sft.slice(-LONGEST_WORD);
+  const ending = sft.slice(-ROOM_FOR_OFFER);
   const tag = editsToFind(Array.from(TAGS.P), sft);
   const name = editsToFind(Array.from(' line='), ending);
   const check = editsToFind(['.', ...Array<string>(DIGITS).fill('0123456789abcdef')], ending);

@@ -1,11 +1,11 @@
 import type { Performed } from '../../statecharts/chart.js';
 import { level0P, type PAction, type PEvent } from '../../statecharts/level0-p.js';
 import { State, type Edition } from '../attributes/edition.js';
-import { readExtension } from '../attributes/extension.js';
+import { hasMissedPieces, readExtension } from '../attributes/extension.js';
 import { Attribute, equal, numberIn, setTo } from '../attributes/table.js';
 import type { Terms } from '../attributes/terms.js';
 import { errorParameters, reportedError } from '../attributes/verdict.js';
-import { NiftpError, toNiftpError } from '../common/errors.js';
+import { NiftpError, toNiftpError, unsupported } from '../common/errors.js';
 import type { Level0Command, Parameter } from '../wire/level0.js';
 import type { Channel, Message } from './channel.js';
 import { TransferControl } from './control.js';
@@ -117,11 +117,15 @@ class ProcessP {
       );
     }
     const { name, parameters } = (this.#reply = message.command);
+    const tooOld = hasMissedPieces(this.initiative.offer, parameters)
+      ? unsupported('read a request with so many options')
+      : undefined;
     if (name === 'RNEG') {
-      this.#error = reportedError(edition, parameters, 'Q');
+      this.#error = tooOld ?? reportedError(edition, parameters, 'Q');
       return this.#raise('RNEG');
     }
     try {
+      if (tooOld) throw tooOld;
       this.#acceptance = await this.initiative.accept(parameters);
       if (!this.#acceptance) await this.initiative.onComplete?.();
     } catch (error) {

@@ -3,6 +3,7 @@ import { level0Q, type QAction, type QEvent } from '../../statecharts/level0-q.j
 import { State, type Edition } from '../attributes/edition.js';
 import { editionOf } from '../attributes/editions.js';
 import {
+  fitReply,
   readExtension,
   writeExtension,
   type Extension,
@@ -167,9 +168,10 @@ class ProcessQ {
       if (first?.kind !== 'closed') this.#trouble = error;
       return false;
     }
-    const isExtended = readExtension('P', sft) !== undefined;
+    const extension = readExtension('P', sft);
+    const isExtended = extension !== undefined;
     const { parameters, grant, onHeard } = await this.#replyTo(edition, sft);
-    this.#parameters = parameters;
+    this.#parameters = extension ? fitReply(parameters, extension) : parameters;
     this.#raise(grant ? 'SFT OK' : 'SFT NOK');
     const ending = await this.#untilStop(grant);
     if (grant) this.#lastError = await grant.finish(ending);
