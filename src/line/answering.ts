@@ -2,6 +2,7 @@
 import { EMPTY } from '../common/bytes.js';
 import type { Clock, Link } from '../session/interfaces.js';
 import { within } from '../session/waiting.js';
+import { announcing, isPlainlyForeign } from './announcement.js';
 import { Channels, MOST_CHANNELS } from './channels.js';
 import { damage, Kind } from './frames.js';
 import { firstRecord, hintsAtOffer, readOffer } from './offer.js';
@@ -44,9 +45,12 @@ export async function answerOffer(link: Link, setting: Answering): Promise<Link>
     if (!(read.chunk instanceof Uint8Array)) return replaying(link, head, read.chunk);
     head = Buffer.concat([head, read.chunk]);
   }
-  if (typeof first !== 'object') return replaying(link, head);
+  if (typeof first !== 'object') return announcing(replaying(link, head));
   const offer = readOffer(first.record, setting.service);
-  if (!offer) return replaying(link, head);
+  if (!offer) {
+    const bare = replaying(link, head);
+    return isPlainlyForeign(first.record, setting.service !== undefined) ? bare : announcing(bare);
+  }
   if (offer === 'damaged' || offer.wishes.repair) return refuse();
 
   const { seed, wishes, sft } = offer;

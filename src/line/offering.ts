@@ -4,9 +4,10 @@ import { bestEffort, NiftpError } from '../common/errors.js';
 import { printable } from '../common/format.js';
 import type { Clock, Link } from '../session/interfaces.js';
 import { within } from '../session/waiting.js';
+import { hasAnnouncement, isReply } from './announcement.js';
 import { Channels, MOST_CHANNELS } from './channels.js';
 import { brokenRule, damage, Kind } from './frames.js';
-import { withOffer, type Wishes } from './offer.js';
+import { firstRecord, withOffer, type Wishes } from './offer.js';
 import { replaying, type Reading } from './replay.js';
 import { FRAMES_FOLLOW, holdsSignal, resemblesSignal } from './signals.js';
 import { SoleChannel } from './sole-channel.js';
@@ -15,6 +16,8 @@ import { Trunk } from './trunk.js';
 /** How long to wait for more of an answer that has begun strangely. */
 const PAUSE = 300;
 const LONGEST_LOOK = 200;
+/** More than any reply that a session would accept. */
+const LONGEST_REPLY = 0x20000;
 
 export interface Offering {
   clock: Clock;
@@ -105,6 +108,18 @@ export class OfferingLink implements Link {
         return goBare(reading);
       }
     }
+    // The announcement is the reply's last parameter, so the session must hear nothing before that.
+    let reply: ReturnType<typeof firstRecord>;
+    while (
+      this.#seed !== undefined &&
+      !(reply = firstRecord(head)) &&
+      head.length < LONGEST_REPLY
+    ) {
+      const chunk = await link.read();
+      if (!(chunk instanceof Uint8Array)) return goBare(chunk);
+      head = Buffer.concat([head, chunk]);
+    }
+    if (typeof reply === 'object' && hasAnnouncement(reply.record)) this.#failForDamage();
     goBare();
   }
 
@@ -119,6 +134,10 @@ export class OfferingLink implements Link {
   #refuseOdd(head: Buffer): void {
     if (isText(head)) throw strayOutput(head);
     if (!holdsSignal(head) && !resemblesSignal(head) && !this.setting.mayBeStale) return;
+    this.#failForDamage();
+  }
+
+  #failForDamage(): never {
     this.setting.onDamage();
     throw damage();
   }
@@ -149,11 +168,6 @@ export class OfferingLink implements Link {
 /** Its start stays, or any later stretch of junk could pass for the start of a reply. */
 function shortened(head: Buffer): Buffer[] {
   return [head.subarray(0, 2), head.subarray(Math.max(2, head.length - LONGEST_LOOK))];
-}
-
-/** RPOS and RNEG are commands 2 and 3, after the header of a sub-record that is not compressed. */
-function isReply([header = 0, command]: Buffer): boolean {
-  return (header & 0x3f) > 0 && !(header & 0x40) && (command === 2 || command === 3);
 }
 
 function isText(bytes: Buffer): boolean {

@@ -44,10 +44,10 @@ export function ends({ here, away, speed = 1e6, errorRate = 0, tamper }: Setting
     return tampered(caller, 'P', call);
   };
   async function run(mode: Mode, options: TransferOptions = {}) {
-    const { edition = 1977, noisy, compress: compresses } = options;
+    const { edition = 1977, noisy, bare, compress: compresses } = options;
     const dial = dialler(p.host, connect, {
       edition,
-      layer: noisy ? 'noisy' : 'checked',
+      layer: noisy ? 'noisy' : bare ? 'bare' : 'checked',
       compresses,
     });
     const route = { host: p.host, id: 'Q', user: undefined, dial };
