@@ -58,7 +58,8 @@ describe('monitoring', () => {
     const asked: Param[] = [0x44, 0x45, 0x4b, 0x99].map((number) => [number, 0xb2, 'secret']);
     const { reply } = await ask(await startQ(FILES), [...READ, ...asked]);
     expect(reply.name).toBe('RPOS');
-    expect(reply.params.map(([, qualifier]) => qualifier & 0x30)).toEqual([0x10, 0x10, 0x10, 0]);
+    // The last parameter announces the line layer, as an unknown attribute could be a damaged offer.
+    expect(reply.params.map(([, qualifier]) => qualifier & 0x30)).toEqual([0x10, 0x10, 0x10, 0, 0]);
   });
 });
 
