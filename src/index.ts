@@ -20,7 +20,7 @@ export { cancelJob, jobStatus, runJob } from './client/jobs.js';
 export type { JobStatus } from './extensions/job-lines.js';
 export { sendMail, type SendMailOptions } from './client/mail/send.js';
 export { Connection } from './client/connection.js';
-export type { Output } from './client/get/output.js';
+export type { Output } from './client/options/types.js';
 export { list, nameInUrl, type ListEntry } from './client/get/list.js';
 export { probe, type ProbeResult } from './client/probe.js';
 export type {

@@ -6,11 +6,12 @@ import { checkNotEmpty, checkOperands } from '../many/operands.js';
 import type {
   DeviceOption,
   GetOptions,
+  Output,
   TransferOptions,
   TransferResult,
 } from '../options/types.js';
 import { withCall } from '../route.js';
-import { getInto, type Output } from './output.js';
+import { getInto } from './output.js';
 
 /** Fetches a file. With `select`, the URL may name a directory, from which Q picks. */
 export async function get(

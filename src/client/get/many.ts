@@ -7,10 +7,9 @@ import { resolve } from '../many/resolve.js';
 import { run } from '../many/run.js';
 import { askForChannels, forWorkerPool } from '../many/worker-pool.js';
 import { warnOfUnknownOptions } from '../options/check.js';
-import type { GetOptions, TransferResult } from '../options/types.js';
+import type { GetOptions, Output, TransferResult } from '../options/types.js';
 import { byHost, callTo } from '../route.js';
 import { readingMode } from './commands.js';
-import type { Output } from './output.js';
 
 export interface GetManyOptions extends Omit<GetOptions, 'onDone'> {
   /** Connections to use side by side. By default, many files share one. */

@@ -6,7 +6,7 @@ import type { PeerRequest } from '../../extensions/request.js';
 import { namesNoFile } from '../../transport/address.js';
 import type { Parameter } from '../../wire/level0.js';
 import type { Call } from '../call.js';
-import type { InTree } from '../many/items.js';
+import type { InTree } from '../tree/in-tree.js';
 import { buildOffer } from '../offer.js';
 import type { Selector } from '../options/types.js';
 import type { Earlier, LocalTarget } from './local-target.js';

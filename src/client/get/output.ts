@@ -20,16 +20,13 @@ import { absolutePath, inDirectoryOf, noDirectory } from '../../store/paths.js';
 import { namesNoFile } from '../../transport/address.js';
 import { explain } from '../advice.js';
 import type { Call } from '../call.js';
-import { findLocal } from '../many/items.js';
+import { findLocal } from '../tree/in-tree.js';
 import { withKinship } from '../many/operands.js';
-import { DEFAULT_MODE, type TransferResult } from '../options/types.js';
+import { DEFAULT_MODE, type Output, type TransferResult } from '../options/types.js';
 import type { Finish } from '../transfer.js';
 import { FileTarget, StreamTarget } from './local-target.js';
 import type { GetOrder } from './offer.js';
 import { GetTransfer } from './transfer.js';
-
-/** A file, a directory to put it in, or a stream, which is left open. By default, the current directory. */
-export type Output = string | Writable | undefined;
 
 type Order = Omit<GetOrder, 'target'>;
 

@@ -16,7 +16,7 @@ import { endsCommand } from '../many/worker-pool.js';
 import type { Settings } from '../options/settings.js';
 import { NOTHING_YET } from './local-target.js';
 import { getOffer } from './offer.js';
-import type { Output } from './output.js';
+import type { Output } from '../options/types.js';
 import { expand } from './patterns.js';
 
 /** What is to be fetched from one server. */

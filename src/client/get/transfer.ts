@@ -11,7 +11,7 @@ import type { Parameter } from '../../wire/level0.js';
 import { agree, type Agreement } from '../agreement.js';
 import type { Turn, Verdict } from '../attempts.js';
 import type { Call, Exchange } from '../call.js';
-import { stampForCopy } from '../many/items.js';
+import { stampForCopy } from '../tree/in-tree.js';
 import type { TransferResult } from '../options/types.js';
 import { Transfer, type Finish } from '../transfer.js';
 import { looksTheSame } from './fresh-look.js';

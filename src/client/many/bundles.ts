@@ -29,14 +29,8 @@ import { getOffer } from '../get/offer.js';
 import { DEFAULT_MODE, type TransferResult } from '../options/types.js';
 import { putBundleOffer } from '../put/offer.js';
 import { stepsOfItem } from './bundle-packer.js';
-import {
-  findLocal,
-  stampForCopy,
-  type GetItem,
-  type Item,
-  type OperationItem,
-  type PutItem,
-} from './items.js';
+import { findLocal, stampForCopy } from '../tree/in-tree.js';
+import type { GetItem, Item, OperationItem, PutItem } from './items.js';
 
 /** The items that are known to have been delivered, each with its result if it is a file. */
 type Delivered = Map<Item, TransferResult | undefined>;
@@ -46,6 +40,14 @@ interface Carried {
   item: PutItem | GetItem;
   path: string;
   bytes: number;
+}
+
+/** A file that has been read, to be put in a bundle. */
+interface SmallSource {
+  item: PutItem;
+  path: string;
+  facts: FileFacts;
+  bytes: Buffer;
 }
 
 /** The items all have the same verb. */
@@ -95,18 +97,16 @@ async function putFiles(
 ): Promise<Carried[]> {
   const { host, settings } = call;
   const disk = cachingDirectories(host.disk);
-  const read = async (
-    item: PutItem,
-  ): Promise<{ path: string; facts: FileFacts; bytes: Buffer } | undefined> => {
+  const read = async (item: PutItem): Promise<SmallSource | undefined> => {
     const { path } = await findLocal(disk, item.path, item.inTree);
     const file = await readSmall(host, path, item.size ?? 0);
-    return file && { path, ...file };
+    return file && { item, path, ...file };
   };
-  const files = [];
+  const files: SmallSource[] = [];
   for (const item of items) {
     // A file that cannot be read here goes alone, and its own transfer then says why.
     const file = await bestEffort(read(item));
-    if (file) files.push({ item, ...file });
+    if (file) files.push(file);
   }
   if (files.length === 0) return [];
   const entries = files.map(({ item: { name, inTree }, facts, bytes }) => ({
@@ -116,9 +116,11 @@ async function putFiles(
   }));
   const receipt = host.random();
   // If the answer is lost, each file's own transfer must ask whether the bundle has stored it.
-  for (const { item, facts } of files)
-    item.history = { sent: { receipt, version: versionOf(facts) } };
-  await send(call, entries, { listed, receipt });
+  const noteSent = (): void => {
+    for (const { item, facts } of files)
+      item.history = { sent: { receipt, version: versionOf(facts) } };
+  };
+  await send(call, entries, { listed, receipt }, noteSent);
   return files.map(({ item, path, bytes }) => ({ item, path, bytes: bytes.length }));
 }
 
@@ -126,12 +128,15 @@ async function send(
   call: Call,
   entries: BundleEntry[],
   words: Pick<PeerRequest<'put bundle'>, 'listed' | 'receipt'>,
+  onAgreed?: () => void,
 ): Promise<void> {
   const bundle = writeBundle(entries);
   const offer = putBundleOffer(call, { type: 'put bundle', size: bundle.length, ...words });
-  await exchange(call, offer, (terms) => ({
-    packer: new Packer(memorySource(bundle), terms.form, spacingUnder(terms, bundle.length)),
-  }));
+  await exchange(call, offer, (terms) => {
+    onAgreed?.();
+    const spacing = spacingUnder(terms, bundle.length);
+    return { packer: new Packer(memorySource(bundle), terms.form, spacing) };
+  });
 }
 
 async function getFiles(

@@ -6,7 +6,7 @@ import { basename } from 'node:path';
 import { usage, type NiftpError } from '../../common/errors.js';
 import { isPattern } from '../../common/names.js';
 import { isRemote, namesNoFile, parseLocation } from '../../transport/address.js';
-import type { Output } from '../get/output.js';
+import type { Output } from '../options/types.js';
 import { byHost } from '../route.js';
 
 /** A command as it was typed. The words for the server's end are URLs. */

@@ -11,7 +11,7 @@ import { namesNoFile } from '../../transport/address.js';
 import { explain } from '../advice.js';
 import { below } from '../below.js';
 import type { Call } from '../call.js';
-import type { Output } from '../get/output.js';
+import type { Output } from '../options/types.js';
 import type { ResolvedGet } from '../get/resolve.js';
 import { nameAtServer } from '../put/input.js';
 import type { ResolvedTree, TreeCommand } from '../tree/resolve.js';

@@ -23,8 +23,8 @@ export interface RunOptions<One extends Item> {
   /** The command has no more use for the call afterwards. */
   hangsUp?: boolean;
   /** If either of these throws, the items in hand are finished, and then the run rejects with that error. */
-  onDone(item: One, result: ResultOf<One>): unknown;
-  onFailure(item: One, error: NiftpError): unknown;
+  onDone: (item: One, result: ResultOf<One>) => unknown;
+  onFailure: (item: One, error: NiftpError) => unknown;
 }
 
 /** An item that fails does not stop the rest. A failure that would meet them all rejects. */

@@ -1,3 +1,4 @@
+import type { Writable } from 'node:stream';
 import type { EditionYear, LayoutName } from '../../attributes/edition.js';
 import type { Mode, WriteMode } from '../../attributes/modes.js';
 import type { PeerMessage } from '../../attributes/verdict.js';
@@ -166,3 +167,6 @@ export function codeOf(options: TransferOptions): Code {
 export function wantsText(options: TransferOptions): boolean {
   return ['ia5', 'ebcdic'].includes(codeOf(options));
 }
+
+/** A file, a directory to put it in, or a stream, which is left open. By default, the current directory. */
+export type Output = string | Writable | undefined;

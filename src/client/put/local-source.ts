@@ -6,7 +6,7 @@ import { contentIn, survey, type Survey, type SurveyRequest } from '../../conten
 import { fingerprintOf, isUnchanged, stampOf, versionOf } from '../../store/facts.js';
 import type { FileFacts, Host, Stamp } from '../../store/host.js';
 import { openSettled } from '../../store/reading.js';
-import { findLocal, type InTree } from '../many/items.js';
+import { findLocal, type InTree } from '../tree/in-tree.js';
 
 /** One attempt's view of what is being sent. */
 export interface Reading {

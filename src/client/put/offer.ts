@@ -16,7 +16,7 @@ import { packedSize } from '../../content/words.js';
 import type { PeerRequest } from '../../extensions/request.js';
 import type { Parameter } from '../../wire/level0.js';
 import type { Call } from '../call.js';
-import { stampForCopy, type InTree } from '../many/items.js';
+import { stampForCopy, type InTree } from '../tree/in-tree.js';
 import { buildOffer } from '../offer.js';
 import type { Settings } from '../options/settings.js';
 import { DEFAULT_MODE } from '../options/types.js';

@@ -41,7 +41,7 @@ export interface TreeEnd {
 }
 
 type ChangeOptions<One extends OperationItem> = Omit<RunOptions<One>, 'onDone'> & {
-  onDone(item: One): void;
+  onDone: (item: One) => void;
 };
 
 const LOCAL_AT_ONCE = 32;

@@ -221,6 +221,8 @@ class Planner {
     const touched = new Set(
       changes.flatMap((entries) => entries.map(({ name }) => parentOf(name))),
     );
+    // A server keeps its own notes at the top of what it serves, and any change may write one.
+    if (touched.size > 0) touched.add('');
     for (const entry of this.source.values()) {
       const { kind, name } = entry;
       if (kind !== 'directory' || this.#refusedDirectories.has(name)) continue;

@@ -94,10 +94,10 @@ export async function gather(job: Gathering): Promise<Gathered> {
       let name = nameAtDestination(path);
       // So `dir/*` treats links as `dir/` does. A link by itself has no tree to stay in, and is followed.
       const isExact = name !== '' && sources.length > 1 && !job.filesOnly;
-      const [entries] = await Promise.all([
+      const entries = await both(
         scanSource({ path, top: name, isExact }, job),
         !hasContents && scanDestination(name),
-      ]);
+      );
       const { kind, realPath, identity } = entries[0] ?? {};
       if (!kind) continue;
       if (kind !== 'directory' && sources.length === 1 && (await namesTheCopy(job))) {
@@ -113,7 +113,7 @@ export async function gather(job: Gathering): Promise<Gathered> {
     isSourceKnown = true;
   };
   // One end is on this machine and one is not, so the two scans do not wait for each other.
-  await Promise.all([scanSources(), hasContents && !mayGoByName && scanDestination('')]);
+  await both(scanSources(), hasContents && !mayGoByName && scanDestination(''));
   gathered.unchanged = unopened.source.openUnlessSameAs(unopened.destination);
   const uppermost = [...gathered.source.values()].filter(({ name }) => /^[^/]+$/.test(name));
   if (mayGoByName) {
@@ -136,6 +136,14 @@ export async function gather(job: Gathering): Promise<Gathered> {
       job.onUnread(name, unreadable(' at the destination'));
   }
   return gathered;
+}
+
+/** Waits for both scans even if one fails, so that the other does not go on using a call that has ended. */
+async function both<T>(ofSource: Promise<T>, ofDestination: Promise<void> | false): Promise<T> {
+  await Promise.allSettled([ofSource, ofDestination]);
+  const result = await ofSource;
+  await ofDestination;
+  return result;
 }
 
 export function listOrigin({ path, top, isExact }: Origin, job: Gathering): Promise<Scanned[]> {

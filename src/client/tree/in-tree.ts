@@ -1,0 +1,37 @@
+/** How the transfer of a file differs when the file is part of a tree. */
+import type { Disk, Stamp } from '../../store/host.js';
+import { assertNotLink, findListed, follow, type Place } from '../../store/paths.js';
+import { keptOf, type Settings } from '../options/settings.js';
+
+/** What is known of a file because a tree's listing showed it. */
+export interface InTree {
+  /**
+   * How many of the first steps of its name at the server the user gave. Only those may be links. The
+   * local path has none at all.
+   */
+  stepsAtServer: number;
+  size: number | undefined;
+  /** For a server that gives no time with the file itself. */
+  stamp: Stamp;
+  /** It is still to be renamed, and a read-only file cannot be. */
+  staysWritable?: boolean;
+}
+
+/** The part of a file's time and permissions that its copy is to have. */
+export function stampForCopy(
+  settings: Settings,
+  stamp: Stamp | undefined,
+  inTree: InTree | undefined,
+): Stamp {
+  const { time, bits } = keptOf(settings, stamp);
+  return { time, bits: bits !== undefined && inTree?.staysWritable ? bits | 0o200 : bits };
+}
+
+/** Where a local path leads. A link that the user named is followed, and one that has appeared in a tree is refused. */
+export async function findLocal(
+  disk: Disk,
+  path: string,
+  inTree: InTree | undefined,
+): Promise<Place> {
+  return inTree ? assertNotLink(await findListed(disk, path)) : follow(disk, path);
+}
