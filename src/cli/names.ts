@@ -1,5 +1,6 @@
 /** rm, mkdir and mv; and cp, which is put or get by another name. */
 import type { Command } from 'commander';
+import { checkNotEmpty, checkRemovable } from '../client/many/operands.js';
 import type { CallOptions } from '../client/options/types.js';
 import { systemCode, usage } from '../common/errors.js';
 import { isRemote } from '../transport/address.js';
@@ -21,7 +22,10 @@ export function addNames(program: Command): void {
       .option('-r, --recursive', 'remove directories, with all that is in them')
       .option('-f, --force', 'say nothing of a name that is not there'),
   ).action((urls: string[], flags: Flags) =>
-    onEach(urls, flags, 'removed', (names) => names.remove),
+    onEach(urls, flags, 'removed', (names) => {
+      urls.forEach(checkRemovable);
+      return names.remove;
+    }),
   );
   withCallOptions(
     command('mkdir', 'make directories', 'Make directories.').argument('<urls...>'),
@@ -60,11 +64,13 @@ async function onEach(
     import('../client/connection.js'),
   ]);
   await runClient(urls[0] ?? '', flags, {}, async (options, reporter) => {
+    checkNotEmpty(urls);
+    const perform = choose(names);
     const connection = new Connection();
     const shared = flags.recursive ? options : { ...options, connection };
     for (const url of urls) {
       if (options.signal?.aborted) break;
-      await choose(names)(url, shared).then(
+      await perform(url, shared).then(
         () => reporter.did(`${verb} ${url}`, { url }),
         (error: unknown) =>
           (flags.force && systemCode(error) === 'NOT_FOUND') || reporter.failed(error, url),

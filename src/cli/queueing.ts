@@ -2,13 +2,14 @@
 import { spawn } from 'node:child_process';
 import { createReadStream, statSync } from 'node:fs';
 import { basename, posix } from 'node:path';
+import { isRepeatable, type Mode } from '../attributes/modes.js';
 import { checkNamesFile } from '../client/get/commands.js';
 import { localPathsFor } from '../client/get/resolve.js';
 import { withEnvelope } from '../client/mail/send.js';
-import { checkOperands } from '../client/many/operands.js';
+import { checkOperands, eachOnce, eachUrlOnce } from '../client/many/operands.js';
 import { checkOptions } from '../client/options/check.js';
 import { usualStateDirectory } from '../client/options/settings.js';
-import type { GetOptions } from '../client/options/types.js';
+import { DEFAULT_MODE, type GetOptions, type PutOptions } from '../client/options/types.js';
 import { hasNoName } from '../client/put/input.js';
 import type { TreeOptions } from '../client/tree/options.js';
 import { bestEffort, isDirectory, toNiftpError, usage, type NiftpError } from '../common/errors.js';
@@ -88,7 +89,7 @@ function sourceOf(file: string, mayBeTree = false): { paths: string[]; input?: S
 export function queuePut(
   files: string[],
   url: string,
-  flags: Flags,
+  flags: Flags & Pick<PutOptions, 'mode'>,
   tree: TreeOptions | undefined,
 ): Promise<void> {
   return enqueue(flags, () => {
@@ -100,7 +101,9 @@ export function queuePut(
       isTree,
       kinship: flags.kinship,
     });
-    return tree ? [treeToPut(files, url, tree)] : filesToPut(files, url);
+    return tree
+      ? [treeToPut(files, url, tree)]
+      : filesToPut(files, url, flags.mode ?? DEFAULT_MODE);
   });
 }
 
@@ -111,11 +114,11 @@ function treeToPut(files: string[], url: string, tree: TreeOptions): Particulars
   return { kind: 'put tree', urls: [url], paths, target, summary, tree };
 }
 
-function filesToPut(files: string[], given: string): Particulars[] {
+function filesToPut(files: string[], given: string, mode: Mode): Particulars[] {
   // Each file is an entry of its own, which could not tell that it is one of several.
   const url = files.length > 1 && !namesNoFile(parseLocation(given).path) ? `${given}/` : given;
   const { path } = parseLocation(url);
-  return files.map((file) => {
+  return (isRepeatable(mode) ? eachOnce(files) : files).map((file) => {
     const source = sourceOf(file);
     if (source.input && namesNoFile(path))
       throw hasNoName().with({ message: 'the input has no name of its own; end the URL with one' });
@@ -154,7 +157,7 @@ export function queueGet(
       isTree,
       kinship: flags.kinship,
     });
-    const sources = [...new Set(urls)].map((url) => ({
+    const sources = eachUrlOnce(urls).map((url) => ({
       shown: url,
       name: parseLocation(url).path,
     }));

@@ -85,6 +85,16 @@ export async function look(
   return known && { name: '', kind: known, size, time, bits };
 }
 
+/** For a name with a last slash, which says that a directory is meant. */
+export async function assertNoOtherKind(call: Call, name: string): Promise<void> {
+  const { kind = 'directory' } = (await orUnsupported(look(call, name, true))) ?? {};
+  if (kind !== 'directory')
+    throw new NiftpError('WRONG_TYPE', `it is ${kind === 'link' ? 'a link' : 'not a directory'}`, {
+      wayOut: 'if you do mean it, leave out the last slash',
+      state: undefined,
+    });
+}
+
 /** For --mkpath. Where Q cannot, the directory may be there all the same. */
 export async function makePathTo(call: Call, path: string): Promise<void> {
   const directory = path.replace(/[^/]*$/, '');

@@ -122,7 +122,7 @@ export async function withCall<T>(
 /** The paths of some URLs, gathered under the first URL of each host and user. */
 export function byHost(urls: string[]): { url: string; paths: string[] }[] {
   const hosts = new Map<string, { url: string; paths: string[] }>();
-  for (const url of new Set(urls)) {
+  for (const url of urls) {
     const { path, ...place } = parseLocation(url);
     const host = hosts.get(JSON.stringify(place)) ?? { url, paths: [] };
     hosts.set(JSON.stringify(place), host);

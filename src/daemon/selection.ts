@@ -82,7 +82,7 @@ export async function* selectableFiles({
   const directory = nameOf(answer) ?? '';
   const locked = site.gate.lockedFiles();
   const mayFit = (name: string): boolean => !name.startsWith('.') && isSelected(answer, name);
-  for await (const entry of filestore.list(directory, mayFit)) {
+  for await (const entry of filestore.list(directory, { isWanted: mayFit })) {
     const { name, facts } = entry;
     if (
       facts.kind === 'file' &&

@@ -19,7 +19,12 @@ const WORDS_OF = {
     ...(['id', 'source', 'size', 'sha256', 'time', 'bits', 'sparse'] as const),
     ...(['receipt', 'again', 'listed'] as const),
   ],
-  get: [...CONTENT, 'id', 'source', 'keeps', 'stamp', 'from', 'encoding', 'long', 'listed'],
+  get: [
+    ...CONTENT,
+    ...(['id', 'source', 'keeps', 'stamp', 'from', 'encoding', 'listed'] as const),
+    // These two are for the listing of a directory.
+    ...(['long', 'kind'] as const),
+  ],
   'put bundle': [...CONTENT, 'size', 'receipt', 'listed'],
   'get bundle': [...CONTENT, 'listed'],
   'list tree': CONTENT,

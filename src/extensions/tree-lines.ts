@@ -15,7 +15,10 @@ export interface TreeEntry {
   time: number | undefined;
   /** The permission bits. */
   bits: number | undefined;
-  /** Where a link leads. Absent for one that leads out of the tree. */
+  /**
+   * Where a link leads. Absent for one that leads out of the tree. The top of a server's listing has
+   * its direct name here, if the client's name for it goes through a link or `..`.
+   */
   target?: string | undefined;
   /** It is a directory whose contents could not be listed. */
   isUnread?: boolean | undefined;

@@ -100,8 +100,24 @@ export class Filestore {
     return path;
   }
 
-  /** The files and directories that a caller could reach in a directory, by name. */
-  async *list(directory: string, isWanted?: (name: string) => boolean): AsyncGenerator<Entry> {
+  /** For a name that leads to `path` through a link or `..`: a name that leads there through neither. */
+  directNameFor(name: string, path: string): string | undefined {
+    const steps = stepsOf(name.replace(/^~\//, ''));
+    if (!steps.includes('..') && join(this.home, ...steps) === path) return undefined;
+    return `./${relative(this.home, path)}`;
+  }
+
+  /**
+   * The files and directories that a caller could reach in a directory, by name. With `showsEveryLink`,
+   * a link that leads to neither is given as itself.
+   */
+  async *list(
+    directory: string,
+    {
+      isWanted,
+      showsEveryLink,
+    }: { isWanted?: (name: string) => boolean; showsEveryLink?: boolean } = {},
+  ): AsyncGenerator<Entry> {
     const { host } = this;
     const real = await this.directory(directory);
     const pace = pacer(host.clock);
@@ -116,6 +132,7 @@ export class Filestore {
       const place = isLink ? await bestEffort(this.#follow(path)) : { path, facts };
       if (place?.facts && place.facts.kind !== 'other')
         yield { ...place, name, facts: place.facts };
+      else if (isLink && showsEveryLink) yield { name, path, facts };
     }
   }
 
@@ -164,6 +181,8 @@ export class Filestore {
         this.#checkSpelling(start);
         const { path, facts } = await this.#follow(start);
         if (facts?.kind !== 'directory') throw noDirectory();
+        // The system refuses `..` in a directory that may not be entered, and so does this look at it.
+        await this.host.disk.facts(`${path}/.`);
         start = dirname(path);
         await pace();
       } else if (step !== '.') start = `${start === sep ? '' : start}/${step}`;

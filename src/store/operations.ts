@@ -24,7 +24,10 @@ export interface Operation extends Stamp {
   do: (typeof OPERATIONS)[number];
   /** The new name, or where a link leads. */
   to?: string | undefined;
-  /** What a `stamp` is meant for. For a directory, a link to one is followed. */
+  /**
+   * What the caller knows the name to be. A `stamp` for a directory follows a link to one, and a `move`
+   * of a link may replace the file that the link leads to.
+   */
   kind?: FileFacts['kind'];
   /** It is no failure if the result holds already. */
   force?: boolean | undefined;
@@ -71,7 +74,14 @@ export async function operate(
           'BAD_NAME',
           `it cannot be moved ${path === to ? 'onto' : 'into'} itself`,
         );
-      return changeFile(host, { ...hooks, path, how: 'move', to, locksBoth: true });
+      return changeFile(host, {
+        ...hooks,
+        path,
+        how: 'move',
+        to,
+        locksBoth: true,
+        meansLink: operation.kind === 'link',
+      });
     case 'link':
       return link(host, path, to, operation);
     case 'stamp':

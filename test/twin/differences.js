@@ -100,10 +100,31 @@ export const DIFFERENCES = [
     },
   },
   {
+    reason: 'Two names that end alike count as two sources if they differ by .. or by a link.',
+    mayRefuse({ command, request: { sources } }) {
+      const spelling = ({ word }) => word.replace(/\/(\.(\/|$))+/g, '/').replace(/\/+$/, '');
+      const isIndirect = (one) => one.thing && spelling(one) !== one.entry;
+      const overlap = (one, other) =>
+        isTree(command)
+          ? isWithin(one.path, other.path) || isWithin(other.path, one.path)
+          : one.entry === other.entry;
+      const areTwo = (one, other) =>
+        other.thing && spelling(one) !== spelling(other) && overlap(one, other);
+      return (
+        command.verb !== 'rm' &&
+        sources.filter(isIndirect).some((one) => sources.some((other) => areTwo(one, other))) && [
+          'usage',
+        ]
+      );
+    },
+  },
+  {
     reason: 'A source that is named twice is taken once, where mv fails the second time.',
     adjust(call, round) {
       const { command } = round;
-      const isSame = (one, other) => one === other || (one.thing && one.entry === other.entry);
+      const isSame = (one, other) =>
+        one === other ||
+        (one.thing && one.entry === other.entry && one.links.length === other.links.length);
       if (command.verb !== 'rm' && !isTree(command) && isDirectory(destinationOf(round).thing))
         call.sources = call.sources.filter(
           (one, _, all) => all.find((other) => isSame(other, one)) === one,
@@ -209,7 +230,58 @@ export const DIFFERENCES = [
       ) && [round.command.to],
   },
 
+  {
+    reason: 'A move that fails leaves its source to go with a later one that holds it.',
+    open: ({ command, request: { sources } }) =>
+      command.verb === 'mv' &&
+      sources.some((one) =>
+        sources.some((other) => one.thing && other.thing && isBelow(one.entry, other.entry)),
+      ) && [command.to],
+  },
+  {
+    reason: 'A copy into its own source takes what was listed, where rsync may meet its own work.',
+    open: ({ command, request: { sources, top } }) =>
+      isTree(command) &&
+      top &&
+      sources.some(({ thing, path }) => thing && isBelow(top, path)) && [top],
+  },
+  {
+    reason: 'A link that is copied onto itself becomes what it led to, where rsync loses it.',
+    open: ({ command, request: { copies } }) =>
+      isTree(command) &&
+      targetsOf(copies.filter(({ source, from, to }) => source.entry === to && from !== to)),
+  },
+  {
+    reason:
+      'A source may be named through a link and .., which rsync and rm sometimes cannot follow.',
+    open: ({ command, twin, request: { sources } }) =>
+      (isTree(command) || command.verb === 'rm') &&
+      twin.hasFailed &&
+      sources.some(
+        ({ word, thing, links }) => thing && word.includes('/..') && links.length > 0,
+      ) && [command.to],
+  },
+  {
+    reason: 'A tree whose source is named through a circle of links is refused whole.',
+    mayRefuse: ({ command, request }) =>
+      isTree(command) && request.sources.some(({ isCircular }) => isCircular) && ['failed'],
+  },
+  {
+    reason: "The directory for a lone file's new name is made, as it is for a tree's copy.",
+    adjust({ flags }, { before, request: { top, copies } }) {
+      if (top && !before.has(top) && copies.some(({ thing }) => !isDirectory(thing)))
+        flags.push('--mkpath');
+    },
+  },
+
   // Modes and times.
+  {
+    reason: 'A read-only directory that holds an excluded file keeps its mode, which rsync widens.',
+    accepts: ({ path, found }, { before, request }) =>
+      isReadOnlyDirectory(found) &&
+      describe(found) === describe(before.get(path)) &&
+      request.excluded.some((one) => isBelow(one, path)),
+  },
   {
     reason: "Without -p, a new file gets the receiver's default mode, and not the source's.",
     adjust({ program, flags }, { command: { options } }) {
@@ -278,7 +350,11 @@ export const DIFFERENCES = [
       const leadsTo = ({ links, path }, to) => before.has(to) && [...links, path].includes(to);
       return (
         command.verb === 'mv' &&
-        bothNamesOf(request.copies.filter(({ from, to }) => leadsTo(resolve(before, from), to)))
+        bothNamesOf(
+          request.copies.filter(
+            ({ from, to }) => from !== to && leadsTo(resolve(before, from), to),
+          ),
+        )
       );
     },
   },
@@ -416,6 +492,9 @@ export const DIFFERENCES = [
   {
     reason: 'A source that lies inside the destination is neither deleted nor overwritten.',
     kept: sourcesInDestination,
+    // Where rsync has destroyed the source before reading it, what it left shows nothing.
+    open: (round) =>
+      round.twin.hasFailed && sourcesInDestination(round).length > 0 && [round.request.top],
     failing: (round) =>
       targetsOf(changes(round)).filter((to) =>
         sourcesInDestination(round).some((path) => isWithin(to, path) || isWithin(path, to)),

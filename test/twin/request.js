@@ -73,7 +73,8 @@ function destinationOf(layout, command, sources) {
   if (isDirectory(thing)) return { top: path };
   if (sources.length === 1 && !isDirectory(sources[0].thing) && !endsAsDirectory(word)) {
     const above = resolve(layout, posix.dirname(word));
-    return isDirectory(above.thing) ? { top: above.path, newName: lastOf(word) } : {};
+    const mayBeMade = above.path && !above.thing && above.links.length === 0;
+    return isDirectory(above.thing) || mayBeMade ? { top: above.path, newName: lastOf(word) } : {};
   }
   const isTaken = resolve(layout, word.replace(/\/$/, ''), { follows: false }).thing;
   return isTaken ? {} : { top: path };

@@ -31,11 +31,17 @@ export function listingTooLong(most: string): NiftpError {
 
 /** Lists a directory. From another program, each line of its answer is taken as a name. */
 export function list(url: string, options: CallOptions = {}): Promise<ListEntry[]> {
-  return withCall(url, options, listOn);
+  return withCall(url, options, (call, directory) => listOn(call, directory));
 }
 
-export function listOn(call: Call, directory: string): Promise<ListEntry[]> {
-  return readListing(call, directory, { type: 'get', long: true }, readEntry);
+/** A listing shows a link as what it leads to. `showsEveryLink` asks also for those that lead nowhere. */
+export function listOn(
+  call: Call,
+  directory: string,
+  showsEveryLink = false,
+): Promise<ListEntry[]> {
+  const kind = showsEveryLink ? 'link' : undefined;
+  return readListing(call, directory, { type: 'get', long: true, kind }, readEntry);
 }
 
 export async function readListing<T>(

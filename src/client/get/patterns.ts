@@ -11,7 +11,11 @@ export function isPlainName(name: string): boolean {
 }
 
 /** What a shell would make of a pattern, from Q's listings. Any part of the path may have one. */
-export async function expand(call: Call, pattern: string): Promise<ListEntry[]> {
+export async function expand(
+  call: Call,
+  pattern: string,
+  showsEveryLink = false,
+): Promise<ListEntry[]> {
   const parts = pattern.split('/').filter(Boolean);
   const first = Math.max(0, parts.findIndex(isPattern));
   let found: ListEntry[] = [
@@ -28,7 +32,8 @@ export async function expand(call: Call, pattern: string): Promise<ListEntry[]> 
     const directories = found.filter(({ isDirectory }) => isDirectory);
     found = [];
     for (const directory of directories) {
-      for (const entry of (await unless(listOn(call, directory.name), 'NOT_FOUND')) ?? []) {
+      const listing = listOn(call, directory.name, showsEveryLink);
+      for (const entry of (await unless(listing, 'NOT_FOUND')) ?? []) {
         const name = nameBehind(entry.name);
         if (isPlainName(name) && (name === part || matches(name)))
           found.push({ ...entry, name: below(directory.name, name) });

@@ -11,7 +11,7 @@ import { explain } from '../advice.js';
 import { runAttempts, type Verdict } from '../attempts.js';
 import type { Call } from '../call.js';
 import type { GetItem } from '../many/items.js';
-import { checkDistinct, withKinship } from '../many/operands.js';
+import { checkDistinct, eachOnce, withKinship } from '../many/operands.js';
 import { endsCommand } from '../many/worker-pool.js';
 import type { Settings } from '../options/settings.js';
 import { NOTHING_YET } from './local-target.js';
@@ -42,13 +42,13 @@ export async function resolveGet({ servers, output, mode }: Command): Promise<Re
   const resolved: ResolvedGet[] = [];
   for (const { call, names } of servers) {
     const unmatched = new Map<string, NiftpError>();
-    const files = new Map<string, Wanted>();
+    const files: Wanted[] = [];
     for (const name of names) {
       const found = await filesFor(call, name);
       if (found instanceof NiftpError) unmatched.set(name, found);
-      else for (const file of found) files.set(file.name, file);
+      else for (const file of found) files.push(file);
     }
-    const items = [...files.values()].map((file): GetItem => ({
+    const items = eachOnce(files, ({ name }) => name).map((file): GetItem => ({
       verb: 'get',
       ...file,
       output,

@@ -44,6 +44,8 @@ export interface OperationItem {
   action: string;
   /** As in `InTree`. Absent for a name that the user gave. */
   stepsAtServer?: number | undefined;
+  /** The user ended the name with a slash, so it must be a directory. */
+  hasSlash?: boolean;
 }
 
 export type Item = PutItem | GetItem | OperationItem;

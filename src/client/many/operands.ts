@@ -29,9 +29,45 @@ export function checkDistinct(sourcesAndNames: Iterable<[source: string, name: s
   const sourceOf = new Map<string, string>();
   for (const [source, name] of sourcesAndNames) {
     const earlier = sourceOf.get(name) ?? source;
-    if (earlier !== source) throw sameName(earlier, source);
+    if (withoutDots(earlier) !== withoutDots(source)) throw sameName(earlier, source);
     sourceOf.set(name, source);
   }
+}
+
+/**
+ * Two spellings of a name are the same source if this makes them equal. It leaves `..` alone, because
+ * only the end that has the file can tell where that leads.
+ */
+export function withoutDots(name: string): string {
+  return name.replace(/(^|\/)(\.\/+)+/g, '$1');
+}
+
+/** Drops the later mentions of a source that is named more than once. */
+export function eachOnce<Source>(
+  sources: Source[],
+  nameOf: (source: Source) => string = String,
+): Source[] {
+  const seen = new Set<string>();
+  return sources.filter((source) => {
+    const name = withoutDots(nameOf(source));
+    return !seen.has(name) && seen.add(name);
+  });
+}
+
+export function eachUrlOnce(urls: string[]): string[] {
+  return eachOnce(urls, (url) => {
+    const { path, ...server } = parseLocation(url);
+    return `${JSON.stringify(server)}/${path}`;
+  });
+}
+
+/** `rm -r "$DIR/$UNSET"` must not remove all of the directory. */
+export function checkRemovable(url: string): void {
+  const { path } = parseLocation(url);
+  if (/^\.{0,2}$/.test(basename(path)))
+    throw usage(
+      `cannot remove ${path || url}: that could be everything; end the name with what is to go`,
+    );
 }
 
 export function sameName(one: string, other: string): NiftpError {
@@ -52,7 +88,7 @@ export function checkOperands({ verb, sources, destination, isTree, kinship }: O
 }
 
 function checkGet(urls: string[], output: Output, kinship: string | undefined): void {
-  const names = urls.map((url): [string, string] => [url, parseLocation(url).path]);
+  const names = eachUrlOnce(urls).map((url): [string, string] => [url, parseLocation(url).path]);
   if (urls.length > 1 && names.some(([, name]) => namesNoFile(name)))
     throw usage('one of the URLs names a directory; -r copies a tree');
   if (typeof output === 'object') return;
@@ -69,7 +105,7 @@ function checkMove(urls: string[], to: string): void {
       'both names must be on one host, for one user, and over ssh both absolute or both not',
     );
   const names = urls.map((url) => parseLocation(url).path);
-  checkDistinct(names.map((name) => [name, basename(name)]));
+  checkDistinct(names.map((name) => [name.replace(/\/+$/, ''), basename(name)]));
 }
 
 /** Kinship is the file's extension, which the name may or may not have already. */

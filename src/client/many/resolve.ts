@@ -16,6 +16,7 @@ import type { ResolvedGet } from '../get/resolve.js';
 import { nameAtServer } from '../put/input.js';
 import type { ResolvedTree, TreeCommand } from '../tree/resolve.js';
 import type { OperationItem, PutItem } from './items.js';
+import { eachOnce } from './operands.js';
 
 export interface PutCommand {
   type: 'put';
@@ -89,7 +90,7 @@ async function resolvePut({
 async function resolveMove({ call, names, target }: MoveCommand): Promise<MoveItem[]> {
   const actionFor = (name: string): string => `move ${name || '.'} to ${target || '.'}`;
   const where = await asDirectoryIfMeant(call, target, names.length, actionFor(names[0] ?? ''));
-  return names.map((source) => {
+  return eachOnce(names).map((source) => {
     const name = source.replace(/\/+$/, '');
     const to = namesNoFile(where) ? below(where, basename(name)) : where;
     return {
@@ -98,6 +99,7 @@ async function resolveMove({ call, names, target }: MoveCommand): Promise<MoveIt
       name,
       operation: { do: 'move', to },
       action: actionFor(name),
+      hasSlash: name !== source,
     };
   });
 }

@@ -10,7 +10,7 @@ import type { Call } from '../call.js';
 import type { TransferResult } from '../options/types.js';
 import { putInput } from '../put/input.js';
 import { BundlePacker } from './bundle-packer.js';
-import type { Item, ResultOf } from './items.js';
+import type { Item, OperationItem, ResultOf } from './items.js';
 import { WorkerPool, type Task, type TaskQueue } from './worker-pool.js';
 
 export interface RunOptions<One extends Item> {
@@ -101,12 +101,9 @@ class Run<One extends Item> implements TaskQueue {
     } else if (any.verb === 'get') {
       await (await import('../get/output.js')).getInto(call, any.output, any, { onDone });
     } else {
-      const { ask } = await import('../operations.js');
-      await ask(call, any.name, { ...any.operation, listed: any.stepsAtServer }).catch(
-        (error: unknown) => {
-          throw explain(error, any.action, call);
-        },
-      );
+      await operate(call, any).catch((error: unknown) => {
+        throw explain(error, any.action, call);
+      });
       await onDone();
     }
   }
@@ -139,6 +136,12 @@ class Run<One extends Item> implements TaskQueue {
       this.#pool.stop(error);
     }
   }
+}
+
+async function operate(call: Call, item: OperationItem): Promise<void> {
+  const { ask, assertNoOtherKind } = await import('../operations.js');
+  if (item.hasSlash) await assertNoOtherKind(call, item.name);
+  await ask(call, item.name, { ...item.operation, listed: item.stepsAtServer });
 }
 
 function sizeAlone(item: Item): number {

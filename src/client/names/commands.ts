@@ -1,13 +1,13 @@
 /** The library's functions that change or describe a name, and move no data. */
-import { posix } from 'node:path';
 import { Writable } from 'node:stream';
-import { NiftpError, toNiftpError, usage } from '../../common/errors.js';
+import { NiftpError, toNiftpError } from '../../common/errors.js';
 import { isPattern } from '../../common/names.js';
 import { explain } from '../advice.js';
 import type { Call } from '../call.js';
 import { getInto } from '../get/output.js';
+import { checkRemovable } from '../many/operands.js';
 import { askForChannels, forWorkerPool } from '../many/worker-pool.js';
-import { ask, look, orUnsupported } from '../operations.js';
+import { ask, assertNoOtherKind, look, orUnsupported } from '../operations.js';
 import type { CallOptions } from '../options/types.js';
 import { withCall } from '../route.js';
 import { removeTree } from '../tree/remove.js';
@@ -74,15 +74,14 @@ export async function removeDirectory(url: string, options: CallOptions = {}): P
 }
 
 /** Removes a file or link or, with `recursive`, a directory and all that is in it. */
-export function remove(
+export async function remove(
   url: string,
   options: CallOptions & { recursive?: boolean } = {},
 ): Promise<void> {
-  return onName(url, options, 'remove', async (call, name, hasSlash) => {
-    if (/^\.{0,2}$/.test(posix.basename(name)))
-      throw usage('that could be everything; end the name with what is to go');
+  checkRemovable(url);
+  await onName(url, options, 'remove', async (call, name, hasSlash) => {
     if (options.recursive) askForChannels(call, undefined);
-    if (hasSlash) await assertNoFile(call, name);
+    if (hasSlash) await assertNoOtherKind(call, name);
     try {
       if (!(await orUnsupported(ask(call, name, { do: 'remove' }))))
         await readAndRemove(call, name);
@@ -100,16 +99,6 @@ export function remove(
       await removeTree(call, name);
     }
   });
-}
-
-/** For a name with a last slash, which says that a directory is meant. */
-async function assertNoFile(call: Call, name: string): Promise<void> {
-  const { kind = 'directory' } = (await orUnsupported(look(call, name, true))) ?? {};
-  if (kind !== 'directory')
-    throw new NiftpError('WRONG_TYPE', `it is ${kind === 'link' ? 'a link' : 'not a directory'}`, {
-      wayOut: 'to remove it all the same, leave out the last slash',
-      state: undefined,
-    });
 }
 
 /** The protocol's own way, which every host has. */

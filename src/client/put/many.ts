@@ -1,7 +1,8 @@
 import { isRepeatable } from '../../attributes/modes.js';
 import { NiftpError } from '../../common/errors.js';
 import { parseLocation } from '../../transport/address.js';
-import { checkOperands } from '../many/operands.js';
+import type { PutItem } from '../many/items.js';
+import { checkOperands, withoutDots } from '../many/operands.js';
 import { resolve } from '../many/resolve.js';
 import { run } from '../many/run.js';
 import { askForChannels, forWorkerPool } from '../many/worker-pool.js';
@@ -44,13 +45,17 @@ export async function putMany(
     try {
       const numbered = items.map((item, index) => ({ ...item, index, batch: note?.entry(index) }));
       const parallel = parallelFor(paths, options);
-      await run(call, numbered, {
+      // To append a file twice is not the same as once, but to replace it twice is.
+      const mentions = groupMentions(numbered, isRepeatable(mode));
+      const add = (item: (typeof numbered)[number], result: FileResult): void =>
+        mentions.get(item)?.forEach(({ index }) => results.add(index, result));
+      await run(call, [...mentions.keys()], {
         participle: 'sent',
         parallel,
         isOrdered: parallel === 1,
         hangsUp: true,
-        onDone: ({ index }, result) => results.add(index, result),
-        onFailure: ({ index }, error) => results.add(index, error),
+        onDone: add,
+        onFailure: add,
       });
     } finally {
       // The note goes last, since a user who kills the command while it hangs up will run it again.
@@ -61,13 +66,25 @@ export async function putMany(
   });
 }
 
+/** Gives each item that is to be sent, with all those that share its result. */
+function groupMentions<One extends PutItem>(items: One[], sendsOnce: boolean): Map<One, One[]> {
+  const firstMentions = new Map<string, One>();
+  const groups = new Map<One, One[]>();
+  for (const item of items) {
+    const first = (sendsOnce && firstMentions.get(withoutDots(item.path))) || item;
+    firstMentions.set(withoutDots(item.path), first);
+    if (!groups.get(first)?.push(item)) groups.set(item, [item]);
+  }
+  return groups;
+}
+
 function parallelFor(
   paths: string[],
   { mode = DEFAULT_MODE, parallel }: PutManyOptions,
 ): number | undefined {
   if (isRepeatable(mode)) return parallel;
   // Where a file is named twice, what its second turn does depends on the first.
-  const hasRepeats = new Set(paths).size < paths.length;
+  const hasRepeats = new Set(paths.map(withoutDots)).size < paths.length;
   return hasRepeats || (paths.length <= LONGEST_ORDERED && parallel === undefined) ? 1 : parallel;
 }
 

@@ -154,8 +154,9 @@ class PlanApplier {
       await changes.operate(
         ready.map(({ entry }) => entry),
         { verb: 'replace' },
-        ({ name }) => ({
+        ({ name, kind }) => ({
           do: 'move',
+          kind,
           to: changes.pathAtDestination(name),
         }),
       ),

@@ -20,6 +20,8 @@ interface Wishes {
   /** Text changes its size on the way. */
   comparesSize: boolean;
   isExcluded: Exclusion;
+  /** The sources that the user named. */
+  origins: Origin[];
 }
 
 /** A name that is to change its kind. The new thing is built beside the old, which goes only once that is whole. */
@@ -79,7 +81,7 @@ class Planner {
     private readonly destination: Tree,
     private readonly wishes: Wishes,
   ) {
-    this.#sourcesWithin = sourcesWithin(source, destination);
+    this.#sourcesWithin = sourcesWithin(wishes.origins, destination);
     for (const entry of source.values()) this.#planEntry(entry);
     this.#planObsolete();
     if (wishes.deletes) this.#planDeletions();
@@ -270,9 +272,8 @@ function childrenIn(tree: Tree): Map<string, TreeEntry[]> {
 }
 
 /** Both ends may be looking at one disk, and a source may then lie inside the destination. */
-function sourcesWithin(source: Tree<SourceEntry>, destination: Tree): Set<string> {
-  const origins = new Map<string | undefined, Origin>();
-  for (const { origin } of source.values()) origins.set(origin.identity, origin);
+function sourcesWithin(all: Origin[], destination: Tree): Set<string> {
+  const origins = new Map(all.map((origin) => [origin.identity, origin]));
   const names = new Set<string>();
   for (const { name, identity } of destination.values()) {
     const origin = identity === undefined ? undefined : origins.get(identity);

@@ -15,11 +15,13 @@ export async function removeTree(first: Call, top: string): Promise<void> {
   const failures: NiftpError[] = [];
   const kept = new Set<string>();
   const [own, ...entries] = inFull(await end.scan(top, { isExact: true }));
+  // The user's name for the tree may lead through something in it that is about to go.
+  const directTop = (own?.kind === 'directory' ? own.target : undefined) ?? top;
   for (const group of [...deepestFirst(entries), own ? [own] : []]) {
     const items = group
       .filter(({ name }) => !kept.has(name))
       .map(({ name: inTree, kind }) => {
-        const name = below(top, inTree);
+        const name = below(directTop, inTree);
         const operation = { do: kind === 'directory' ? 'rmdir' : 'remove', force: true } as const;
         const stepsAtServer = stepsBefore(inTree, name) - 1;
         return {
@@ -27,7 +29,7 @@ export async function removeTree(first: Call, top: string): Promise<void> {
           name,
           inTree,
           operation,
-          action: `remove ${name}`,
+          action: `remove ${below(top, inTree)}`,
           stepsAtServer,
         } as const;
       });

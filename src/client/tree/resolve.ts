@@ -73,13 +73,16 @@ export async function resolveTree(command: TreeCommand): Promise<ResolvedTree> {
     deletes,
     comparesSize,
     isExcluded,
+    origins: found.origins,
   });
+  // The user's name for the destination may lead through something in it that is about to go.
+  const mayRedirect = [plan.deletions, plan.replacements, plan.links].some((all) => all.length > 0);
   plan.unchanged += found.unchanged;
   return {
     plan,
     from,
     to,
-    top: found.top,
+    top: (mayRedirect ? found.directTop : undefined) ?? found.top,
     source: found.source,
     destination: found.destination,
     unread,
@@ -96,8 +99,10 @@ async function withPatternsExpanded(
 ): Promise<string[]> {
   const sources: string[] = [];
   for (const path of names) {
-    const matches = !isPattern(path) || (await server.kindOf(path)) ? [] : await expand(call, path);
+    const isLiteral = !isPattern(path) || (await server.kindOf(path));
     const ending = path.endsWith('/') ? '/' : '';
+    const found = isLiteral ? [] : await expand(call, path, true);
+    const matches = found.filter(({ isDirectory }) => isDirectory || !ending);
     for (const { name } of matches) sources.push(name + ending);
     if (matches.length === 0) sources.push(path);
   }

@@ -3,7 +3,7 @@ import { posix } from 'node:path';
 import { isDirectory, NiftpError } from '../../common/errors.js';
 import type { TreeEntry } from '../../extensions/tree-lines.js';
 import { below } from '../below.js';
-import { sameName } from '../many/operands.js';
+import { sameName, withoutDots } from '../many/operands.js';
 import type { TreeEnd } from './ends.js';
 import type { Exclusion } from './exclude.js';
 import type { Scanned } from './scanned.js';
@@ -36,6 +36,9 @@ export interface Gathering {
 export interface Gathered {
   /** The directory that the names are relative to. */
   top: string;
+  /** Another name for it, which no change inside it can redirect. Absent if `top` is such a name. */
+  directTop?: string | undefined;
+  origins: Origin[];
   source: Tree<SourceEntry>;
   destination: Tree;
   /** Files that are left out of both trees, since all of their directory is the same at both ends. */
@@ -56,6 +59,7 @@ export async function gather(job: Gathering): Promise<Gathered> {
   const { sources, to } = job;
   const gathered: Gathered = {
     top: job.destination,
+    origins: [],
     source: new Map(),
     destination: new Map(),
     unchanged: 0,
@@ -80,6 +84,9 @@ export async function gather(job: Gathering): Promise<Gathered> {
       isExact: name !== '',
       isLeftOut: (rest) => isSourceKnown && !job.deletes && !mayMatter(joined(name, rest)),
     });
+    const { kind, target: directName } = entries[0] ?? {};
+    if (kind === 'directory' && directName)
+      gathered.directTop = name === '' ? directName : posix.dirname(directName);
     const take = (entry: TreeEntry): void => {
       entry.name = joined(name, entry.name);
       gathered.destination.set(entry.name, entry);
@@ -102,11 +109,13 @@ export async function gather(job: Gathering): Promise<Gathered> {
       if (!kind) continue;
       if (kind !== 'directory' && sources.length === 1 && (await namesTheCopy(job))) {
         [gathered.top, name] = [posix.dirname(job.destination), posix.basename(job.destination)];
+        gathered.directTop = undefined;
         gathered.destination.clear();
         unopened.destination.clear();
         await scanDestination(name);
       }
       const origin = { path, realPath, top: name, isExact, identity };
+      gathered.origins.push(origin);
       addSource(gathered.source, unopened.source, entries, origin, job);
       if (job.deletes) gathered.listings.set(origin, entries);
     }
@@ -211,8 +220,8 @@ function addSource(
 
 function assertMayMerge(first: SourceEntry, second: SourceEntry): void {
   const [one, other] = [pathAtSource(first), pathAtSource(second)];
-  if (one !== other && (first.kind !== 'directory' || second.kind !== 'directory'))
-    throw sameName(one, other);
+  if (first.kind === 'directory' && second.kind === 'directory') return;
+  if (withoutDots(one) !== withoutDots(other)) throw sameName(one, other);
 }
 
 function unreadable(where: string): NiftpError {

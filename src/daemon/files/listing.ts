@@ -31,6 +31,7 @@ export async function* treeListing(
   const top = path.replace(/\/$/, '');
   const isLeftOut: Leaving = (found, directory) =>
     isForbidden(`${top}/${directory && `${directory}/`}${found.name}`, found.identity());
+  const directName = filestore.directNameFor(name, path);
   for await (const { own, lines } of walkTree(site.host, { path, facts }, isLeftOut))
-    yield treeLine(own) + lines;
+    yield treeLine(own.name === '' ? { ...own, target: directName } : own) + lines;
 }

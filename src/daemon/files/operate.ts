@@ -39,7 +39,8 @@ export async function answerOperation(request: OperationRequest, name: string): 
     bits,
     isOwnAccount: site.isLogin,
     to: said.to,
-  };
+    kind: said.kind === 'link' ? said.kind : undefined,
+  } as const;
   const work = (): Promise<Decision> => perform(request, place, operation);
   const placesLinks = (kind === 'link' || kind === 'move') && !site.isLogin;
   return placesLinks ? betweenChanges(site.host, join(filestore.root, LINKS), work) : work();

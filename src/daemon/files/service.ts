@@ -73,8 +73,9 @@ async function planDirectory(
 ): Promise<Plan> {
   if (!name) throw new NiftpError('NOT_FOUND', 'no file was named');
   if (request.mode !== 'read') throw isDirectory();
-  const { long = false, utf8 = false } = request.said;
-  const lines = listing(request.filestore.list(name), { long, utf8 });
+  const { long = false, utf8 = false, kind } = request.said;
+  const entries = request.filestore.list(name, { showsEveryLink: kind === 'link' });
+  const lines = listing(entries, { long, utf8 });
   const plan = await planLines(request, partner, name, lines);
   if (plan.isText || !request.answer.edition.hasListings) return plan;
   throw new NiftpError('WRONG_TYPE', 'it is a directory, which can only be listed as text');

@@ -30,7 +30,14 @@ export interface Destination extends ChangeHooks {
 export type Change =
   /** `staged` is the new content, flushed. It has left that name exactly if the change is made. */
   | (Destination & { staged: string })
-  | (ChangeHooks & { path: string; how: 'move'; to: string; locksBoth?: boolean })
+  /** With `meansLink`, a link may even replace what it leads to. */
+  | (ChangeHooks & {
+      path: string;
+      how: 'move';
+      to: string;
+      locksBoth?: boolean;
+      meansLink?: boolean;
+    })
   | (ChangeHooks & { path: string; how: 'link'; staged: string })
   | (ChangeHooks & { path: string; how: 'remove' | 'remove directory' })
   | (ChangeHooks & { path: string; how: 'make directory'; mode: number });

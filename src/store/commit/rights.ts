@@ -34,7 +34,7 @@ export async function assertAllowed(
       if (now.kind !== 'directory') throw new NiftpError('WRONG_TYPE', 'it is not a directory');
       return;
     case 'move':
-      return assertMovable(disk, path, change.to, now);
+      return assertMovable(disk, change, now);
   }
 }
 
@@ -67,8 +67,7 @@ export async function assertRemovable(
 
 async function assertMovable(
   disk: Disk,
-  from: string,
-  to: string,
+  { path: from, to, meansLink }: Extract<Change, { how: 'move' }>,
   now: FileFacts | undefined,
 ): Promise<void> {
   const old = await disk.facts(to);
@@ -77,7 +76,7 @@ async function assertMovable(
   await assertRemovable(disk, from, now);
   if (!old) return;
   if (old.identity === now.identity) throw new NiftpError('BAD_NAME', 'the two names are one file');
-  if (now.kind === 'link' && (await identitiesBehind(disk, from)).has(old.identity))
+  if (now.kind === 'link' && !meansLink && (await identitiesBehind(disk, from)).has(old.identity))
     throw new NiftpError('BAD_NAME', 'it is a link to that very file, which would be lost', {
       wayOut: 'to be rid of the link, remove it',
     });
