@@ -140,7 +140,7 @@ test('a command that was killed appends nothing twice', async () => {
 });
 
 test('an interruption accounts for every file, on whichever call it was', async () => {
-  const { run } = await setUp({ mode: 'replace-or-make', parallel: 3 });
+  const { run } = await setUp({ mode: 'replace-or-make', parallel: 3, verify: true });
   const stop = new AbortController();
   let heard = 0;
   const onResult = () => ++heard === 2 && stop.abort();

@@ -15,7 +15,7 @@ function sources() {
 
 test.each([
   ['by default', {}, 1],
-  ['without the line layer', { bare: true }, 4],
+  ['without the line layer', { bare: true, verify: true }, 4],
   ['with a rate limit', { limitRate: 1e9 }, 1],
   ['to be appended to', { mode: 'append-or-make' }, 1],
   ['as asked', { parallel: 2 }, 2],
@@ -40,7 +40,7 @@ test.each([1, 6])(
 
 test('a daemon with room for one call still gets every file', async () => {
   const q = await startQ({}, { limits: { connections: 1 } });
-  const results = await putMany(sources(), q.url, { retries: 0, bare: true });
+  const results = await putMany(sources(), q.url, { retries: 0, bare: true, verify: true });
   expect(results.map(({ name }) => name)).toEqual(NAMES);
   expect(NAMES.map((name) => String(q.read(name)))).toEqual(NAMES);
   await q.server.close();

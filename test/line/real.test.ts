@@ -69,7 +69,7 @@ test('another program sees one new word, and with --bare none', async () => {
     const refused = failure(put(scratchFile('x'), q.url, { bare }));
     const peer = await q.accept();
     expect((await peer.level0()).value(0x80)).toMatch(
-      bare ? /^niftp1p size=1$/ : /^niftp1p size=1 line=\.[\da-f]{8}$/,
+      bare ? /^niftp1p size=1 receipt=\w+$/ : /^niftp1p size=1 receipt=\w+ line=\.[\da-f]{8}$/,
     );
     peer.socket.end(level0('RNEG', [[0x0f, 0x22, 0x1012]]));
     await refused;

@@ -250,7 +250,7 @@ describe.runIf(canRunUnder(AS_USER))('when neither end is root', () => {
     const first = await niftp([verb, '-a', '--delete', '--exclude=lost+found', ...ends], setting);
     expect(first.status).toBe(1);
     expect(first.stderr).toMatch(
-      /locked: the directory cannot be read[^]*nothing will be deleted[^]*secret: /,
+      /locked: the directory cannot be read[^]*secret: [^]*nothing will be deleted/,
     );
     expect(tree(at('to/d'))).toEqual([
       'closed',

@@ -10,21 +10,30 @@ import { canRun } from './user.js';
 const FAULTS = [
   {
     name: 'two sources for one name are not refused',
-    file: 'client/tree/gather.js',
-    text: 'assertMayMerge(rival, entry);',
-    replacement: ';',
+    file: 'client/many/operands.js',
+    text: 'export function checkDistinct(sourcesAndNames) {',
+    replacement: 'export function checkDistinct() { const sourcesAndNames = [];',
   },
   {
     name: 'deletion goes ahead despite a failed copy',
-    file: 'client/tree/copy.js',
-    text: 'Boolean(options.delete) && isAllKnown',
-    replacement: 'Boolean(options.delete)',
+    file: 'client/tree/apply.js',
+    text: 'this.tally.hasFailures && !this.command.options.ignoreErrors',
+    replacement: 'false',
+  },
+  {
+    name: 'what is in the way goes although its replacement failed',
+    file: 'client/tree/apply.js',
+    text: 'const isReady = ({ entry }) => tally.isComplete(entry.name);',
+    replacement: `const isReady = () => true;
+      tally.isComplete = () => true;
+      tally.unbarred = (entries) => entries;`,
   },
   {
     name: '** beside other characters acts as *',
-    file: 'client/tree/exclude.js',
-    text: 'function ruleFor(pattern) {',
-    replacement: String.raw`function ruleFor(pattern) { pattern = pattern.replace(/(?<=[^/*])\*\*|\*\*(?=[^/*])/g, '*');`,
+    file: 'client/wildcards.js',
+    text: 'export function wildcardSource(pattern) {',
+    replacement: String.raw`export function wildcardSource(pattern) {
+      pattern = pattern.replace(/(?<=[^/*])\*\*|\*\*(?=[^/*])/g, '*');`,
   },
 ];
 

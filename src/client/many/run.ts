@@ -20,6 +20,11 @@ export interface RunOptions<One extends Item> {
   parallel?: number | undefined;
   /** Each item must have landed before the next begins. */
   isOrdered?: boolean;
+  /**
+   * The server must have tidied up after the call's last transfer before any item begins. Its next
+   * answer on that call shows that it has.
+   */
+  followsTransfer?: boolean;
   /** The command has no more use for the call afterwards. */
   hangsUp?: boolean;
   /** If either of these throws, the items in hand are finished, and then the run rejects with that error. */
@@ -65,8 +70,8 @@ class Run<One extends Item> implements TaskQueue {
   }
 
   async toEnd(): Promise<void> {
-    const { participle, hangsUp } = this.options;
-    const ending = await this.#pool.run();
+    const { participle, hangsUp, followsTransfer } = this.options;
+    const ending = await this.#pool.run(followsTransfer);
     // Q has tidied up after a call only once that has ended, and the next step must not overtake it.
     await Promise.all([this.#pool.close(), hangsUp && this.first.close()]);
     if (!ending) return;

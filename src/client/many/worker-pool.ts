@@ -105,13 +105,16 @@ export class WorkerPool {
     this.#failures.push(error);
   }
 
-  /** Gives the failure that ended the work early, if one did. */
-  async run(): Promise<{ failure: unknown } | undefined> {
+  /**
+   * Gives the failure that ended the work early, if one did. With `startsAlone`, no other call begins
+   * until the server has answered on the first.
+   */
+  async run(startsAlone = false): Promise<{ failure: unknown } | undefined> {
     const { first, queue } = this;
     first.onAccepted = () => this.#spawn();
     do {
       const working = this.#work(first);
-      if (first.isOpen) this.#spawn();
+      if (first.isOpen && !startsAlone) this.#spawn();
       await working;
       if (this.#extraWorkers.size > 0)
         await Promise.race([

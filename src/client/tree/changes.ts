@@ -31,6 +31,9 @@ export class Changes {
   /** The reports of what has been staged, by the name that it is to replace. */
   readonly #unreported = new Map<string, { change: TreeChange; bytes: number }[]>();
 
+  /** The server may still be removing a put's temporary files, which alters their directory's time. */
+  #hasJustCopied = false;
+
   constructor(
     private readonly command: TreeCommand,
     private readonly tree: ResolvedTree,
@@ -56,6 +59,7 @@ export class Changes {
     const items = (parallel === 1 ? entries : largeEarly(entries)).map((entry) =>
       Object.assign(verb === 'put' ? this.#putItem(entry) : this.#getItem(entry), { entry }),
     );
+    this.#hasJustCopied = items.length > 0;
     await run(call, items, {
       participle: 'known to be done',
       parallel,
@@ -127,12 +131,14 @@ export class Changes {
     await this.tree.to.change(items, {
       participle: 'known to be done',
       parallel,
+      followsTransfer: this.#hasJustCopied,
       onDone: ({ entry }) => void succeeded.add(entry),
       onFailure({ entry }, error) {
         if (meetsEveryFile(error)) throw error;
         failures.push({ entry, error });
       },
     });
+    this.#hasJustCopied = false;
     return { done: entries.filter((entry) => succeeded.has(entry)), failures };
   }
 
