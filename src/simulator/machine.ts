@@ -21,9 +21,12 @@ const NO_STREAMS: Streams = {
   write: noSuchDevice,
 };
 
+let machines = 0;
+
 /** A simulated computer: a disk, and processes that each have a container to themselves. */
 export class Machine {
   readonly disk: VirtualDisk;
+  readonly #id = String(++machines);
   #processes: VirtualProcess[] = [];
 
   constructor(
@@ -60,6 +63,7 @@ export class Machine {
       disk: mount(this.disk, { clock, isAlive: () => process.isAlive, hesitation, at: mountPoint }),
       streams: NO_STREAMS,
       userId: 0,
+      machineId: () => this.#id,
       processId,
       isRunning: (id) => id === processId,
       random: () => this.random.hex(),

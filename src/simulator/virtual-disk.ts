@@ -11,7 +11,6 @@ export function systemError(code: string): Error {
 
 export function factsOf(node: VirtualNode): FileFacts {
   const file = node instanceof VirtualFile ? node : undefined;
-  const modified = file?.modified ?? 0n;
   return {
     kind: file ? 'file' : 'directory',
     size: file?.content.size ?? 0,
@@ -20,7 +19,7 @@ export function factsOf(node: VirtualNode): FileFacts {
     gid: 0,
     links: file?.links ?? 1,
     identity: String(file ? file.inode : `directory ${node.inode}`),
-    modified,
+    modified: node.modified,
     changed: file?.changed ?? 0n,
     hasBlocks: true,
   };
@@ -120,7 +119,7 @@ export class VirtualDisk {
   makeDirectories(path: string): boolean {
     if (this.names.find(path)) return false;
     this.makeDirectories(dirname(path));
-    this.names.change({ ...this.#slot(path), node: new VirtualDirectory(this.#inodes) });
+    this.names.change({ ...this.#slot(path), node: new VirtualDirectory(++this.#inodes) });
     return true;
   }
 

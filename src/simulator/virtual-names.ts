@@ -5,6 +5,9 @@ export class VirtualDirectory {
   seen = new Map<string, VirtualNode>();
   readonly durable = new Map<string, VirtualNode>();
 
+  /** In nanoseconds. It only has to differ after each change. */
+  modified = 0n;
+
   constructor(readonly inode: number) {}
 }
 
@@ -41,6 +44,7 @@ export class VirtualNames {
       if (old instanceof VirtualFile) old.links--;
       if (node instanceof VirtualFile) node.links++;
       setOrDelete(directory.seen, name, node);
+      directory.modified += 1000n;
     }
     this.#unflushed.push(edits);
   }

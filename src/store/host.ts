@@ -120,6 +120,8 @@ export interface Host {
   streams: Streams;
   clock: Clock;
   userId: number;
+  /** Files on two machines can have the same identity. With this beside it, they differ. */
+  machineId(): string;
   /** Names this process within its machine and container. Elsewhere it means nothing. */
   processId: string;
   isRunning(processId: string): boolean;

@@ -11,7 +11,7 @@ import type { Disk, Glance, Host, Stamp, Streams } from './host.js';
 import { inherit } from './inheritance.js';
 import { factsOf, glanceAt, RealFile } from './real-file.js';
 import { isLocked, tryLock } from './real-lock.js';
-import { isRunning, ownProcessId, systemPath } from './system.js';
+import { isRunning, machineId, ownProcessId, systemPath } from './system.js';
 
 const fsync = promisify(fs.fsync);
 const rename = promisify(fs.rename);
@@ -203,6 +203,7 @@ export function realHost(clock: Clock, onShortfall?: (text: string) => void): Ho
     streams: realStreams,
     clock,
     userId: process.getuid?.() ?? 0,
+    machineId,
     processId: ownProcessId(),
     isRunning,
     // The two ends of a UUID are wholly random, and Node draws those in bulk.

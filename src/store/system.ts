@@ -1,5 +1,6 @@
 /** Names and processes, as the operating system has them. */
 import fs from 'node:fs';
+import { hostname } from 'node:os';
 import { systemCode } from '../common/errors.js';
 import { bytesOfName, hasRawBytes } from '../common/names.js';
 
@@ -27,6 +28,17 @@ function processIdOf(pid: number): string | undefined {
 
 export function ownProcessId(): string {
   return processIdOf(process.pid) ?? '';
+}
+
+let knownMachineId: string | undefined;
+
+/** The containers on one kernel share its boot id, as they share its device numbers. */
+export function machineId(): string {
+  try {
+    return (knownMachineId ??= fs.readFileSync('/proc/sys/kernel/random/boot_id', 'latin1'));
+  } catch {
+    return (knownMachineId = hostname());
+  }
 }
 
 export function isRunning(processId: string): boolean {

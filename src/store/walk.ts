@@ -36,7 +36,7 @@ export async function* walkTree(
     const path = top.path.replace(/\/$/, '') + (own.name && `/${own.name}`);
     const above = own.name && `${own.name}/`;
     const lines: string[] = [];
-    own.identity = shortHash(identity);
+    own.identity = shortHash(host.machineId(), identity);
     const listing = await bestEffort(listStably(host, path, own, identity, pace));
     own.isUnread = listing === undefined;
     own.isUnstable = listing?.isStable === false;

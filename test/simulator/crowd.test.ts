@@ -63,6 +63,7 @@ describe('the referee', () => {
     mode,
     began,
     ended,
+    commands: 1,
     calls: 1,
     endings: 1,
     ...more,
@@ -71,6 +72,8 @@ describe('the referee', () => {
   const [a, b] = ['A', 'B'].map((content) => deed('append', 1, 4, { content }));
   const remove = deed('read-and-remove', 1, 4, { fetched: 'old' });
   const replace = deed('replace-or-make', 2, 3, { content: 'new' });
+  const lateAppend = deed('append', 2.2, 2.4, { content: 'A' });
+  const readTwice = [deed('read', 2.5, 2.6, { fetched: 'newA' }), read('new')];
   const gone = deed('read', 8, 9, { error: { code: 'NOT_FOUND' } });
 
   test.each([
@@ -80,6 +83,11 @@ describe('the referee', () => {
     ['an order against time', [a, { ...b, began: 5, ended: 6 }, read('oldBA')], false],
     ['a put after a removal', [remove, replace, read('new')], true],
     ['a put that was removed unread', [remove, replace, gone], false],
+    [
+      'a retry that landed again',
+      [{ ...replace, calls: 2, endings: 2 }, lateAppend, ...readTwice],
+      false,
+    ],
     ['two who took one file', [remove, { ...remove }], false],
   ])('weighs %s', (_, deeds, isExplained) => {
     expect(hasSerialOrder({ '': 'old' }, deeds, 64)).toBe(isExplained);

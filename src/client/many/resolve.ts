@@ -16,6 +16,7 @@ import type { ResolvedGet } from '../get/resolve.js';
 import { nameAtServer } from '../put/input.js';
 import type { ResolvedTree, TreeCommand } from '../tree/resolve.js';
 import type { OperationItem, PutItem } from './items.js';
+import { load } from './lazy-modules.js';
 import { eachOnce } from './operands.js';
 
 export interface PutCommand {
@@ -53,16 +54,15 @@ export function resolve(command: TreeCommand): Promise<ResolvedTree>;
 export async function resolve(
   command: PutCommand | GetCommand | MoveCommand | TreeCommand,
 ): Promise<unknown> {
-  // A small put starts sooner for not loading what the others need.
   switch (command.type) {
     case 'put':
       return resolvePut(command);
     case 'get':
-      return (await import('../get/resolve.js')).resolveGet(command);
+      return (await load.getResolve()).resolveGet(command);
     case 'move':
       return resolveMove(command);
     case 'tree':
-      return (await import('../tree/resolve.js')).resolveTree(command);
+      return (await load.treeResolve()).resolveTree(command);
   }
 }
 
@@ -113,7 +113,7 @@ async function asDirectoryIfMeant(
 ): Promise<string> {
   if (namesNoFile(target)) return target;
   if (count > 1) return `${target}/`;
-  const { look, orUnsupported } = await import('../operations.js');
+  const { look, orUnsupported } = await load.operations();
   const found = await orUnsupported(look(call, target)).catch((error: unknown) => {
     throw explain(error, action, call);
   });

@@ -11,6 +11,7 @@ import type { TransferResult } from '../options/types.js';
 import { putInput } from '../put/input.js';
 import { BundlePacker } from './bundle-packer.js';
 import type { Item, OperationItem, ResultOf } from './items.js';
+import { load } from './lazy-modules.js';
 import { WorkerPool, type Task, type TaskQueue } from './worker-pool.js';
 
 export interface RunOptions<One extends Item> {
@@ -104,7 +105,7 @@ class Run<One extends Item> implements TaskQueue {
       any.history ??= {};
       await putInput(call, any.path, any, { onDone, isLast });
     } else if (any.verb === 'get') {
-      await (await import('../get/output.js')).getInto(call, any.output, any, { onDone });
+      await (await load.getOutput()).getInto(call, any.output, any, { onDone });
     } else {
       await operate(call, any).catch((error: unknown) => {
         throw explain(error, any.action, call);
@@ -114,7 +115,7 @@ class Run<One extends Item> implements TaskQueue {
   }
 
   async #runBundle(call: Call, group: One[]): Promise<void> {
-    const { carryBundle } = await import('./bundles.js');
+    const { carryBundle } = await load.bundles();
     const delivered = await carryBundle(call, group).catch((error: unknown) => {
       // A break costs all of a bundle, so on a line that has broken once the files go alone.
       if (toNiftpError(error).retryable) this.#packer.stop();
@@ -144,7 +145,7 @@ class Run<One extends Item> implements TaskQueue {
 }
 
 async function operate(call: Call, item: OperationItem): Promise<void> {
-  const { ask, assertNoOtherKind } = await import('../operations.js');
+  const { ask, assertNoOtherKind } = await load.operations();
   if (item.hasSlash) await assertNoOtherKind(call, item.name);
   await ask(call, item.name, { ...item.operation, listed: item.stepsAtServer });
 }

@@ -1,6 +1,7 @@
 import { isJob, type Mode } from '../../attributes/modes.js';
 import { parseLocation } from '../../transport/address.js';
 import type { Call } from '../call.js';
+import { load } from '../many/lazy-modules.js';
 import { resolve } from '../many/resolve.js';
 import type { Implied } from '../options/settings.js';
 import {
@@ -51,7 +52,7 @@ export async function putOne(
       typeof input === 'string'
         ? await resolve({ type: 'put', call, paths: [input], target, mode, isScpStyle })
         : [];
-    if (options.mkpath) await (await import('../operations.js')).makePathTo(call, target);
+    if (options.mkpath) await (await load.operations()).makePathTo(call, target);
     const name = item?.name ?? nameAtServer(input, target);
     return putInput(call, input, { name, mode }, { isLast: true });
   };

@@ -1,6 +1,7 @@
 import { isRepeatable } from '../../attributes/modes.js';
 import { NiftpError } from '../../common/errors.js';
 import { parseLocation } from '../../transport/address.js';
+import { load } from '../many/lazy-modules.js';
 import type { PutItem } from '../many/items.js';
 import { checkOperands, withoutDots } from '../many/operands.js';
 import { resolve } from '../many/resolve.js';
@@ -38,7 +39,7 @@ export async function putMany(
     const items = await resolve({ type: 'put', call, paths, target, mode, isScpStyle });
     const directory = items[0]?.name.replace(/[^/]*$/, '') ?? target;
     if (paths.length > 1) askForChannels(call, parallelFor(paths, options));
-    if (options.mkpath) await (await import('../operations.js')).makePathTo(call, directory);
+    if (options.mkpath) await (await load.operations()).makePathTo(call, directory);
     const needsNote = !isRepeatable(mode) && paths.length > 1;
     const note = needsNote ? await BatchNote.load(call, mode, directory, paths) : undefined;
     const results = new Results(paths, options);

@@ -1,4 +1,6 @@
 import { isGive, isRepeatable } from '../../attributes/modes.js';
+import type { Route } from '../../client/call.js';
+import type { AnyOptions } from '../../client/options/types.js';
 import { NiftpError, toNiftpError } from '../../common/errors.js';
 import { TransferControl } from '../../session/control.js';
 import type { Clock, Link } from '../../session/interfaces.js';
@@ -24,6 +26,8 @@ export interface Surroundings {
   onFault(text: string, duration: number): void;
   trace(who: string, event: TraceEvent): void;
 }
+
+type Command = (route: Route, options: AnyOptions) => Promise<unknown>;
 
 const USER_DELAY = 1000;
 /** With no fault about, a user gives a command this often before believing its failure. */
@@ -66,8 +70,13 @@ export class Caller {
     else disk.plant(path, Buffer.from(errand.content));
     const deed = (this.#deed = newDeed(errand, this.name, clock.now()));
     world.deeds.push(deed);
+    const { mode, name } = deed;
+    const command: Command = (route, options) =>
+      deed.chore
+        ? runChore(route, options, deed, `${this.#home}/tree`)
+        : runCommand(route, options, { mode, name, path });
     let error: NiftpError | undefined;
-    for (let tries = 0; (error = await this.#giveCommand(deed, path))?.retryable;) {
+    for (let tries = 0; (error = await this.#giveCommand(deed, command))?.retryable;) {
       tries = world.calmAt + world.plan.timeout * 1000 > deed.ended ? 0 : tries + 1;
       if (tries >= MOST_TRIES) break;
       await sleep(clock, Math.max(world.calmAt - clock.now(), USER_DELAY * 4 ** tries));
@@ -82,6 +91,15 @@ export class Caller {
       kept: (disk.read(path) ?? disk.read(partial ?? path))?.toString(),
     });
     return [deed];
+  }
+
+  /** Gives a command that may be repeated without harm, and that is no part of the crowd's history. */
+  async giveOnce(command: Command): Promise<NiftpError | undefined> {
+    const errand = { mode: 'read', name: undefined, content: undefined } as const;
+    this.#deed = newDeed(errand, this.name, this.world.clock.now());
+    const error = await this.#giveCommand(this.#deed, command);
+    this.#deed = undefined;
+    return error;
   }
 
   /** Each file has a time of its own, so that none is passed over for looking like another. */
@@ -125,7 +143,7 @@ export class Caller {
     return this.#hasSeenEnd && !isRepeatable(mode) && !remembers;
   }
 
-  #giveCommand(deed: Deed, path: string): Promise<NiftpError | undefined> {
+  #giveCommand(deed: Deed, command: Command): Promise<NiftpError | undefined> {
     const { plan, clock } = this.world;
     const host = this.machine.start();
     const { edition, window, timeout, retries } = plan;
@@ -137,14 +155,10 @@ export class Caller {
       onTrace: (event: TraceEvent) => host.isAlive && this.#watch(deed, event),
     };
     const route = { host, id: 'Q', user: undefined, dial: () => this.#dial(host, deed) };
-    const { mode, name } = deed;
     return new Promise<NiftpError | undefined>((resolve) => {
       this.#onCrash = () => resolve(new NiftpError('INTERRUPTED', 'the command died'));
       deed.commands++;
-      const command = deed.chore
-        ? runChore(route, options, deed, `${this.#home}/tree`)
-        : runCommand(route, options, { mode, name, path });
-      command.then(
+      command(route, options).then(
         () => resolve(undefined),
         (error: unknown) => resolve(toNiftpError(error)),
       );

@@ -103,10 +103,10 @@ function stepsOf(deed: Deed, spacing: number): Step[] {
   const refused = refusal(deed);
   const reported = error ? refused && onName(refused) : done;
   const steps = reported ? [{ deed, effect: reported, isOptional: false }] : [];
-  // Each call of a destructive read may cut the file, and each try at a replacement may land.
+  // Each call of a destructive read may cut the file. A replacement may land once for each command.
   if (mode === 'destructive-read') steps.push(...optional(calls, onName(cutting(deed, spacing))));
   if (isRepeatable(mode) && content !== undefined)
-    steps.push(...optional(endings - (error ? 0 : 1), done));
+    steps.push(...optional(Math.min(endings, commands) - (error ? 0 : 1), done));
   // Like rm and mv themselves, a command that is given again does its work again.
   if (isOperation) steps.push(...optional(commands - 1, done));
   if (isInDoubt(deed)) steps.push(...optional(1, done));
