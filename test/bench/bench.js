@@ -236,7 +236,7 @@ const PARTS = {
         'niftp, --via': put(paths, '--via', via),
         'rsync, -e': rsyncPut(paths, `far:${root}/`, '-e', shell),
       });
-      judge('by TCP', times['niftp, TCP'] / times['rsync, TCP'], 1.5);
+      judge('by TCP', times['niftp, TCP'] / times['rsync, TCP'], 1.1);
       judge('by a command', times['niftp, --via'] / times['rsync, -e'], 1.5);
     }
   },

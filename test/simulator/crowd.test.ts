@@ -1,5 +1,6 @@
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { MODES } from '../../src/attributes/modes.js';
+import { loadResolver } from '../../src/client/many/lazy-resolvers.js';
 import { runCrowd } from '../../src/simulator/crowd/crowd.js';
 import { CROWD_FAULTS, drawCrowd } from '../../src/simulator/crowd/plan.js';
 import { hasSerialOrder } from '../../src/simulator/crowd/serial-order.js';
@@ -56,6 +57,20 @@ test.each([
   for (let seed = likelySeed; seed < 2000 && violations.length === 0; seed++)
     ({ violations } = await runCrowd(seed));
   expect(violations).not.toEqual([]);
+});
+
+test('taking out the second listing makes a mirror lose a file', async () => {
+  const { resolveTree } = await loadResolver.tree();
+  vi.spyOn(loadResolver, 'tree').mockResolvedValue({
+    resolveTree: async (command) => ({
+      ...(await resolveTree(command)),
+      listAgain: async () => () => false,
+    }),
+  });
+  let violations = [];
+  for (let seed = 595; seed < 8000 && violations.length === 0; seed += 8)
+    ({ violations } = await runCrowd(seed));
+  expect(violations).toEqual([expect.stringMatching(/mirror has lost/)]);
 });
 
 describe('the referee', () => {

@@ -17,6 +17,7 @@ import { nameAtServer } from '../put/input.js';
 import type { ResolvedTree, TreeCommand } from '../tree/resolve.js';
 import type { OperationItem, PutItem } from './items.js';
 import { load } from './lazy-modules.js';
+import { loadResolver } from './lazy-resolvers.js';
 import { eachOnce } from './operands.js';
 
 export interface PutCommand {
@@ -58,11 +59,11 @@ export async function resolve(
     case 'put':
       return resolvePut(command);
     case 'get':
-      return (await load.getResolve()).resolveGet(command);
+      return (await loadResolver.get()).resolveGet(command);
     case 'move':
       return resolveMove(command);
     case 'tree':
-      return (await load.treeResolve()).resolveTree(command);
+      return (await loadResolver.tree()).resolveTree(command);
   }
 }
 

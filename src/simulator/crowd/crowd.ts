@@ -1,5 +1,6 @@
 /** Runs a crowd: several callers and one or two daemons, with a seed deciding who gets ahead. */
-import { loadAll } from '../../client/many/lazy-modules.js';
+import { load } from '../../client/many/lazy-modules.js';
+import { loadResolver } from '../../client/many/lazy-resolvers.js';
 import { plural } from '../../common/format.js';
 import { Random } from '../random.js';
 import { runFileCrowd } from './file-crowd.js';
@@ -14,7 +15,8 @@ import { CrowdWorld } from './world.js';
  * is a queue of appends and mail. With `traces`, the story has every event that the callers saw.
  */
 export async function runCrowd(seed: number, traces = false): Promise<CrowdReport> {
-  await loadAll();
+  // The simulated clock would take a wait for the real disk to be a hang, so all is loaded first.
+  await Promise.all(Object.values({ ...load, ...loadResolver }).map((loadOne) => loadOne()));
   const random = new Random(seed);
   if (seed % 8 === 5) return new QueueCrowd(random, traces).run();
   const world = new CrowdWorld(random, drawCrowd(random, seed % 8 === 1), traces);
