@@ -3,7 +3,8 @@
  *
  * Both programs call a daemon of their own, through the same relay where a row has a delay. rsync
  * runs with --fsync, because niftp flushes every file. FILES=200 in the environment shrinks the
- * trees, and RUNS sets how many runs each median is taken from.
+ * trees, and RUNS sets how many runs each median is taken from. With RELEASE=PATH, that build's
+ * command takes rsync's place.
  */
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
@@ -18,6 +19,7 @@ import {
   peakMemory,
   peakMemoryOf,
   run,
+  startListening,
   startNiftpDaemon,
   startRelay,
   startRsyncDaemon,
@@ -79,13 +81,26 @@ function endsFor(verb, tree, url) {
 
 let usualTree;
 
-async function besideRsync(verb, roundTrip) {
+const { RELEASE } = process.env;
+const released = (...args) => [process.execPath, RELEASE, ...args];
+const RIVAL = RELEASE
+  ? {
+      name: 'the other build',
+      command: (verb) => released(verb, '-aq'),
+      start: () => startListening(released('serve', top, '--write', '--listen', '127.0.0.1:0')),
+      targets: { first: 1.1, second: 1.1 },
+    }
+  : {
+      name: 'rsync -a --fsync',
+      command: () => ['rsync', '-a', '--fsync'],
+      start: () => startRsyncDaemon(top, join(top, 'rsyncd.conf')),
+      targets: { first: 1.5, second: 2 },
+    };
+
+async function besideRival(verb, roundTrip) {
   const { directory, words } = (usualTree ??= makeTree(FILES));
-  const daemons = [
-    await startNiftpDaemon(top),
-    await startRsyncDaemon(top, join(top, 'rsyncd.conf')),
-  ];
-  const programs = [niftp(verb, '-aq'), ['rsync', '-a', '--fsync']].map((command) => ({
+  const daemons = [await startNiftpDaemon(top), await RIVAL.start()];
+  const programs = [niftp(verb, '-aq'), RIVAL.command(verb)].map((command) => ({
     command,
     first: [],
     second: [],
@@ -103,13 +118,17 @@ async function besideRsync(verb, roundTrip) {
   }
   for (const { child } of daemons) child.kill();
   const line = roundTrip ? `a round trip of ${roundTrip} ms` : 'loopback';
-  console.log(`${verb} -a of ${words}, over ${line}, beside rsync -a --fsync and its daemon`);
-  for (const [which, what, target] of [
-    ['first', 'first copy', 1.5],
-    ['second', 'nothing changed', 2],
+  console.log(`${verb} -a of ${words}, over ${line}, beside ${RIVAL.name} and its daemon`);
+  for (const [which, what] of [
+    ['first', 'first copy'],
+    ['second', 'nothing changed'],
   ]) {
     const [ours, theirs] = programs.map((program) => median(program[which]));
-    judge(`${what}, ${ours.toFixed(2)} s to ${theirs.toFixed(2)} s`, ours / theirs, target);
+    judge(
+      `${what}, ${ours.toFixed(2)} s to ${theirs.toFixed(2)} s`,
+      ours / theirs,
+      RIVAL.targets[which],
+    );
   }
 }
 
@@ -146,10 +165,10 @@ if (!isInstalled('rsync')) throw new Error('this benchmark needs rsync');
 
 await runParts(
   {
-    put: () => besideRsync('put', 0),
-    get: () => besideRsync('get', 0),
-    'put-50ms': () => besideRsync('put', 50),
-    'get-50ms': () => besideRsync('get', 50),
+    put: () => besideRival('put', 0),
+    get: () => besideRival('get', 0),
+    'put-50ms': () => besideRival('put', 50),
+    'get-50ms': () => besideRival('get', 50),
     scale: tenTimesAsMany,
   },
   process.argv.slice(2),
