@@ -1,8 +1,9 @@
 /** A replacement whose last acknowledgement is lost must not undo what another caller does next. */
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { getMany, put, putMany, putTree } from '../../src/index.js';
+import { realDisk } from '../../src/store/real-host.js';
 import { startQ } from '../support/daemon.js';
 import { scratch } from '../support/files.js';
 import { startProxy } from '../support/proxy.js';
@@ -38,6 +39,23 @@ test.for(CASES)('$size bytes land once, $way, with $options', async ({ way, size
   const result = await WAYS[way](from, proxy.url, { ...options, stateDirectory: scratch() });
   expect([result.failures ?? result].flat().filter((one) => one instanceof Error)).toEqual([]);
   expect([isCut, String(q.read('d')).slice(size)]).toEqual([true, ' and more']);
+});
+
+test('a file whose staged content vanishes before its commit is not reported as stored', async () => {
+  const from = scratch(Object.fromEntries(NAMES.map((name) => [name, 'new'])));
+  const q = await startQ({ d: 'the old one' });
+  const { rename } = realDisk;
+  let hasVanished = false;
+  vi.spyOn(realDisk, 'rename').mockImplementation((staged, path) => {
+    if (!hasVanished && path === q.path('d')) {
+      hasVanished = true;
+      fs.rmSync(staged);
+    }
+    return rename(staged, path);
+  });
+  onTestFinished(() => void vi.restoreAllMocks());
+  const { failures } = await putTree(`${from}/`, q.url, { stateDirectory: scratch() });
+  expect([hasVanished, failures, String(q.read('d'))]).toEqual([true, [], 'new']);
 });
 
 const MANY = Array.from({ length: 200 }, (_, index) => `file-${index}`);

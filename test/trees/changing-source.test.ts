@@ -84,6 +84,18 @@ describe.each(['put', 'get'])('%s', (verb) => {
     expect(await copy({ delete: true })).toMatchObject({ files: 1, deleted: 1, failures: [] });
   });
 
+  test('the copy of a file stays if that replaces one which has been listed', async () => {
+    const { path, copy, copied } = await setUp({ 'a/f': 'the longer', g: 'two' });
+    await copy({});
+    whileListing(
+      (directory) => directory === path('src/a'),
+      () => fs.renameSync(path('src/a/f'), path('src/g')),
+    );
+    const { failures } = await copy({ delete: true });
+    expect(failures).toMatchObject([{ code: 'SOURCE_CHANGED' }]);
+    expect(copied()).toContain('the longer');
+  });
+
   describe.each([
     ['in a bundle', {}],
     ['streamed', { verify: true }],

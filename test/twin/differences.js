@@ -74,6 +74,11 @@ const fullDirectoriesInTheWay = (round) =>
 const sourcesInDestination = ({ request: { sources, top } }) =>
   sources.filter(({ thing, path }) => thing && top && isBelow(path, top)).map(({ path }) => path);
 
+const meetsUnlistable = ({ before, command }) =>
+  command.sources
+    .filter(isPattern)
+    .some((word) => expand(before, `${command.from}/${word}`).visited.some(cannotBeListed));
+
 export const DIFFERENCES = [
   // Operands.
   {
@@ -82,8 +87,11 @@ export const DIFFERENCES = [
   },
   {
     reason: 'Two sources for one name are wrong usage, where the others let one of them win.',
-    refusal: ({ command, request }) =>
-      hasRivals(request, command) && (request.isImpossible ? ['usage', 'failed'] : ['usage']),
+    refusal(round) {
+      const { command, request } = round;
+      const mayFailFirst = request.isImpossible || meetsUnlistable(round);
+      return hasRivals(request, command) && (mayFailFirst ? ['usage', 'failed'] : ['usage']);
+    },
   },
   {
     reason: 'niftp may refuse two names that end alike before it has looked at what they are.',
@@ -103,19 +111,29 @@ export const DIFFERENCES = [
     reason: 'Two names that end alike count as two sources if they differ by .. or by a link.',
     mayRefuse({ command, request: { sources } }) {
       const spelling = ({ word }) => word.replace(/\/(\.(\/|$))+/g, '/').replace(/\/+$/, '');
-      const isIndirect = (one) => one.thing && spelling(one) !== one.entry;
+      const isIndirect = (one) =>
+        one.thing && (spelling(one) !== one.entry || one.links.length > 0);
       const overlap = (one, other) =>
         isTree(command)
           ? isWithin(one.path, other.path) || isWithin(other.path, one.path)
           : one.entry === other.entry;
-      const areTwo = (one, other) =>
-        other.thing && spelling(one) !== spelling(other) && overlap(one, other);
+      const areTwo = (one, other) => other.thing && one.word !== other.word && overlap(one, other);
       return (
         command.verb !== 'rm' &&
         sources.filter(isIndirect).some((one) => sources.some((other) => areTwo(one, other))) && [
           'usage',
         ]
       );
+    },
+  },
+  {
+    reason: 'Two sources count as having one name if a link at the destination joins their names.',
+    mayRefuse({ before, command, request: { sources } }) {
+      const targets = sources.map(
+        ({ word }) => resolve(before, `${command.to}/${command.destination}/${lastOf(word)}`).path,
+      );
+      const names = new Set(sources.map(({ word }) => lastOf(word)));
+      return isNamedCopy(command) && new Set(targets).size < names.size && ['usage'];
     },
   },
   {
@@ -172,13 +190,7 @@ export const DIFFERENCES = [
   },
   {
     reason: 'A pattern fails if it meets a directory that cannot be listed, which a shell ignores.',
-    open: ({ before, command }) =>
-      command.sources
-        .filter(isPattern)
-        .some((word) => expand(before, `${command.from}/${word}`).visited.some(cannotBeListed)) && [
-        command.from,
-        command.to,
-      ],
+    open: (round) => meetsUnlistable(round) && [round.command.from, round.command.to],
   },
   {
     reason: 'A copy of a file onto itself may succeed, where cp refuses it.',
@@ -272,6 +284,9 @@ export const DIFFERENCES = [
       if (top && !before.has(top) && copies.some(({ thing }) => !isDirectory(thing)))
         flags.push('--mkpath');
     },
+    // rsync's --mkpath cannot make a path that has .. in it.
+    open: ({ twin, request }) =>
+      /mkdir ".*\/\.\.\/.*Invalid argument/.test(twin.said) && [request.top],
   },
 
   // Modes and times.
@@ -492,6 +507,11 @@ export const DIFFERENCES = [
   {
     reason: 'A source that lies inside the destination is neither deleted nor overwritten.',
     kept: sourcesInDestination,
+    // Even a directory that has nothing to add is refused, if its copy would be such a source.
+    outcomes: (round) =>
+      targetsOf(round.request.copies).some((to) => sourcesInDestination(round).includes(to)) && [
+        'failed',
+      ],
     // Where rsync has destroyed the source before reading it, what it left shows nothing.
     open: (round) =>
       round.twin.hasFailed && sourcesInDestination(round).length > 0 && [round.request.top],

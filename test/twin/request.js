@@ -46,9 +46,9 @@ function addNamed(request, layout, command) {
   const isMove = command.verb === 'mv';
   // A pattern stands for the files that match it, and is a failure only if there are none.
   const hasFiles = (pattern) =>
-    request.sources.some((one) => one.pattern === pattern && !isDirectory(one.thing));
+    request.sources.some((one) => one.pattern === pattern && isFile(one.thing));
   request.sources = request.sources.filter(
-    ({ pattern, thing }) => !(pattern && isDirectory(thing) && hasFiles(pattern)),
+    ({ pattern, thing }) => !(pattern && !isFile(thing) && hasFiles(pattern)),
   );
   const word = `${command.to}/${command.destination}`;
   const isInto = isDirectory(resolve(layout, word).thing);

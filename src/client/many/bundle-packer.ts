@@ -24,7 +24,7 @@ export class BundlePacker {
     isWanted: boolean,
   ) {
     const { edition, settings } = call;
-    // A file that would have marks keeps them.
+    // A file that is large enough for restart marks goes alone, so that it can resume after a break.
     const spacing = markSpacing(edition, LARGEST_ENTRY, settings.markSpacing ?? QUICK_SPACING);
     this.#largest = Math.min(LARGEST_ENTRY, spacing);
     this.#isStopped = !isWanted || !settings.mayBundle;
@@ -102,7 +102,7 @@ export class BundlePacker {
   }
 }
 
-/** A bundle says this once, for all its entries. */
+/** See `InTree.stepsAtServer`. A bundle has one such number, so all its entries must agree on it. */
 export function stepsOfItem(item: Item): number | undefined {
   return item.verb === 'operate' ? item.stepsAtServer : item.inTree?.stepsAtServer;
 }

@@ -61,7 +61,7 @@ export function eachUrlOnce(urls: string[]): string[] {
   });
 }
 
-/** `rm -r "$DIR/$UNSET"` must not remove all of the directory. */
+/** Refuses the top of what is served, as `rm -r "niftp://host/$UNSET"` gives, and `.` and `..`. */
 export function checkRemovable(url: string): void {
   const { path } = parseLocation(url);
   if (/^\.{0,2}$/.test(basename(path)))

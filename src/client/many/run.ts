@@ -73,7 +73,8 @@ class Run<One extends Item> implements TaskQueue {
   async toEnd(): Promise<void> {
     const { participle, hangsUp, followsTransfer } = this.options;
     const ending = await this.#pool.run(followsTransfer);
-    // Q has tidied up after a call only once that has ended, and the next step must not overtake it.
+    // The server removes a call's temporary files by the time that the call ends. That changes the time
+    // of their directory, which a tree's copy may be about to set.
     await Promise.all([this.#pool.close(), hangsUp && this.first.close()]);
     if (!ending) return;
     const { failure } = ending;
@@ -137,7 +138,7 @@ class Run<One extends Item> implements TaskQueue {
     try {
       await tell();
     } catch (error) {
-      // The message of a failure that ends the run counts the other items, and not this one.
+      // `toEnd` subtracts the item whose failure ended the run, so that item must still be counted.
       if (isFailure) this.#unfinished++;
       this.#pool.stop(error);
     }

@@ -23,7 +23,8 @@ export async function moveAll(
   checkOperands({ verb: 'move', sources: urls, destination: to });
   const urlOfName = new Map(urls.map((url) => [parseLocation(url).path, url]));
   await withCall(to, options, async (call, target) => {
-    const items = await resolve({ type: 'move', call, names: [...urlOfName.keys()], target });
+    const names = urls.map((url) => parseLocation(url).path);
+    const items = await resolve({ type: 'move', call, names, target });
     await run(call, items, {
       participle: 'moved',
       isOrdered: true,

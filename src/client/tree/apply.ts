@@ -97,7 +97,10 @@ class PlanApplier {
     for (const entry of done) this.#madeWritable.set(entry.name, entry);
   }
 
-  /** If one of them stays, it would land with the replacement, so that replacement fails. */
+  /**
+   * Removes what an earlier run left under a temporary name. Anything that stayed there would be renamed
+   * into place with the replacement, so a failure is reported under the replacement's name, which stops it.
+   */
   async #removeObsolete(entries: TreeEntry[]): Promise<void> {
     const { replacements } = this.tree.plan;
     const targets = entries.map((entry) => {
@@ -125,15 +128,16 @@ class PlanApplier {
     const hadFailures = this.#isDeletionBarred;
     for (const { entry, contents } of replacements.filter(isReady)) {
       if (contents.length === 0) continue;
-      if (hadFailures)
-        this.#fail(
-          entry,
-          notReplaced('the directory in its way stays, since not all else could be copied'),
-        );
+      if (hadFailures) this.#fail(entry, notReplaced(this.tree.lacksSource));
       else if (contents.some(await this.#listAgain()))
         this.#fail(entry, sourceMoved('the directory in its way stays'));
     }
-    await this.#delete(replacements.filter(isReady).flatMap(({ contents }) => contents));
+    // What is read-only is tried first. If it cannot be deleted, the rest of its directory stays too.
+    const remaining = (): TreeEntry[] =>
+      replacements.filter(isReady).flatMap(({ contents }) => contents);
+    const removed = new Set(await this.#delete(this.#readOnlyAmong(remaining())));
+    for (const entry of await this.#delete(remaining().filter((one) => !removed.has(one))))
+      removed.add(entry);
 
     // A rename can put a file or link in the place of another, but a directory needs a free name.
     const needsFreeName = ({ entry, old }: Replacement): boolean =>
@@ -142,7 +146,7 @@ class PlanApplier {
       .filter(isReady)
       .filter(needsFreeName)
       .map(({ old }) => old);
-    const removed = new Set(await this.#delete(inTheWay));
+    for (const entry of await this.#delete(inTheWay)) removed.add(entry);
     await this.#makeWritable(
       replacements
         .filter(isReady)
@@ -169,13 +173,28 @@ class PlanApplier {
     }
     const failed = replacements.filter(({ entry }) => !moved.has(entry));
     for (const { entry } of failed) tally.bar(entry.name);
-    // Where the old thing has gone, what was staged is all that the destination has, so it stays.
-    const unwanted = failed.filter(({ old }) => !removed.has(old)).flatMap(({ staged }) => staged);
+    // Where any of the old thing has gone, the staged copy is the only whole one, so it stays.
+    const unwanted = failed
+      .filter(({ old, contents }) => ![old, ...contents].some((one) => removed.has(one)))
+      .flatMap(({ staged }) => staged);
     for (const group of deepestFirst(unwanted))
       await changes.operateQuietly(
         group.map((entry) => ({ ...entry, stagedAs: undefined })),
         removalOf,
       );
+  }
+
+  /** The read-only files, and all that is directly in a read-only directory and has no contents itself. */
+  #readOnlyAmong(entries: TreeEntry[]): TreeEntry[] {
+    const isReadOnly = (entry: TreeEntry | undefined): boolean =>
+      entry?.kind !== 'link' && !((entry?.bits ?? 0o200) & 0o200);
+    const parents = new Set(entries.map(({ name }) => parentOf(name)));
+    return entries.filter(
+      (entry) =>
+        !parents.has(entry.name) &&
+        ((entry.kind === 'file' && isReadOnly(entry)) ||
+          isReadOnly(this.tree.destination.get(parentOf(entry.name)))),
+    );
   }
 
   get #isDeletionBarred(): boolean {
@@ -250,9 +269,10 @@ class PlanApplier {
   }
 }
 
-function notReplaced(reason: string): NiftpError {
+function notReplaced(lacksSource: boolean): NiftpError {
+  const reason = 'the directory in its way stays, since not all else could be copied';
   return new NiftpError('FILE_EXISTS', reason, {
-    wayOut: 'mend that, or use --ignore-errors',
+    wayOut: lacksSource ? 'mend that' : 'mend that, or use --ignore-errors',
     state: undefined,
   });
 }

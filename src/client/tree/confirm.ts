@@ -33,9 +33,11 @@ export async function listAgain(job: Gathering, first: Gathered): Promise<Doubt>
       const old = earlier.get(one.name);
       if (!old) newNames.add(nameOf(one));
       if (one.contents?.text === old?.contents?.text) continue;
-      const known = new Set(old?.contents?.read().map(({ name }) => name));
+      const known = new Map(old?.contents?.read().map((entry) => [entry.name, entry]));
       for (const entry of one.contents?.read() ?? []) {
-        if (known.has(entry.name)) continue;
+        // A file that has changed counts as new, since another may have been moved onto its name.
+        const was = known.get(entry.name);
+        if (was && was.size === entry.size && was.time === entry.time) continue;
         newNames.add(nameOf(entry));
         if (!newFiles.get(entry.size)?.push(entry)) newFiles.set(entry.size, [entry]);
       }

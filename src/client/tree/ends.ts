@@ -20,7 +20,7 @@ import { byDepth } from './tree.js';
 interface Scan {
   /** If the path itself is a link, it is not followed. */
   isExact?: boolean;
-  /** Only saves work: what it names may be given all the same. */
+  /** A hint that saves work. The scan may still give entries for which this is true. */
   isLeftOut?: (name: string, isDirectory: boolean) => boolean;
 }
 

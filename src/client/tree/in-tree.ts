@@ -6,8 +6,8 @@ import { keptOf, type Settings } from '../options/settings.js';
 /** What is known of a file because a tree's listing showed it. */
 export interface InTree {
   /**
-   * How many of the first steps of its name at the server the user gave. Only those may be links. The
-   * local path has none at all.
+   * How many components at the start of the file's name at the server were typed by the user. The rest
+   * came from the listing. The server follows links only in the typed ones.
    */
   stepsAtServer: number;
   size: number | undefined;

@@ -4,6 +4,7 @@ import type { TreeEntry } from '../../extensions/tree-lines.js';
 import { isSameTime } from '../../store/facts.js';
 import type { Exclusion } from './exclude.js';
 import {
+  isUnderStagingName,
   joined,
   parentOf,
   stagingNameFor,
@@ -28,7 +29,7 @@ interface Wishes {
 export interface Replacement {
   entry: SourceEntry & { stagedAs: string };
   old: TreeEntry;
-  /** All that is below the old thing. It can go only as a deletion can. */
+  /** All that is below the old thing. It is removed only where `--delete` could go ahead. */
   contents: TreeEntry[];
   /** All that will be at and below the temporary name. */
   staged: TreeEntry[];
@@ -189,6 +190,15 @@ class Planner {
       const wanted = new Map(staged.map(({ name, kind }) => [name, kind]));
       for (const one of [top, ...this.#allBelow(top.name)])
         if (wanted.get(one.name) !== one.kind) this.plan.obsolete.push(one);
+    }
+    if (this.wishes.deletes || ![...this.destination.keys()].some(isUnderStagingName)) return;
+    // A run that broke off after removing the old thing has left its replacement under the temporary
+    // name. The name is now free, so this run copies straight to it.
+    const { directories, files, links } = this.plan;
+    for (const { name, stagedAs } of [directories, files, links].flat()) {
+      const top = stagedAs ? undefined : this.destination.get(stagingNameFor(name));
+      if (top && !this.source.has(top.name))
+        this.plan.obsolete.push(top, ...this.#allBelow(top.name));
     }
   }
 

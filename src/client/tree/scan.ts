@@ -1,12 +1,14 @@
 /** Looking at both ends, before anything is changed. */
 import { posix } from 'node:path';
-import { isDirectory, NiftpError } from '../../common/errors.js';
+import { isDirectory, NiftpError, toNiftpError } from '../../common/errors.js';
 import type { TreeEntry } from '../../extensions/tree-lines.js';
 import { below } from '../below.js';
 import { sameName, withoutDots } from '../many/operands.js';
+import { endsCommand } from '../many/worker-pool.js';
 import type { TreeEnd } from './ends.js';
 import type { Exclusion } from './exclude.js';
 import type { Scanned } from './scanned.js';
+import { inSourceSpelling } from './spellings.js';
 import {
   isUnderStagingName,
   joined,
@@ -36,7 +38,10 @@ export interface Gathering {
 export interface Gathered {
   /** The directory that the names are relative to. */
   top: string;
-  /** Another name for it, which no change inside it can redirect. Absent if `top` is such a name. */
+  /**
+   * A name for `top` without links or `..`, if `top` has any. A name such as `dst/old/..` would stop
+   * working once the copy had deleted `old`.
+   */
   directTop?: string | undefined;
   origins: Origin[];
   source: Tree<SourceEntry>;
@@ -66,15 +71,16 @@ export async function gather(job: Gathering): Promise<Gathered> {
     listings: new Map(),
   };
   const hasContents = sources.some((path) => nameAtDestination(path) === '');
+  // In place of listing a whole home directory, the scan looks up only the names that the source has.
   const mayGoByName = hasContents && !job.deletes && to.isVast(job.destination);
-  // Otherwise every name is needed: to count it, to look for it, or to see whether it has a rival.
+  // Listings must be parsed at once to compare several sources, to look names up, or to exclude any.
   const mayLeaveUnopened = sources.length === 1 && !mayGoByName && !job.hasExclusions;
   const unopened = {
     source: new Unopened(mayLeaveUnopened),
     destination: new Unopened(mayLeaveUnopened),
   };
   let isSourceKnown = false;
-  // The source's files may still be unopened, so any name in one of its directories may be theirs.
+  // A source directory's listing may not be parsed yet, so any name in that directory may be in it.
   const mayMatter = (name: string): boolean =>
     gathered.source.has(name) || gathered.source.has(parentOf(name)) || isUnderStagingName(name);
   const scanDestination = async (name: string): Promise<void> => {
@@ -99,7 +105,8 @@ export async function gather(job: Gathering): Promise<Gathered> {
   const scanSources = async (): Promise<void> => {
     for (const path of sources) {
       let name = nameAtDestination(path);
-      // So `dir/*` treats links as `dir/` does. A link by itself has no tree to stay in, and is followed.
+      // A link among several sources is copied as a link, so that the shell's `dir/*` means the same as
+      // `dir/`. A link that is the only source is followed.
       const isExact = name !== '' && sources.length > 1 && !job.filesOnly;
       const entries = await both(
         scanSource({ path, top: name, isExact }, job),
@@ -107,7 +114,7 @@ export async function gather(job: Gathering): Promise<Gathered> {
       );
       const { kind, realPath, identity } = entries[0] ?? {};
       if (!kind) continue;
-      if (kind !== 'directory' && sources.length === 1 && (await namesTheCopy(job))) {
+      if (kind !== 'directory' && sources.length === 1 && (await isNewNameOfFile(job))) {
         [gathered.top, name] = [posix.dirname(job.destination), posix.basename(job.destination)];
         gathered.directTop = undefined;
         gathered.destination.clear();
@@ -140,6 +147,11 @@ export async function gather(job: Gathering): Promise<Gathered> {
     if (target && old?.kind === 'link' && !to.isVast(gathered.top))
       old.target ??= await to.targetOf(below(gathered.top, name));
   }
+  if (job.deletes) {
+    const isThere = async (name: string): Promise<boolean> =>
+      (await to.scan(below(gathered.top, name), { isExact: true })).length > 0;
+    gathered.destination = await inSourceSpelling(gathered.destination, gathered.source, isThere);
+  }
   for (const { name, isUnread } of gathered.destination.values()) {
     if (isUnread && concerns(name, gathered.source, job))
       job.onUnread(name, unreadable(' at the destination'));
@@ -165,7 +177,15 @@ export function listOrigin({ path, top, isExact }: Origin, job: Gathering): Prom
 /** Empty if the source is of no use, which is then reported. */
 async function scanSource(origin: Origin, job: Gathering): Promise<Scanned[]> {
   const { path, top: name } = origin;
-  const entries = await listOrigin(origin, job);
+  let entries: Scanned[];
+  try {
+    entries = await listOrigin(origin, job);
+  } catch (thrown) {
+    const error = toNiftpError(thrown);
+    if (error.code !== 'ACCESS_DENIED' || error.retryable || endsCommand(error)) throw thrown;
+    job.onUnread(path, error);
+    return [];
+  }
   const [own] = entries;
   if (!own || (name === '' && own.kind !== 'directory')) {
     const cause = `there is no such ${name ? 'file or ' : ''}directory`;
@@ -176,18 +196,26 @@ async function scanSource(origin: Origin, job: Gathering): Promise<Scanned[]> {
     job.onUnread(path, isDirectory().with({ wayOut: '-r copies a tree', state: undefined }));
     return [];
   }
+  if (own.kind === 'other' && job.filesOnly) {
+    const wayOut = 'give it a command of its own, without --exclude or --dry-run';
+    const cause = 'it is a device, pipe or socket';
+    job.onUnread(path, new NiftpError('WRONG_TYPE', cause, { wayOut, state: undefined }));
+    return [];
+  }
+
   if (own.kind === 'link' && job.links) own.target = await job.from.targetOf(path);
   return entries;
 }
 
 /** Whether the copy has any business in a directory of the destination. */
 function concerns(name: string, source: Tree, job: Gathering): boolean {
-  if (source.has(name)) return true;
+  if (source.has(name)) return source.get(name)?.kind === 'directory';
   if (!job.deletes || name === '' || job.isExcluded(name, true)) return false;
   return concerns(parentOf(name), source, job);
 }
 
-async function namesTheCopy({ destination, to }: Gathering): Promise<boolean> {
+/** Whether the destination is the new name of a single file, and not a directory for it to go in. */
+async function isNewNameOfFile({ destination, to }: Gathering): Promise<boolean> {
   return nameAtDestination(destination) !== '' && (await to.kindOf(destination)) !== 'directory';
 }
 
@@ -201,7 +229,9 @@ function addSource(
   const take = (found: TreeEntry): boolean => {
     const { kind, size, time, bits, target } = found;
     const entry = { name: joined(origin.top, found.name), kind, size, time, bits, target, origin };
-    if (job.isExcluded(entry.name, kind === 'directory')) return false;
+    // A single file may get a new name at the destination, but the patterns are about its own.
+    const ownName = found.name === '' ? nameAtDestination(origin.path) : entry.name;
+    if (job.isExcluded(ownName, kind === 'directory')) return false;
     const rival = tree.get(entry.name);
     if (rival) assertMayMerge(rival, entry);
     else tree.set(entry.name, entry);

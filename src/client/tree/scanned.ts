@@ -25,7 +25,10 @@ export function inFull(scanned: Scanned[]): TreeEntry[] {
   return scanned.flatMap((one) => [one, ...(one.contents?.read() ?? [])]);
 }
 
-/** Each reading gets a new check, which sees every entry with its whole name and the last part of that. */
+/**
+ * Attaches the text of its listing to a directory. Each time that the text is parsed, `newCheck` makes a
+ * function that is called with every entry and its base name, and that throws if the entry is invalid.
+ */
 export function withContents(
   directory: TreeEntry,
   text: string,

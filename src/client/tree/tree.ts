@@ -16,7 +16,7 @@ export interface Origin {
   realPath?: string | undefined;
   /** Its name in the tree. This is empty if only its contents are copied. */
   top: string;
-  /** Its own last step was listed too, and was not followed if it was a link. */
+  /** If the path itself is a link, it is not followed: the difference between lstat and stat. */
   isExact?: boolean | undefined;
   /** Of a directory, as in `TreeEntry`. */
   identity?: string | undefined;

@@ -20,7 +20,10 @@ export class Unopened {
     this.#byName.clear();
   }
 
-  /** Opens those of both trees, but for any that hold the same regular files. Counts those files. */
+  /**
+   * Parses the waiting listings of both trees. A directory is skipped if it lists the same regular files
+   * in both. Gives the number of files in the skipped directories.
+   */
   openUnlessSameAs(other: Unopened): number {
     let unchanged = 0;
     for (const [name, ours] of this.#byName) {

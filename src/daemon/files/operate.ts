@@ -1,5 +1,5 @@
 /** Q does an operation on a name, under the rights and protections of a put. */
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import type { Extension } from '../../attributes/extension.js';
 import { Attribute } from '../../attributes/table.js';
 import { NiftpError, unless } from '../../common/errors.js';
@@ -13,7 +13,10 @@ import type { Asking, OperationRequest } from '../request.js';
 import { findNamed } from '../selection.js';
 import { AlreadyDone, Receipt } from './operation-receipt.js';
 
-/** Its lock keeps one caller from making a link while another moves the directory above. */
+/**
+ * No file has this name; only its lock is used. Without the lock, one caller could make a relative link
+ * while another moved the link's directory upwards, and the link would then lead outside what is served.
+ */
 const LINKS = '.niftp-links';
 
 export async function answerOperation(request: OperationRequest, name: string): Promise<Decision> {
@@ -85,9 +88,15 @@ async function perform(request: Asking, place: Place, asked: Operation): Promise
     request.said.id === undefined
       ? undefined
       : new Receipt(request, async (inode) => {
-          const facts = await host.disk.facts(operation.to ?? place.path);
-          if (!facts) return false;
-          return operation.do === 'mkdir' || (operation.do === 'move' && inodeOf(facts) === inode);
+          const path = operation.to ?? place.path;
+          const facts = await host.disk.facts(path);
+          const isDone =
+            operation.do === 'mkdir'
+              ? facts?.kind === 'directory'
+              : operation.do === 'move' && facts !== undefined && inodeOf(facts) === inode;
+          // The daemon may have stopped before it made the change durable.
+          if (isDone) await host.disk.flushDirectory(dirname(path));
+          return isDone;
         });
   await operate(host, place.path, operation, receipt?.hooks).catch((error: unknown) => {
     if (!(error instanceof AlreadyDone)) throw error;
@@ -125,7 +134,10 @@ async function allowed(request: Asking, { path }: Place, operation: Operation): 
   return { ...operation, to: destination.path };
 }
 
-/** A link that led outside could be swapped in for a directory, just after its name was checked. */
+/**
+ * Throws if the move would make a link, or any link in a moved directory, lead outside what is served. A
+ * caller could put such a link in a directory's place just after another call had checked that name.
+ */
 async function checkMovedLinks(
   { site: { host }, filestore }: Asking,
   from: string,

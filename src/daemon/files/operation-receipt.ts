@@ -57,7 +57,7 @@ export class Receipt {
     await bestEffort(this.request.site.notes.put(this.#key, { isDone: true } satisfies Note));
   }
 
-  /** After a retry it stays for a day, since the earlier call may yet arrive. */
+  /** Removes the note. After a retry it is left to expire in a day, since the earlier call may yet arrive. */
   readonly forget = async (): Promise<void> => {
     if (!this.request.said.again) await bestEffort(this.request.site.notes.remove(this.#key));
   };

@@ -36,7 +36,7 @@ export class PutReceipt {
   readonly #firstKey: string;
   /** The files in this attempt's note, with the path at which each is staged. */
   #intents: { name: string; staged: string }[] = [];
-  #hasStoredAny = false;
+  #mayHaveStored = false;
 
   private constructor(
     private readonly site: Site,
@@ -89,21 +89,28 @@ export class PutReceipt {
       onChanged: () => this.#noteResult(name, true),
       onFailed: async () => {
         const staged = this.#intents.find((one) => one.name === name)?.staged;
-        if (staged) await this.#noteResult(name, !(await bestEffort(host.disk.facts(staged))));
+        if (!staged) return;
+        // If the staged file cannot be seen, it may or may not have got its name. No result is noted
+        // then, and a retry judges by the file itself, as it does after a crash.
+        if (await bestEffort(host.disk.facts(staged))) await this.#noteResult(name, false);
+        else this.#mayHaveStored = true;
       },
     };
   }
 
-  /** After a retry the notes stay for a day, since an earlier call may yet arrive. */
+  /**
+   * Removes the note once the client has confirmed the result. After a retry the notes are left to expire
+   * in a day, since an earlier call may yet arrive.
+   */
   async conclude({ confirmed, error }: Closing): Promise<void> {
-    const isNeeded = this.#hasStoredAny && !(confirmed && !error);
+    const isNeeded = this.#mayHaveStored && !(confirmed && !error);
     if (this.#intents.length > 0 && !this.isRetry && !isNeeded)
       await bestEffort(this.site.notes.remove(this.#firstKey));
   }
 
   async #noteResult(name: string, isStored: boolean): Promise<void> {
     const index = this.#intents.findIndex((one) => one.name === name);
-    this.#hasStoredAny ||= isStored;
+    this.#mayHaveStored ||= isStored;
     if (index >= 0) await bestEffort(this.site.notes.add(this.#keyFor(name), { index, isStored }));
   }
 
@@ -126,7 +133,11 @@ export class PutReceipt {
   async #showsStored({ staged, version, replaces }: Intent, path: string): Promise<boolean> {
     const { host } = this.site;
     const now = await versionAt(host, path);
-    if (now === version) return true;
+    if (now === version) {
+      // That attempt may have stopped before it made the rename durable.
+      await host.disk.flushDirectory(dirname(path));
+      return true;
+    }
     if (now === replaces || (await host.disk.facts(join(dirname(path), staged)))) return false;
     throw new NiftpError(
       'OUTCOME_UNKNOWN',

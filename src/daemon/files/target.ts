@@ -30,7 +30,8 @@ export function fileTarget(
   const receiptHooks = receipt?.hooksFor(name, path);
 
   function assertSelected(now: FileFacts | undefined): void {
-    // Of a file that is yet to be made, "size = N" can only be a reservation without its modify bit.
+    // "size = N" usually selects a file of that size. For a file that does not exist yet, it can only be
+    // a request for space, from a client that did not mark it as one.
     const isReservation = !now && answer.offered(Attribute.fileSize)?.operator === 'EQ';
     if (!isReservation && !isSelected(answer, name, now?.size ?? 0)) throw noMatch();
   }
@@ -39,7 +40,8 @@ export function fileTarget(
     await receiptHooks?.check?.(now, appended, staged);
     if (now && now.identity !== facts?.identity) await recheck(request, path, now);
     assertSelected(now);
-    // The caller may have tried again by now, and its success been followed by another's.
+    // A caller that has left may have sent the file again, and someone may have replaced it since. To
+    // commit this stale attempt would overwrite that newer content.
     const hasChanged = now && facts ? !isUnchanged(facts, now) : now !== facts;
     if (isRepeatable(mode) && hasChanged && caller.signal.aborted)
       throw new NiftpError('CONNECTION_LOST', 'the caller left before the file could be stored');

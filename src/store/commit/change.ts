@@ -28,9 +28,12 @@ export interface Destination extends ChangeHooks {
 }
 
 export type Change =
-  /** `staged` is the new content, flushed. It has left that name exactly if the change is made. */
+  /** `staged` is the path of the new content, flushed. It is gone from there only if the change is made. */
   | (Destination & { staged: string })
-  /** With `meansLink`, a link may even replace what it leads to. */
+  /**
+   * A link is not moved onto the file that it leads to, which would be lost. A tree's copy sets
+   * `meansLink` to allow that, when the source has a link where the destination has that file.
+   */
   | (ChangeHooks & {
       path: string;
       how: 'move';
@@ -42,7 +45,7 @@ export type Change =
   | (ChangeHooks & { path: string; how: 'remove' | 'remove directory' })
   | (ChangeHooks & { path: string; how: 'make directory'; mode: number });
 
-/** Adds hooks to a destination. Where both have a check, the new one runs first. */
+/** Adds hooks to a destination. Where both have a check, the new one runs first. Other hooks are replaced. */
 export function withHooks(destination: Destination, hooks: ChangeHooks): Destination {
   return {
     ...destination,

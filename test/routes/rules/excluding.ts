@@ -1,5 +1,5 @@
 import { directory, GONE, link, type Changes, type Layout } from '../layout.js';
-import { MIRROR, tree, type Rule } from './rule.js';
+import { copy, MIRROR, tree, type Rule } from './rule.js';
 
 /**
  * Each name is put at the source with "new" for its `#`, and at the destination with "old". So an
@@ -18,6 +18,19 @@ function matching(name: string, exclude: string[], excluded: string[], others: s
 }
 
 export const PATTERNS: Rule[] = [
+  {
+    name: 'a file is not excluded by the new name that it gets',
+    files: { 'from/a.txt': 'A', to: directory() },
+    command: copy(['a.txt', 'a.log'], { archive: true, exclude: ['*.log'] }),
+    outcome: 'ok',
+    changes: { 'to/a.log': 'A' },
+  },
+  {
+    name: 'a file is excluded by its own name, though it would get another',
+    files: { 'from/a.log': 'A', to: directory() },
+    command: copy(['a.log', 'a.txt'], { archive: true, exclude: ['*.log'] }),
+    outcome: 'ok',
+  },
   matching(
     '** matches slashes wherever it stands',
     ['uploads/**.jpg', '/log**.gz', 'a/x**y/*.o'],

@@ -44,6 +44,12 @@ export const ONE_NAME: Rule[] = [
     changes: { 'to/t/x': 'first' },
   },
   {
+    name: 'a file that is named twice can only be moved into a directory',
+    files: { x: 'first' },
+    command: mv(['x', 'x', 'new']),
+    outcome: 'failed',
+  },
+  {
     name: 'one file may be named twice in a move',
     files: { 'a/x': 'first', t: directory() },
     command: mv(['a/x', 'a/x', 't/']),

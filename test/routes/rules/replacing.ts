@@ -1,5 +1,6 @@
 /** What a tree's copy may delete or replace, and when. */
-import { directory, GONE, link, unreadable, type Layout } from '../layout.js';
+import { stagingNameFor } from '../../../src/client/tree/tree.js';
+import { directory, GONE, link, readOnly, unreadable, type Layout } from '../layout.js';
 import { copy, MIRROR, tree, type Rule } from './rule.js';
 
 const ARCHIVE = { archive: true };
@@ -54,6 +55,13 @@ export const DELETING: Rule[] = [
     command: copy(['src/', 'missing/', 'dst'], IGNORING),
     outcome: 'failed',
   },
+  {
+    name: 'an unreadable directory is no failure under a name that is passed over',
+    files: { 'from/src/x': link('y'), 'from/src/y': 'Y', 'to/dst/x/closed': CLOSED },
+    ...tree({ recursive: true, delete: true }),
+    outcome: 'ok',
+    changes: { 'to/dst/y': 'Y' },
+  },
 ];
 
 const DIRECTORY_TO_FILE = { 'from/src/x': 'new', 'to/dst/x/inner': 'old' };
@@ -100,6 +108,23 @@ export const IN_THE_WAY: Rule[] = [
     changes: { 'to/dst/x': 'new' },
   },
   stays('a full directory stays without --delete', DIRECTORY_TO_FILE, ARCHIVE),
+  stays(
+    'all of a full directory stays if it holds a read-only file',
+    { ...DIRECTORY_TO_FILE, 'to/dst/x/d/kept': readOnly('kept') },
+    { recursive: true, delete: true },
+  ),
+  stays(
+    'all of a full directory stays if it holds a read-only directory',
+    { ...DIRECTORY_TO_FILE, 'to/dst/x/d': directory(0o555), 'to/dst/x/d/kept': 'kept' },
+    { recursive: true, delete: true },
+  ),
+  {
+    name: 'a replacement that a break left under its temporary name is removed',
+    files: { 'from/src/x': 'new', [stagingNameFor('to/dst/x')]: 'new' },
+    ...tree(ARCHIVE),
+    outcome: 'ok',
+    changes: { 'to/dst/x': 'new', [stagingNameFor('to/dst/x')]: GONE },
+  },
   stays('a full directory stays if another copy fails', BESIDE_FAILURE, MIRROR),
   {
     name: 'a full directory is replaced with --ignore-errors, though another copy fails',
