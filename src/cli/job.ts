@@ -8,6 +8,7 @@ import { withCallOptions, withQueueOptions, withTransferOptions } from './option
 import { runClient, type ClientFlags } from './client-run.js';
 import { say, warn } from './exit.js';
 import type { QueueFlags } from './queueing.js';
+import { standardInput } from './standard-input.js';
 
 type Flags = ClientFlags & QueueFlags & DeviceOption & { wait?: boolean };
 
@@ -69,7 +70,7 @@ async function submit(file: string, url: string, flags: Flags): Promise<void> {
   await runClient(url, flags, { stdin: file === '-', stdout: true }, async (options, reporter) => {
     const onDone = ({ name }: TransferResult): unknown =>
       flags.quiet ?? flags.json ?? warn(`waiting for ${name}`);
-    const ending = await runJob(file === '-' ? process.stdin : file, url, process.stdout, {
+    const ending = await runJob(file === '-' ? standardInput() : file, url, process.stdout, {
       ...options,
       onProgress: undefined,
       onDone,
@@ -137,7 +138,7 @@ function sending(
         if (flags.json) reporter.done('sent', result);
         else say(result.name);
       };
-      await send(file === '-' ? process.stdin : file, url, { ...options, onDone });
+      await send(file === '-' ? standardInput() : file, url, { ...options, onDone });
     });
   };
 }

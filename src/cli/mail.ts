@@ -3,6 +3,7 @@ import { withCallOptions, withQueueOptions } from './options/client.js';
 import { runClient, type ClientFlags } from './client-run.js';
 import { mailStatusFor } from './mail-status.js';
 import type { QueueFlags } from './queueing.js';
+import { standardInput } from './standard-input.js';
 
 export function addMail(program: Command): void {
   const command = program
@@ -29,7 +30,7 @@ async function run(
     flags,
     { stdin: true, statusFor: mailStatusFor },
     async (options, reporter) => {
-      const result = await sendMail(process.stdin, url, recipients, options);
+      const result = await sendMail(standardInput(), url, recipients, options);
       reporter.did(`delivered to ${recipients.join(', ')}`, { ...result, recipients });
     },
   );

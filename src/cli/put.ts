@@ -7,6 +7,7 @@ import { hasLostBytes } from './lost-bytes.js';
 import { withCopyOptions, withQueueOptions } from './options/client.js';
 import type { QueueFlags } from './queueing.js';
 import { reportTree, treeOptionsIn, type TreeFlags } from './tree.js';
+import { standardInput } from './standard-input.js';
 
 export type PutFlags = TreeFlags & QueueFlags & Pick<PutManyOptions, 'mode' | 'reserve'>;
 
@@ -38,7 +39,7 @@ export async function runPut(words: string[], flags: PutFlags): Promise<void> {
   await runClient(url, flags, { stdin }, async (options, reporter) => {
     if (stdin) {
       const { put } = await import('../client/put/commands.js');
-      return reporter.done('sent', await put(process.stdin, url, options));
+      return reporter.done('sent', await put(standardInput(), url, options));
     }
     for (const file of files.filter(hasLostBytes)) {
       const cause = 'its name is not UTF-8; rename it, or send it from standard input';

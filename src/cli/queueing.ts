@@ -25,6 +25,7 @@ import { realClock } from '../transport/clock.js';
 import { optionsIn, passwordIn, Reporter, type ClientFlags } from './client-run.js';
 import { jsonLine, say, warn } from './exit.js';
 import { mailStatusFor } from './mail-status.js';
+import { standardInput } from './standard-input.js';
 
 export interface QueueFlags {
   queue?: boolean;
@@ -73,7 +74,7 @@ function lasting(path: string): string {
 
 /** A pipe could not be read later, so it is copied now, like standard input. */
 function sourceOf(file: string, mayBeTree = false): { paths: string[]; input?: Stream } {
-  if (file === '-') return { paths: [], input: process.stdin };
+  if (file === '-') return { paths: [], input: standardInput() };
   try {
     const stats = statSync(file);
     if (stats.isDirectory() && !mayBeTree) throw isDirectory().with({ wayOut: '-r copies a tree' });
@@ -179,7 +180,7 @@ export function queueJob(file: string, url: string, flags: Flags): Promise<void>
 export function queueMail(url: string, recipients: string[], flags: Flags): Promise<void> {
   const summary = `mail ${url} ${recipients.join(' ')}`;
   const letter = (): Particulars[] => {
-    const input = withEnvelope(process.stdin, recipients);
+    const input = withEnvelope(standardInput(), recipients);
     return [{ kind: 'mail', urls: [url], paths: [], input, target: undefined, summary }];
   };
   return enqueue(flags, letter, mailStatusFor);

@@ -12,7 +12,7 @@ export function withBracesExpanded(pattern: string): string[] {
   return [...new Set([pattern, ...expandBraces(pattern)])];
 }
 
-function expandBraces(pattern: string): string[] {
+export function expandBraces(pattern: string): string[] {
   const group = firstBraceGroup(pattern);
   if (!group) return [pattern];
   const all: string[] = [];

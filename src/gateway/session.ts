@@ -70,6 +70,12 @@ export class Session {
     return this.pathOf(argument);
   }
 
+  /** For a command that changes or fetches the named thing. `pathOf` would take `file/.` for the file. */
+  exactlyNamedBy(argument: string): string {
+    if (argument.endsWith('/.')) throw new Refusal(553, 'the name must not end in /.');
+    return this.namedBy(argument);
+  }
+
   setPort(port: DataPort | undefined): void {
     this.#port?.close();
     this.#port = port;

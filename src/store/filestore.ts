@@ -126,7 +126,8 @@ export class Filestore {
       await pace();
       if (isOwnName(name) || isWanted?.(name) === false) continue;
       const path = join(real, name);
-      const facts = await bestEffort(host.disk.facts(path));
+      // In a directory that can be read but not entered this throws, so that it does not seem empty.
+      const facts = await host.disk.facts(path);
       if (isForbidden(path, facts?.identity)) continue;
       const isLink = facts?.kind === 'link';
       const place = isLink ? await bestEffort(this.#follow(path)) : { path, facts };
@@ -188,6 +189,9 @@ export class Filestore {
       } else if (step !== '.') start = `${start === sep ? '' : start}/${step}`;
     }
     this.#checkSpelling(start);
+    // As for the system, `file/.` does not name the file.
+    const kind = name.endsWith('/.') ? (await this.#follow(start)).facts?.kind : undefined;
+    if (kind && kind !== 'directory') throw noDirectory();
     return start;
   }
 

@@ -92,7 +92,8 @@ export async function operate(
 /** What niftp itself has left there, and no longer needs, is cleared away first. */
 async function assertEmpty(host: Host, path: string): Promise<void> {
   await bestEffort(tidyDirectory(host, path));
-  const names = await host.disk.list(path);
+  // If the directory cannot be read, the system's own rmdir decides.
+  const names = (await unless(host.disk.list(path), 'EACCES')) ?? [];
   if (names.length === 0) return;
   const isPartial = names.every((name) => name.startsWith('.niftp-'));
   throw new NiftpError(

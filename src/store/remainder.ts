@@ -43,9 +43,17 @@ interface RemainderNote {
   versions: Record<string, Lineage>;
 }
 
+const KEY_START = `${PRECIOUS}remainder-`;
+
+/** One look that saves a call of `lineageOf` for each of many files, since remainders are rare. */
+export async function hasRemainders({ host, notes }: Keeping): Promise<boolean> {
+  const keys = (await bestEffort(host.disk.list(notes.directory))) ?? [];
+  return keys.some((key) => key.startsWith(KEY_START));
+}
+
 /** The first is the same wherever a container has mounted the tree. The second is format 1's. */
 function keysFor({ stateDirectory }: Keeping, path: string): [string, string] {
-  const key = (name: string): string => `${PRECIOUS}remainder-${shortHash(name)}`;
+  const key = (name: string): string => KEY_START + shortHash(name);
   return [key(relative(stateDirectory, path)), key(path)];
 }
 

@@ -109,7 +109,7 @@ function sshLocation(
 
 /** Whether a name leaves the choice of file open: it is absent, or that of a directory. */
 export function namesNoFile(name: string | undefined): boolean {
-  return !name || name.endsWith('/');
+  return !name || /(\/|(^|\/)\.\.?)$/.test(name);
 }
 
 function parseHostPort(text: string, defaultHost: string): { host: string; port: number } {

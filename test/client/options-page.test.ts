@@ -13,7 +13,7 @@ const SECTIONS = {
   device: 'For jobs that print',
   mkdir: 'For mkdir',
   call: 'For every command that calls a server',
-  route: 'For those and the gateway',
+  route: 'For every command that calls a server, and for the gateway',
 };
 
 const INTRODUCTION = `# Options
@@ -21,7 +21,7 @@ const INTRODUCTION = `# Options
 These are the options that the client's commands share with [the library](library.md#options). \`--help-all\` also shows
 those that only the command line has, such as \`-a\`, \`-v\`, \`--json\` and \`--queue\`.
 
-In the last column, _no trees_ means that the option cannot go with \`-r\` or \`-a\`. _No bundles_ means that it makes
+In the last column, _no trees_ means that the option cannot go with \`-r\`, \`-a\`, \`-n\` or \`--exclude\`. _No bundles_ means that it makes
 [small files](commands.md#many-small-files) go one by one.
 `;
 

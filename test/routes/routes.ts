@@ -110,7 +110,7 @@ function functionFor(command: Command, words: string[]): [string, ...unknown[]] 
     return [{ mv: 'move', rm: 'remove', mkdir: 'makeDirectory' }[verb], ...words];
   const [sources, destination] = [words.slice(0, -1), words.at(-1)];
   if (isTree(command)) return [`${verb}Tree`, sources, destination];
-  if (sources.length > 1 || sources[0].includes('*')) return [`${verb}Many`, sources, destination];
+  if (sources.length > 1 || /[*{]/.test(sources[0])) return [`${verb}Many`, sources, destination];
   return [verb, sources[0], destination];
 }
 
@@ -176,6 +176,7 @@ const gateway: Route = {
     if (verb === 'put' && operands[0] === '') return 'the FTP client opens the local file';
     if (Object.keys(options).some((name) => name !== 'mode')) return 'FTP has no such option';
     if (operands.at(-1).endsWith('/')) return 'FTP needs the whole new name';
+    if (operands.at(-1).endsWith('dir/.')) return 'FTP needs the whole new name';
     if (operands.some((word) => word.split('/').includes('..')))
       return 'FTP takes .. as CDUP does, by the text of the path';
     return oneNameOnly(command);

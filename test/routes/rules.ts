@@ -4,6 +4,7 @@ import { DOTS, MOVED_LINKS } from './rules/links.js';
 import { EMPTY_WORDS, NO_LAST_SLASH, ONE_NAME } from './rules/operands.js';
 import { ORDINARY } from './rules/ordinary.js';
 import { DELETING, IN_THE_WAY, SOURCE_IN_DESTINATION } from './rules/replacing.js';
+import { LAST_DOT, SOURCE_PATTERNS } from './rules/patterns.js';
 import { READ_ONLY } from './rules/rights.js';
 import type { Rule } from './rules/rule.js';
 
@@ -13,6 +14,8 @@ export const RULES: Record<string, Rule[]> = {
   'a destination without a last slash': NO_LAST_SLASH,
   'an empty word': EMPTY_WORDS,
   'dots in a path': DOTS,
+  'a name that ends in a dot': LAST_DOT,
+  'a pattern for the sources': SOURCE_PATTERNS,
   'a link that is moved': MOVED_LINKS,
   'deleting from a mirror': DELETING,
   'a thing of another kind in the way': IN_THE_WAY,

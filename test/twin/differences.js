@@ -25,6 +25,7 @@ import {
 } from './layout.js';
 import {
   childrenOf,
+  endsAsDirectory,
   expand,
   isBelow,
   isPattern,
@@ -201,16 +202,24 @@ export const DIFFERENCES = [
       request.copies.some(({ from, to }) => from === path && to === path),
   },
   {
-    reason: 'A directory goes into a new destination even if it is empty, where rsync renames it.',
+    reason:
+      'An empty directory, or the only one of several sources that is copied, goes into a new destination. rsync gives it that name.',
     adjust(call, { command, request: { sources } }) {
-      if (isTree(command) && isDirectory(sources[0].thing)) call.destination[0] += '/';
+      if (isTree(command) && (sources.length > 1 || isDirectory(sources[0].thing)))
+        call.destination[0] += '/';
     },
   },
   {
     reason: "A tree's destination is neither made nor checked if nothing is to go in it.",
     outcomes: ({ command, request }) => isTree(command) && request.copies.length === 0 && ['ok'],
+    // A link that is passed over counts as something, though the twin never sees it.
+    mayRefuse: ({ command, request }) =>
+      isTree(command) && !request.top && request.passedOver.length > 0 && ['failed'],
     accepts: ({ path, found }, { before, request }) =>
-      !found && !before.has(path) && path === request.top && request.copies.length === 0,
+      (!found || (isDirectory(found) && request.passedOver.length > 0)) &&
+      !before.has(path) &&
+      path === request.top &&
+      request.copies.length === 0,
   },
 
   // Order.
@@ -255,7 +264,10 @@ export const DIFFERENCES = [
     open: ({ command, request: { sources, top } }) =>
       isTree(command) &&
       top &&
-      sources.some(({ thing, path }) => thing && isBelow(top, path)) && [top],
+      sources.some(
+        ({ word, thing, path }) =>
+          thing && (isBelow(top, path) || (top === path && !endsAsDirectory(word))),
+      ) && [top],
   },
   {
     reason: 'A link that is copied onto itself becomes what it led to, where rsync loses it.',
@@ -290,6 +302,14 @@ export const DIFFERENCES = [
   },
 
   // Modes and times.
+  {
+    reason: "A server keeps its right to write in the directory that holds niftp's own state.",
+    accepts: ({ path, found, expected }, { command, route }) =>
+      route.server === 'ssh' &&
+      path === command.to &&
+      isReadOnlyDirectory(expected) &&
+      found?.mode === (expected.mode | 0o700),
+  },
   {
     reason: 'A read-only directory that holds an excluded file keeps its mode, which rsync widens.',
     accepts: ({ path, found }, { before, request }) =>
@@ -339,6 +359,9 @@ export const DIFFERENCES = [
     reason: '-a passes over a link that is absolute or leads out of its tree.',
     adjust: (call, { request }) =>
       call.exclude.unshift(...request.passedOver.map(({ name }) => `/${name}`)),
+    // A link in two overlapping sources may stay inside one of them and not the other.
+    open: ({ request }) =>
+      targetsOf(request.passedOver).filter((to) => targetsOf(request.copies).includes(to)),
   },
   {
     reason: "A link that is a tree's only source is followed, as it has no tree to stay in.",
@@ -391,6 +414,14 @@ export const DIFFERENCES = [
         bothNamesOf(request.copies.filter(({ from }) => holds(round, from, isAbsoluteLink)))
       );
     },
+    // The daemon cannot see a link in a directory that it cannot list.
+    open: (round) =>
+      round.command.verb === 'mv' &&
+      bothNamesOf(
+        round.request.copies.filter(
+          ({ from }) => holds(round, from, cannotBeListed) && holds(round, from, isLink),
+        ),
+      ),
   },
   {
     reason: 'mv replaces no directory, where coreutils replaces an empty one.',
@@ -428,9 +459,14 @@ export const DIFFERENCES = [
       const { before, command, request, route } = round;
       const isAtDaemon = command.verb === 'put' && route.server === 'daemon';
       if (!isTree(command) || (command.options.archive && !isAtDaemon)) return [];
+      const needsNewMode = ({ to, thing }) =>
+        command.options.archive &&
+        isReadOnlyFile(before.get(to)) &&
+        before.get(to).mode !== thing.mode;
       return [
         ...replacedNames(round).filter((top) => holds(round, top, isReadOnlyFile)),
         ...request.extras.filter((path) => isReadOnlyFile(before.get(path))),
+        ...targetsOf(request.copies.filter(needsNewMode)),
       ];
     },
   },
@@ -449,6 +485,13 @@ export const DIFFERENCES = [
         ...request.extras.filter(isLocked),
       ];
     },
+    // A directory that cannot itself be deleted may still be emptied.
+    accepts: ({ path, found }, { before, request, mayStay }) =>
+      !found &&
+      !mayStay.includes(path) &&
+      !isReadOnlyFile(before.get(path)) &&
+      !isReadOnlyDirectory(before.get(parentOf(path))) &&
+      [path, parentOf(path)].every((one) => request.extras.includes(one)),
   },
   {
     reason:

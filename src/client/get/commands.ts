@@ -3,6 +3,7 @@ import { NiftpError, usage } from '../../common/errors.js';
 import { isPattern } from '../../common/names.js';
 import { namesNoFile, parseLocation } from '../../transport/address.js';
 import { checkNotEmpty, checkOperands } from '../many/operands.js';
+import { checkNoMode } from '../options/check.js';
 import type {
   DeviceOption,
   GetOptions,
@@ -20,6 +21,7 @@ export async function get(
   options: GetOptions = {},
 ): Promise<TransferResult> {
   checkOperands({ verb: 'get', sources: [url], destination: output });
+  if (typeof output !== 'object') checkNoMode('a get', options);
   const { path } = parseLocation(url);
   const { select = [], kinship } = options;
   checkNamesFile(url, options);

@@ -6,7 +6,7 @@ import { checkOperands } from '../many/operands.js';
 import { resolve } from '../many/resolve.js';
 import { run } from '../many/run.js';
 import { askForChannels, forWorkerPool } from '../many/worker-pool.js';
-import { warnOfUnknownOptions } from '../options/check.js';
+import { checkNoMode, warnOfUnknownOptions } from '../options/check.js';
 import type { GetOptions, Output, TransferResult } from '../options/types.js';
 import { byHost, callTo } from '../route.js';
 import { readingMode } from './commands.js';
@@ -30,6 +30,7 @@ export async function getMany(
   checkOperands({ verb: 'get', sources: urls, destination: output, kinship: options.kinship });
   warnOfUnknownOptions(options);
   const isOrdered = typeof output === 'object';
+  if (!isOrdered) checkNoMode('a get', options);
   const parallel = isOrdered ? 1 : options.parallel;
   const servers = byHost(urls).map(({ url, paths: names }) => {
     if (names.some(namesNoFile)) throw usage('one of the URLs names a directory; -r copies a tree');

@@ -1,13 +1,31 @@
 import { unless } from '../../common/errors.js';
 import { isPattern } from '../../common/names.js';
+import { stepsOf } from '../../store/paths.js';
 import { below } from '../below.js';
 import type { Call } from '../call.js';
-import { nameMatcher } from '../wildcards.js';
+import { expandBraces, nameMatcher } from '../wildcards.js';
 import { listOn, nameBehind, type ListEntry } from './list.js';
 
 /** A listing is the peer's text, so only one plain name of it is ever joined to a path. */
 export function isPlainName(name: string): boolean {
   return !/^\.{0,2}$|[/\0]/.test(name);
+}
+
+/**
+ * The alternatives of a pattern's braces that nothing has matched. `{a,b}` names both `a` and `b`, so the
+ * lack of either is a failure, as it would be if a shell had expanded the braces.
+ */
+export function unmatchedAlternatives(pattern: string, matches: ListEntry[]): string[] {
+  const alternatives = expandBraces(pattern);
+  const matchedSteps = matches.map(({ name }) => stepsOf(name));
+  const matchedNames = new Set(matchedSteps.map((steps) => steps.join('/')));
+  // A file may have the braces in its name.
+  if (alternatives.length === 1 || matchedNames.has(stepsOf(pattern).join('/'))) return [];
+  return alternatives.filter((alternative) => {
+    if (!isPattern(alternative)) return !matchedNames.has(stepsOf(alternative).join('/'));
+    const matchers = stepsOf(alternative).map(nameMatcher);
+    return !matchedSteps.some((steps) => matchers.every((test, at) => test(steps[at] ?? '')));
+  });
 }
 
 /** What a shell would make of a pattern, from Q's listings. Any part of the path may have one. */

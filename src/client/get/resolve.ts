@@ -17,7 +17,7 @@ import type { Settings } from '../options/settings.js';
 import { NOTHING_YET } from './local-target.js';
 import { getOffer } from './offer.js';
 import type { Output } from '../options/types.js';
-import { expand } from './patterns.js';
+import { expand, unmatchedAlternatives } from './patterns.js';
 
 /** What is to be fetched from one server. */
 export interface ResolvedGet {
@@ -58,7 +58,10 @@ export async function resolveGet({ servers, output, mode }: Command): Promise<Re
   }
   const all = resolved.flatMap(({ items }) => items);
   const call = servers[0]?.call;
-  if (call && typeof output !== 'object' && all.length > 1) {
+  if (!call || typeof output === 'object') return resolved;
+  const names = new Set(servers.flatMap((server) => server.names));
+  const takesMatches = mode !== 'read' && all.some(({ name }) => !names.has(name));
+  if (all.length > 1 || (takesMatches && (await isMeantAsDirectory(call, output)))) {
     const { host, settings } = call;
     const sources = resolved.flatMap((one) =>
       one.items.map(({ name }) => ({
@@ -70,6 +73,19 @@ export async function resolveGet({ servers, output, mode }: Command): Promise<Re
     all.forEach((item, index) => (item.path = paths[index]));
   }
   return resolved;
+}
+
+/**
+ * For a pattern that takes away its only match. If each run of such a command wrote to the same file, it
+ * would overwrite the only copy of what the run before had taken. So this throws if a file is there.
+ */
+async function isMeantAsDirectory({ host, settings }: Call, output = '.'): Promise<boolean> {
+  const kind = (await bestEffort(host.disk.stat(output)))?.kind;
+  if (kind === 'file' && !output.startsWith('/dev/'))
+    throw usage(
+      `a pattern that takes files away would overwrite ${output}; name a directory, or remove that file`,
+    );
+  return kind === undefined && Boolean(settings.mkpath);
 }
 
 /**
@@ -105,7 +121,13 @@ async function filesFor(call: Call, name: string): Promise<Wanted[] | NiftpError
     const files = matches.filter(({ isDirectory }) => !isDirectory);
     if (files.length < matches.length)
       call.warnOnce(`the directories that match ${name} are passed over; -r copies them`);
-    if (files.length > 0) return files.map((file) => ({ name: file.name, size: file.size }));
+    // A name in braces that nothing has is asked for all the same, which reports that it is missing.
+    const missing = unmatchedAlternatives(name, matches).filter((one) => !isPattern(one));
+    if (files.length > 0)
+      return [
+        ...files.map((file) => ({ name: file.name, size: file.size })),
+        ...missing.map((one) => ({ name: one, size: undefined })),
+      ];
   } catch (error) {
     if (!(error instanceof NiftpError) || error.retryable || error.code === 'TOO_BIG') throw error;
     message = `${refusal.message} (a pattern needs a directory that can be listed)`;

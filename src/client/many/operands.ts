@@ -76,6 +76,7 @@ export function sameName(one: string, other: string): NiftpError {
 
 export function checkOperands({ verb, sources, destination, isTree, kinship }: Operands): void {
   checkNotEmpty([...sources, destination]);
+  if (isTree && sources.length === 0) throw usage('a tree needs at least one source');
   // Directories of one name merge, so only the listing of a tree can show a clash.
   if (isTree) return;
   if (verb === 'get') return checkGet(sources, destination, kinship);

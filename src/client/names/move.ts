@@ -3,6 +3,7 @@ import { parseLocation } from '../../transport/address.js';
 import { checkOperands } from '../many/operands.js';
 import { resolve } from '../many/resolve.js';
 import { run } from '../many/run.js';
+import { checkNoMode } from '../options/check.js';
 import type { CallOptions } from '../options/types.js';
 import { withCall } from '../route.js';
 
@@ -21,6 +22,7 @@ export async function moveAll(
   onResult: (url: string, error: NiftpError | undefined) => void,
 ): Promise<void> {
   checkOperands({ verb: 'move', sources: urls, destination: to });
+  checkNoMode('a move', options);
   const urlOfName = new Map(urls.map((url) => [parseLocation(url).path, url]));
   await withCall(to, options, async (call, target) => {
     const names = urls.map((url) => parseLocation(url).path);

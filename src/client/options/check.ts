@@ -10,8 +10,21 @@ import {
   type TransferOptions,
 } from './types.js';
 
+const DESTRUCTIVE = ['delete', 'ignoreErrors', 'remove', 'destructive', 'recursive'];
+
+/** For a function that always replaces what has the name, where `mode` would seem to protect it. */
+export function checkNoMode(action: string, options: object): void {
+  if (optionsInForce(options).includes('mode'))
+    throw usage(`${action} replaces a file that has the name, so it cannot take the option mode`);
+}
+
 export function warnOfUnknownOptions(options: AnyOptions): void {
   const { onNotice = ({ text }) => process.emitWarning(text) } = options;
+  // To go on with only a warning would make the very changes that the caller wanted to be spared.
+  const misspelt = Object.keys(options).find(
+    (key) => /^dry[-_]?run$/i.test(key) && key !== 'dryRun',
+  );
+  if (misspelt) throw usage(`niftp has no option called ${misspelt}; write dryRun`);
   warnOfUnknown(options, isKnownOption, (text) => onNotice({ kind: 'warning', text }));
 }
 
@@ -38,6 +51,11 @@ export function checkOptions(options: AnyOptions): void {
       );
     }
 
+    // Any text counts as true, even "false", which for these options would destroy something.
+    if (DESTRUCTIVE.includes(key) && typeof value === 'string' && value !== 'true' && value !== '')
+      throw usage(`the option ${key} must be true or false, and not text`);
+    if (key === 'exclude' && !Array.isArray(value))
+      throw usage('the option exclude must be an array of patterns');
     if (choices && !choices.includes(value))
       throw usage(`the ${key} must be one of ${choices.join(', ')}`);
   }

@@ -44,7 +44,7 @@ export interface Declaration {
   /** The value is a whole number in this range. The noun names it in an error. */
   range?: [noun: string, least: number, most: number];
   choices?: readonly (string | number)[];
-  /** To pass over it in the other kind of command could do harm, so there it is refused. */
+  /** The option is for copies of named files, or of trees. The other kind refuses it rather than ignore it. */
   onlyFor?: 'files' | 'trees';
   /** Files may still travel in bundles when it is set. Any other option makes them go one by one. */
   bundles?: true;

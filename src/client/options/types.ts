@@ -102,7 +102,7 @@ export interface TransferOptions extends CallOptions {
   mkpath?: boolean;
   control?: TransferControl;
   onProgress?: (progress: Progress & { name: string }) => void;
-  /** Hears of success first, while a repeat of the command would still do nothing twice. */
+  /** Called with the result before the resume record is deleted. If the program dies here, the same call will not send the file again. */
   onDone?: (result: TransferResult) => unknown;
 }
 

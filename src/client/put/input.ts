@@ -1,6 +1,7 @@
 /** From what a caller of the library gave as input, to a transfer of it. */
 import { EventEmitter } from 'node:events';
 import { basename } from 'node:path';
+import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { isJob } from '../../attributes/modes.js';
 import { bestEffort, interrupted, NiftpError, toNiftpError, usage } from '../../common/errors.js';
@@ -12,6 +13,7 @@ import { ownedName } from '../../store/ownership.js';
 import { inDirectoryOf, TEMPORARY } from '../../store/paths.js';
 import { namesNoFile } from '../../transport/address.js';
 import { explain } from '../advice.js';
+import { below } from '../below.js';
 import type { Call } from '../call.js';
 import { checkNotEmpty } from '../many/operands.js';
 import type { TransferResult } from '../options/types.js';
@@ -30,6 +32,8 @@ export function checkInput(input: Input): void {
   if (typeof input === 'string') return checkNotEmpty([input]);
   if (!(Symbol.asyncIterator in Object(input)))
     throw usage('the input is neither a path nor a stream; Readable.from([bytes]) makes one');
+  if (input instanceof Readable && input.readableEnded && input.readableDidRead)
+    throw usage('the input stream has been read to its end already');
   // An error that nobody listens for would end the process. Reading the stream reports it again.
   if (input instanceof EventEmitter) input.on('error', () => undefined);
 }
@@ -37,7 +41,7 @@ export function checkInput(input: Input): void {
 /** A file that is sent to a directory keeps its own name. A stream has none. */
 export function nameAtServer(input: Input, target: string): string | undefined {
   if (!namesNoFile(target)) return target;
-  return typeof input === 'string' ? target + basename(input) : undefined;
+  return typeof input === 'string' ? below(target, basename(input)) : undefined;
 }
 
 export async function putInput(

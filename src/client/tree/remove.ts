@@ -13,6 +13,7 @@ export async function removeTree(first: Call, top: string): Promise<void> {
   if (!first.partner.hasOperations) throw unsupported('remove a directory');
   const end = remoteEnd(first, true);
   const failures: NiftpError[] = [];
+  let hasTopFailed = false;
   const kept = new Set<string>();
   const [own, ...entries] = inFull(await end.scan(top, { isExact: true }));
   // The user's name for the tree may lead through something in it that is about to go.
@@ -39,11 +40,14 @@ export async function removeTree(first: Call, top: string): Promise<void> {
       onFailure({ inTree }, error) {
         if (error.reason === 'read-only') throw error;
         failures.push(error);
+        hasTopFailed ||= inTree === '';
         for (const name of upwardFrom(inTree)) kept.add(parentOf(name));
       },
     });
   }
   const [failure] = failures;
+  // If the top itself has failed, the caller's message already names it.
+  if (failure && hasTopFailed) throw failure;
   const more = failures.length > 1 ? ` (and ${plural(failures.length - 1, 'more name')})` : '';
   if (failure) throw failure.with({ message: failure.message + more, isAdvised: true });
 }

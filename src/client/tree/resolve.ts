@@ -3,7 +3,7 @@ import { unsupported, type NiftpError } from '../../common/errors.js';
 import { isPattern } from '../../common/names.js';
 import { explain } from '../advice.js';
 import type { Call } from '../call.js';
-import { expand } from '../get/patterns.js';
+import { expand, unmatchedAlternatives } from '../get/patterns.js';
 import { listAgain, type Doubt } from './confirm.js';
 import { localEnd, remoteEnd, type TreeEnd } from './ends.js';
 import { exclusionFor } from './exclude.js';
@@ -42,7 +42,7 @@ export async function resolveTree(command: TreeCommand): Promise<ResolvedTree> {
   const [from, to] = isPut
     ? [localEnd(call, true), remoteEnd(call, false)]
     : [remoteEnd(call, true), localEnd(call, false)];
-  const sources = isPut ? command.sources : await withPatternsExpanded(call, from, command.sources);
+  const sources = isPut ? command.sources : await withPatternsExpanded(command, from);
   const { exclude = [], links = false, preserve = false, filesOnly } = options;
   const deletes = options.delete ?? false;
   const isExcluded = exclusionFor(exclude);
@@ -93,9 +93,8 @@ export async function resolveTree(command: TreeCommand): Promise<ResolvedTree> {
 
 /** A name is taken as a pattern only if nothing has that very name. */
 async function withPatternsExpanded(
-  call: Call,
+  { call, sources: names, options }: TreeCommand,
   server: TreeEnd,
-  names: string[],
 ): Promise<string[]> {
   const sources: string[] = [];
   for (const path of names) {
@@ -104,7 +103,10 @@ async function withPatternsExpanded(
     const found = isLiteral ? [] : await expand(call, path, true);
     const matches = found.filter(({ isDirectory }) => isDirectory || !ending);
     for (const { name } of matches) sources.push(name + ending);
+    // `*.{jpg,png}` need not match both kinds, unless a kind's absence would make the copy delete.
+    const isNeeded = (one: string): boolean => !isPattern(one) || Boolean(options.delete && ending);
     if (matches.length === 0) sources.push(path);
+    else sources.push(...unmatchedAlternatives(path, matches).filter(isNeeded));
   }
   return sources;
 }

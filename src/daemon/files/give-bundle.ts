@@ -4,6 +4,7 @@ import { memorySource } from '../../content/source.js';
 import { LARGEST_BUNDLE, roomFor, writeBundle, type BundleEntry } from '../../extensions/bundle.js';
 import { stampOf } from '../../store/facts.js';
 import type { Place } from '../../store/paths.js';
+import { hasRemainders, lineageOf } from '../../store/remainder.js';
 import { readSmall } from '../../store/small-files.js';
 import { planFresh } from '../give/plan.js';
 import type { Partner } from '../partners/partner.js';
@@ -26,11 +27,14 @@ export async function planBundleGive(
 async function readEntries(request: Request, names: string[]): Promise<BundleEntry[]> {
   const entries: BundleEntry[] = [];
   const hasPassword = passwordTest(request);
+  const mayBeRemainder = await hasRemainders(request.site);
   let room = LARGEST_BUNDLE;
   for (const name of names) {
     // Each is found just before it is opened, as a link may take its directory's name meanwhile.
     const place = await bestEffort(request.filestore.resolveAtOnce(name));
-    if (!place || (await hasPassword(place))) continue;
+    if (!place?.facts || (await hasPassword(place))) continue;
+    if (mayBeRemainder && (await bestEffort(lineageOf(request.site, place.path, place.facts))))
+      continue;
     const entry = await bestEffort(readEntry(request, name, place, room - roomFor(name, 0)));
     if (!entry) continue;
     entries.push(entry);

@@ -13,7 +13,7 @@ import type { Target } from '../take/target.js';
 import type { PutReceipt } from './put-receipt.js';
 
 export function checkFileName(name: string | undefined): asserts name is string {
-  if (!name || name.endsWith('/'))
+  if (!name || /\/\.?$/.test(name))
     throw new NiftpError('BAD_NAME', 'a file to be written needs a name');
 }
 

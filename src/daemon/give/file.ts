@@ -126,6 +126,11 @@ async function resumedLineage(
     const wayOut = 'run that again, or fetch the end with a plain get';
     throw new NiftpError('UNAVAILABLE', message, { wayOut });
   }
+  // In a tree nobody would see the warning, and the remainder could replace a whole copy.
+  if (!goesOn && said.listed !== undefined)
+    throw new NiftpError('WRONG_TYPE', 'this is only what a destructive read left of the file', {
+      wayOut: 'finish that read, or fetch the file by its name',
+    });
   if (!goesOn) {
     answer.quote(Attribute.monitorMessage, 'this is only what a destructive read left of the file');
     return undefined;

@@ -18,7 +18,7 @@ async function changeDirectory(session: Session, path: string): Promise<Reply> {
 function changing(change: typeof removeDirectory, reply: (path: string) => Reply): Handler {
   return async (session, argument) => {
     const { remote } = session;
-    const path = session.namedBy(argument);
+    const path = session.exactlyNamedBy(argument);
     if (path === '/') throw new Refusal(550, 'the top directory cannot be changed');
     await change(remote.urlOf(path), remote.options);
     return reply(path);
@@ -31,7 +31,7 @@ const describe = (session: Session, argument: string): Promise<ListEntry> =>
 async function rename(session: Session, argument: string): Promise<Reply> {
   const { remote, renaming } = session;
   if (renaming === undefined) throw new Refusal(503, 'send RNFR first');
-  const path = session.namedBy(argument);
+  const path = session.exactlyNamedBy(argument);
   const there = await remote.describe(path).catch((error: unknown) => {
     if (refusalFor(error).code !== 550) throw error;
   });
@@ -49,7 +49,7 @@ export const NAME_COMMANDS: Record<string, Handler> = {
   RMD: changing(removeDirectory, (path) => [250, `removed ${path}`]),
   DELE: changing(remove, (path) => [250, `removed ${path}`]),
   async RNFR(session, argument) {
-    if (session.namedBy(argument) === '/')
+    if (session.exactlyNamedBy(argument) === '/')
       throw new Refusal(550, 'the top directory cannot be changed');
     await describe(session, argument);
     session.renaming = session.namedBy(argument);

@@ -26,7 +26,7 @@ export function transferring(work: Work): Handler {
 }
 
 function fileIn(session: Session, argument: string, offset: number): string {
-  const path = session.namedBy(argument);
+  const path = session.exactlyNamedBy(argument);
   if (path === '/') throw new Refusal(550, 'that is a directory');
   if (offset > 0 && session.isText) throw new Refusal(554, 'a transfer can restart only in TYPE I');
   return path;
