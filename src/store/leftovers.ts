@@ -41,15 +41,18 @@ export async function settleDirectory(
   }
 }
 
-/** Also clears the state of copies that have no more use for it, so that a finished tree is clean. */
-export async function tidyDirectory(host: Host, directory: string): Promise<void> {
+/**
+ * Also clears the state of copies that have no more use for it, so that a finished tree is clean. If the
+ * directory `isToGo`, unfinished copies are cleared too, unless one is running or is the only copy.
+ */
+export async function tidyDirectory(host: Host, directory: string, isToGo = false): Promise<void> {
   const names = await host.disk.list(directory);
   const area = partialArea(host, directory);
   await settleDirectory(host, directory, names);
   if (!names.includes(basename(area))) return;
   for (const state of await statesIn(host, area, Infinity)) {
     if ([PRECIOUS, TAKING].some((start) => keyOf(state).startsWith(start))) continue;
-    if (!(await isInUse(host, state)) && (await isSpent(host, directory, state)))
+    if (!(await isInUse(host, state)) && (isToGo || (await isSpent(host, directory, state))))
       await clearState(host, state);
   }
   await host.disk.removeIfEmpty(area);

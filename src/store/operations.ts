@@ -63,7 +63,7 @@ export async function operate(
       return unlessGone(changeFile(host, { ...hooks, path, how: 'remove' }));
     case 'rmdir': {
       const onAllowed: ChangeHooks['onAllowed'] = async (now, staged) => {
-        await assertEmpty(host, path);
+        await assertEmpty(host, path, force);
         await hooks.onAllowed?.(now, staged);
       };
       return unlessGone(changeFile(host, { ...hooks, path, how: 'remove directory', onAllowed }));
@@ -89,13 +89,18 @@ export async function operate(
   }
 }
 
-/** What niftp itself has left there, and no longer needs, is cleared away first. */
-async function assertEmpty(host: Host, path: string): Promise<void> {
-  await bestEffort(tidyDirectory(host, path));
+/**
+ * What niftp itself has left there, and no longer needs, is cleared away first. `rm -r` and `--delete` set
+ * `force`, which clears unfinished transfers too. Their sources may be gone, so nothing else ever would.
+ */
+async function assertEmpty(host: Host, path: string, force = false): Promise<void> {
   // If the directory cannot be read, the system's own rmdir decides.
-  const names = (await unless(host.disk.list(path), 'EACCES')) ?? [];
+  const list = async (): Promise<string[]> => (await unless(host.disk.list(path), 'EACCES')) ?? [];
+  const isOwn = (name: string): boolean => name.startsWith('.niftp-');
+  await bestEffort(tidyDirectory(host, path, force && (await list()).every(isOwn)));
+  const names = await list();
   if (names.length === 0) return;
-  const isPartial = names.every((name) => name.startsWith('.niftp-'));
+  const isPartial = names.every(isOwn);
   throw new NiftpError(
     'FILE_EXISTS',
     `the directory ${isPartial ? 'holds an unfinished transfer' : 'is not empty'}`,

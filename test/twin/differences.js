@@ -260,6 +260,20 @@ export const DIFFERENCES = [
       ) && [command.to],
   },
   {
+    reason: 'A move that fails for niftp alone has names that another move of the command changes.',
+    open({ command, request: { copies } }) {
+      const names = ({ source, to }) => [source.entry, to];
+      const holdsOther = (one, other) =>
+        names(one).some((top) => names(other).some((path) => isBelow(path, top)));
+      return (
+        command.verb === 'mv' &&
+        copies.flatMap((one) =>
+          copies.some((other) => other !== one && holdsOther(one, other)) ? names(one) : [],
+        )
+      );
+    },
+  },
+  {
     reason: 'A copy into its own source takes what was listed, where rsync may meet its own work.',
     open: ({ command, request: { sources, top } }) =>
       isTree(command) &&

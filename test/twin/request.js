@@ -156,6 +156,8 @@ export function hasRivals({ copies, passedOver }, command) {
   const all = [...copies, ...passedOver];
   const areRivals = isTree(command)
     ? (one, other) => one.to === other.to && !(isDirectory(one.thing) && isDirectory(other.thing))
-    : (one, other) => lastOf(one.source.word) === lastOf(other.source.word);
+    : (one, other) =>
+        lastOf(one.source.word) === lastOf(other.source.word) &&
+        one.source.word.replace(/\/$/, '') !== other.source.word.replace(/\/$/, '');
   return all.some((one) => all.some((other) => one.from !== other.from && areRivals(one, other)));
 }
