@@ -26,6 +26,10 @@ test('the crowds have every size, mode and fault', () => {
   expect(drawn(({ faults }) => faults.map(({ kind }) => kind))).toEqual([...CROWD_FAULTS].sort());
 });
 
+test('a mirror can delete a directory in which it left a partial file', async () => {
+  expect((await runCrowd(91000867)).violations).toEqual([]);
+});
+
 test('a seed gives the same story each time', async () => {
   expect(await runCrowd(11, true)).toEqual(await runCrowd(11, true));
 });

@@ -80,6 +80,14 @@ const meetsUnlistable = ({ before, command }) =>
     .filter(isPattern)
     .some((word) => expand(before, `${command.from}/${word}`).visited.some(cannotBeListed));
 
+const isIntoItself = ({ command, request: { sources, top } }) =>
+  isTree(command) &&
+  top &&
+  sources.some(
+    ({ word, thing, path }) =>
+      thing && (isBelow(top, path) || (top === path && !endsAsDirectory(word))),
+  );
+
 export const DIFFERENCES = [
   // Operands.
   {
@@ -222,7 +230,32 @@ export const DIFFERENCES = [
       request.copies.length === 0,
   },
 
+  {
+    reason: 'A pattern that takes files away does not overwrite a file that is its destination.',
+    mayRefuse: (round) =>
+      round.command.options.remove &&
+      round.command.sources.some(isPattern) &&
+      isFile(destinationOf(round).thing) && ['usage'],
+  },
+  {
+    reason: "A get's tree may go to a link that leads nowhere yet, which rsync refuses.",
+    open(round) {
+      const { path, thing, links } = destinationOf(round);
+      return isTree(round.command) && !thing && links.length > 0 && path && [path];
+    },
+  },
+
   // Order.
+  {
+    reason: 'Files travel side by side, so of a link and its file either may be taken away first.',
+    open: ({ command, request: { sources } }) =>
+      command.options.remove &&
+      sources.some(({ links, path }) =>
+        sources.some(
+          (other) => links.length > 0 && [...links.slice(1), path].includes(other.entry),
+        ),
+      ) && [command.from, command.to],
+  },
   {
     reason:
       'Files travel side by side, so a name that one copy changes and another uses is uncertain.',
@@ -247,7 +280,7 @@ export const DIFFERENCES = [
       round.command.verb === 'mv' &&
       round.request.sources.length > 1 &&
       destinationOf(round).links.some((link) =>
-        round.request.removals.some((top) => isWithin(link, top)),
+        bothNamesOf(round.request.copies).some((top) => isWithin(link, top)),
       ) && [round.command.to],
   },
 
@@ -275,13 +308,9 @@ export const DIFFERENCES = [
   },
   {
     reason: 'A copy into its own source takes what was listed, where rsync may meet its own work.',
-    open: ({ command, request: { sources, top } }) =>
-      isTree(command) &&
-      top &&
-      sources.some(
-        ({ word, thing, path }) =>
-          thing && (isBelow(top, path) || (top === path && !endsAsDirectory(word))),
-      ) && [top],
+    open: (round) => isIntoItself(round) && [round.request.top],
+    // The second listing then shows new files, so --delete holds back.
+    outcomes: (round) => isIntoItself(round) && round.command.options.delete && ['status 75'],
   },
   {
     reason: 'A link that is copied onto itself becomes what it led to, where rsync loses it.',
@@ -515,6 +544,22 @@ export const DIFFERENCES = [
       [request.top, ...targetsOf(request.copies), ...request.extras].filter((path) =>
         cannotBeListed(before.get(path)),
       ),
+  },
+
+  {
+    reason: 'A directory in the way stays if one inside it cannot be listed, even an empty one.',
+    failing: (round) =>
+      isTree(round.command) &&
+      round.request.copies
+        .filter(({ to, thing }) => !isDirectory(thing) && holds(round, to, cannotBeListed))
+        .map(({ to }) => to),
+  },
+  {
+    reason: '-a empties a read-only directory that is in the way, where rsync may fail.',
+    open: (round) =>
+      round.command.options.archive &&
+      round.twin.hasFailed &&
+      fullDirectoriesInTheWay(round).filter((top) => holds(round, top, isReadOnlyDirectory)),
   },
 
   // Deleting and replacing.

@@ -3,11 +3,20 @@ import { describe, holdsSame, isDirectory, isFile } from './layout.js';
 import { isBelow, isWithin } from './paths.js';
 import { hasRivals, isTree } from './request.js';
 
+/** If both ends share a disk, one copy may overwrite another's source before that is read, as in cp. */
+function isAtTarget({ from, to, thing }, { request, after }) {
+  const overwriting = request.copies.filter((one) => one.to === from && one.from !== from);
+  return [thing, ...overwriting.map((one) => one.thing)].some((one) =>
+    holdsSame(after.get(to), one),
+  );
+}
+
 /** A directory has arrived only with all that is to be in it. */
-function hasArrived(copy, { request, after }) {
+function hasArrived(copy, result) {
+  const { request } = result;
   return request.copies
     .filter((one) => one === copy || isBelow(one.to, copy.to))
-    .every((one) => holdsSame(after.get(one.to), one.thing) && !request.unlisted.includes(one));
+    .every((one) => isAtTarget(one, result) && !request.unlisted.includes(one));
 }
 
 function mayDelete(path, result) {
@@ -52,7 +61,7 @@ export function falseSuccess({ request, after, outcome, mayStay }) {
     return ['false success: the command cannot be carried out'];
   // A link at the destination can lead two files to one name, and then the later replaces the earlier.
   const isFilled = (path) =>
-    request.copies.some(({ to, thing }) => to === path && holdsSame(after.get(to), thing));
+    request.copies.some((copy) => copy.to === path && isAtTarget(copy, { request, after }));
   const absent = request.copies.filter(({ to }) => !isFilled(to));
   const refilled = (path) => request.copies.some(({ to }) => isWithin(path, to));
   const left = [...request.removals.filter((path) => !refilled(path)), ...request.extras].filter(

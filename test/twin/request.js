@@ -118,7 +118,8 @@ function addTrees(request, layout, command) {
     else add(source.path, endsAsDirectory(source.word) ? '' : lastOf(source.word), source);
   }
   request.top = top;
-  if (top) addExtras(request, layout, command, isExcluded);
+  // A lone file's new name was typed by the user, so no pattern protects it.
+  if (top && !newName) addExtras(request, layout, command, isExcluded);
 }
 
 export function requestOf(layout, command) {

@@ -91,8 +91,9 @@ async function resolvePut({
 async function resolveMove({ call, names, target }: MoveCommand): Promise<MoveItem[]> {
   const actionFor = (name: string): string => `move ${name || '.'} to ${target || '.'}`;
   const where = await asDirectoryIfMeant(call, target, names.length, actionFor(names[0] ?? ''));
-  return eachOnce(names).map((source) => {
-    const name = source.replace(/\/+$/, '');
+  const withoutSlash = (source: string): string => source.replace(/\/+$/, '');
+  return eachOnce(names, withoutSlash).map((source) => {
+    const name = withoutSlash(source);
     const to = namesNoFile(where) ? below(where, basename(name)) : where;
     return {
       verb: 'operate',

@@ -135,6 +135,7 @@ class PlanApplier {
     // What is read-only is tried first. If it cannot be deleted, the rest of its directory stays too.
     const remaining = (): TreeEntry[] =>
       replacements.filter(isReady).flatMap(({ contents }) => contents);
+    await this.#makeDeletable(remaining());
     const removed = new Set(await this.#delete(this.#readOnlyAmong(remaining())));
     for (const entry of await this.#delete(remaining().filter((one) => !removed.has(one))))
       removed.add(entry);
@@ -232,10 +233,14 @@ class PlanApplier {
     }));
   }
 
-  /** Gives those that have gone. A directory is left alone if something in it could not be deleted. */
-  async #delete(entries: TreeEntry[]): Promise<TreeEntry[]> {
+  async #makeDeletable(entries: TreeEntry[]): Promise<void> {
     await this.#makeWritable(entries.map(({ name }) => parentOf(name)));
     await this.#makeWritable(entries.filter(({ kind }) => kind === 'file').map(({ name }) => name));
+  }
+
+  /** Gives those that have gone. A directory is left alone if something in it could not be deleted. */
+  async #delete(entries: TreeEntry[]): Promise<TreeEntry[]> {
+    await this.#makeDeletable(entries);
     const deleted: TreeEntry[][] = [];
     for (const group of deepestFirst(entries)) {
       const possible = group.filter(({ name }) => this.tally.isComplete(name));

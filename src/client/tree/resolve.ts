@@ -1,6 +1,7 @@
 /** From the words of a tree's copy to its plan. */
 import { unsupported, type NiftpError } from '../../common/errors.js';
 import { isPattern } from '../../common/names.js';
+import { stepsOf } from '../../store/paths.js';
 import { explain } from '../advice.js';
 import type { Call } from '../call.js';
 import { expand, unmatchedAlternatives } from '../get/patterns.js';
@@ -9,7 +10,7 @@ import { localEnd, remoteEnd, type TreeEnd } from './ends.js';
 import { exclusionFor } from './exclude.js';
 import type { TreeOptions } from './options.js';
 import { planTree, type Plan } from './plan.js';
-import { gather } from './scan.js';
+import { gather, type Gathered } from './scan.js';
 import type { SourceEntry, Tree } from './tree.js';
 
 export interface TreeCommand {
@@ -77,18 +78,32 @@ export async function resolveTree(command: TreeCommand): Promise<ResolvedTree> {
   });
   // The user's name for the destination may lead through something in it that is about to go.
   const mayRedirect = [plan.deletions, plan.replacements, plan.links].some((all) => all.length > 0);
+  const directTop = mayRedirect ? await directNameOfTop(found, plan, to) : undefined;
   plan.unchanged += found.unchanged;
   return {
     plan,
     from,
     to,
-    top: (mayRedirect ? found.directTop : undefined) ?? found.top,
+    top: directTop ?? found.top,
     source: found.source,
     destination: found.destination,
     unread,
     lacksSource: deletes && found.listings.size < sources.length,
     listAgain: () => listAgain(job, found),
   };
+}
+
+/** Only the listing of a directory gives its direct name. If none was needed so far, one may be needed now. */
+async function directNameOfTop(
+  { top, directTop }: Gathered,
+  { replacements }: Plan,
+  to: TreeEnd,
+): Promise<string | undefined> {
+  const leadsThroughOld = replacements.some(
+    ({ old }) => old.kind === 'link' && stepsOf(top).includes(old.name),
+  );
+  if (directTop !== undefined || !leadsThroughOld) return directTop;
+  return (await to.scan(top))[0]?.target;
 }
 
 /** A name is taken as a pattern only if nothing has that very name. */

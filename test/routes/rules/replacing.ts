@@ -1,7 +1,7 @@
 /** What a tree's copy may delete or replace, and when. */
 import { stagingNameFor } from '../../../src/client/tree/tree.js';
 import { directory, GONE, link, readOnly, unreadable, type Layout } from '../layout.js';
-import { copy, MIRROR, tree, type Rule } from './rule.js';
+import { copy, MIRROR, put, tree, type Rule } from './rule.js';
 
 const ARCHIVE = { archive: true };
 const IGNORING = { ...MIRROR, ignoreErrors: true };
@@ -118,6 +118,20 @@ export const IN_THE_WAY: Rule[] = [
     { ...DIRECTORY_TO_FILE, 'to/dst/x/d': directory(0o555), 'to/dst/x/d/kept': 'kept' },
     { recursive: true, delete: true },
   ),
+  {
+    name: 'all of a read-only directory stays if a daemon will not delete a file in it',
+    files: { ...DIRECTORY_TO_FILE, 'to/dst/x': directory(0o555), 'to/dst/x/f': readOnly('F') },
+    ...tree(MIRROR, put),
+    server: 'daemon',
+    outcome: 'failed',
+  },
+  {
+    name: 'a link is replaced although the destination is named through it',
+    files: { 'from/here/f': 'F', 'to/dst/here': link('.') },
+    command: copy(['here', 'dst/here/'], ARCHIVE),
+    outcome: 'ok',
+    changes: { 'to/dst/here/f': 'F' },
+  },
   {
     name: 'a replacement that a break left under its temporary name is removed',
     files: { 'from/src/x': 'new', [stagingNameFor('to/dst/x')]: 'new' },
