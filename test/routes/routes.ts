@@ -161,7 +161,7 @@ async function sayInFtp(ftp: Client, { verb, operands, options }: Command, clien
   if (verb === 'mkdir') return ftp.send(`MKD ${first}`);
   if (verb === 'mv') return ftp.rename(first, second);
   // basic-ftp writes before the reply comes, and may then report the closed data connection instead.
-  if (second === '') return ftp.send('EPSV').then(() => ftp.send('STOR '));
+  if (/^$|\/\.$/.test(second)) return ftp.send('EPSV').then(() => ftp.send(`STOR ${second}`));
   return options.mode
     ? ftp.appendFrom(join(client, first), second)
     : ftp.uploadFrom(join(client, first), second);

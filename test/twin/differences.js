@@ -151,7 +151,10 @@ export const DIFFERENCES = [
       const { command } = round;
       const isSame = (one, other) =>
         one === other ||
-        (one.thing && one.entry === other.entry && one.links.length === other.links.length);
+        (one.thing &&
+          one.entry === other.entry &&
+          one.links.length === other.links.length &&
+          one.word.endsWith('/') === other.word.endsWith('/'));
       if (command.verb !== 'rm' && !isTree(command) && isDirectory(destinationOf(round).thing))
         call.sources = call.sources.filter(
           (one, _, all) => all.find((other) => isSame(other, one)) === one,
@@ -279,9 +282,10 @@ export const DIFFERENCES = [
     open: (round) =>
       round.command.verb === 'mv' &&
       round.request.sources.length > 1 &&
-      destinationOf(round).links.some((link) =>
-        bothNamesOf(round.request.copies).some((top) => isWithin(link, top)),
-      ) && [round.command.to],
+      (round.command.destination.includes('..') ||
+        destinationOf(round).links.some((link) =>
+          bothNamesOf(round.request.copies).some((top) => isWithin(link, top)),
+        )) && [round.command.to],
   },
 
   {

@@ -77,7 +77,8 @@ function destinationOf(layout, command, sources) {
     return isDirectory(above.thing) || mayBeMade ? { top: above.path, newName: lastOf(word) } : {};
   }
   const isTaken = resolve(layout, word.replace(/\/$/, ''), { follows: false }).thing;
-  return isTaken ? {} : { top: path };
+  const followsDanglingLink = command.verb === 'get' && !thing;
+  return isTaken && !followsDanglingLink ? {} : { top: path };
 }
 
 function addExtras(request, layout, command, isExcluded) {

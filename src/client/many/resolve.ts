@@ -91,9 +91,8 @@ async function resolvePut({
 async function resolveMove({ call, names, target }: MoveCommand): Promise<MoveItem[]> {
   const actionFor = (name: string): string => `move ${name || '.'} to ${target || '.'}`;
   const where = await asDirectoryIfMeant(call, target, names.length, actionFor(names[0] ?? ''));
-  const withoutSlash = (source: string): string => source.replace(/\/+$/, '');
-  return eachOnce(names, withoutSlash).map((source) => {
-    const name = withoutSlash(source);
+  return eachOnce(names).map((source) => {
+    const name = source.replace(/\/+$/, '');
     const to = namesNoFile(where) ? below(where, basename(name)) : where;
     return {
       verb: 'operate',

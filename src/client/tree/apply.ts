@@ -125,18 +125,22 @@ class PlanApplier {
   async #replace(replacements: Replacement[]): Promise<void> {
     const { changes, tally } = this;
     const isReady = ({ entry }: Replacement): boolean => tally.isComplete(entry.name);
-    const hadFailures = this.#isDeletionBarred;
-    for (const { entry, contents } of replacements.filter(isReady)) {
-      if (contents.length === 0) continue;
-      if (hadFailures) this.#fail(entry, notReplaced(this.tree.lacksSource));
-      else if (contents.some(await this.#listAgain()))
+    const full = (): Replacement[] =>
+      replacements.filter((one) => one.contents.length > 0 && isReady(one));
+    const stopAfterFailure = (): void => {
+      if (!this.#isDeletionBarred) return;
+      for (const { entry } of full()) this.#fail(entry, notReplaced(this.tree.lacksSource));
+    };
+    stopAfterFailure();
+    for (const { entry, contents } of full())
+      if (contents.some(await this.#listAgain()))
         this.#fail(entry, sourceMoved('the directory in its way stays'));
-    }
     // What is read-only is tried first. If it cannot be deleted, the rest of its directory stays too.
-    const remaining = (): TreeEntry[] =>
-      replacements.filter(isReady).flatMap(({ contents }) => contents);
+    const remaining = (): TreeEntry[] => full().flatMap(({ contents }) => contents);
     await this.#makeDeletable(remaining());
+    stopAfterFailure();
     const removed = new Set(await this.#delete(this.#readOnlyAmong(remaining())));
+    stopAfterFailure();
     for (const entry of await this.#delete(remaining().filter((one) => !removed.has(one))))
       removed.add(entry);
 

@@ -68,7 +68,7 @@ class Planner {
     passedOver: [],
     unchanged: 0,
   };
-  /** The directories of the destination that are themselves sources of this copy. */
+  /** The names at the destination that are themselves sources of this copy. */
   readonly #sourcesWithin: Set<string>;
   /** The directories of the source that are not copied. */
   readonly #refusedDirectories = new Set<string>();

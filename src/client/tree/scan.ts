@@ -1,6 +1,6 @@
 /** Looking at both ends, before anything is changed. */
 import { posix } from 'node:path';
-import { isDirectory, NiftpError, toNiftpError } from '../../common/errors.js';
+import { bestEffort, isDirectory, NiftpError, toNiftpError } from '../../common/errors.js';
 import type { TreeEntry } from '../../extensions/tree-lines.js';
 import { below } from '../below.js';
 import { sameName, withoutDots } from '../many/operands.js';
@@ -147,6 +147,7 @@ export async function gather(job: Gathering): Promise<Gathered> {
     if (target && old?.kind === 'link' && !to.isVast(gathered.top))
       old.target ??= await to.targetOf(below(gathered.top, name));
   }
+  if (sources.length > 1) await identifyFileSources(gathered, job.from);
   if (job.deletes) {
     const isThere = async (name: string): Promise<boolean> =>
       (await to.scan(below(gathered.top, name), { isExact: true })).length > 0;
@@ -157,6 +158,35 @@ export async function gather(job: Gathering): Promise<Gathered> {
       job.onUnread(name, unreadable(' at the destination'));
   }
   return gathered;
+}
+
+/**
+ * If both ends share a disk, a file that is named as a source may lie inside the destination, where the
+ * copy of another source could overwrite it. Listings give identities only for directories. So where an
+ * entry of the destination looks like such a file, this compares their directories, and if those are one,
+ * gives both the same identity.
+ */
+async function identifyFileSources(
+  { origins, source, destination }: Gathered,
+  from: TreeEnd,
+): Promise<void> {
+  const files = new Map(origins.filter((one) => !one.identity).map((one) => [one.top, one]));
+  const directories = new Map<string, string | undefined>();
+  if (files.size === 0) return;
+  for (const entry of destination.values()) {
+    const origin = files.get(posix.basename(entry.name));
+    if (!origin || entry.name === origin.top || entry.kind !== 'file') continue;
+    const own = source.get(origin.top);
+    if (own?.size !== entry.size || own?.time !== entry.time) continue;
+    const path = posix.dirname(origin.path);
+    if (!directories.has(path)) {
+      const [directory] = (await bestEffort(from.scan(path, { isLeftOut: () => true }))) ?? [];
+      directories.set(path, directory?.identity);
+    }
+    const identity = directories.get(path);
+    if (identity && identity === destination.get(parentOf(entry.name))?.identity)
+      origin.identity = entry.identity = `${identity}/${origin.top}`;
+  }
 }
 
 /** Waits for both scans even if one fails, so that the other does not go on using a call that has ended. */

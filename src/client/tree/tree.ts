@@ -18,7 +18,7 @@ export interface Origin {
   top: string;
   /** If the path itself is a link, it is not followed: the difference between lstat and stat. */
   isExact?: boolean | undefined;
-  /** Of a directory, as in `TreeEntry`. */
+  /** As in `TreeEntry`. A file has one only if it has been found inside the destination. */
   identity?: string | undefined;
 }
 

@@ -187,6 +187,14 @@ const NESTED: Pick<Rule, 'sharesDirectory' | 'command' | 'fill'> = {
 
 export const SOURCE_IN_DESTINATION: Rule[] = [
   {
+    name: 'a file that is a source is not overwritten by the copy of another',
+    files: { 'src/sub/f': 'the other', 'dst/sub/f': 'mine' },
+    command: copy(['src/', 'dst/sub/f', 'dst'], MIRROR),
+    sharesDirectory: true,
+    outcome: 'failed',
+    changes: { 'dst/f': 'mine' },
+  },
+  {
     name: 'a file does not replace the source',
     files: { 'a/b/b': 'B', 'a/b/c': 'C' },
     ...NESTED,
