@@ -72,8 +72,21 @@ function changes({ before, request, command }) {
 const replacedNames = (round) => targetsOf(changes(round)).filter((to) => round.before.has(to));
 const fullDirectoriesInTheWay = (round) =>
   replacedNames(round).filter((to) => childrenOf(round.before, to).length > 0);
-const sourcesInDestination = ({ request: { sources, top } }) =>
-  sources.filter(({ thing, path }) => thing && top && isBelow(path, top)).map(({ path }) => path);
+/** A source that is copied onto itself is left out, since it is in no danger. */
+const sourcesInDestination = ({ request: { sources, copies, top } }) =>
+  sources
+    .filter(({ thing, path }) => thing && top && isBelow(path, top))
+    .map(({ path }) => path)
+    .filter((path) => !copies.some(({ from, to }) => from === path && to === path));
+
+const extrasToDelete = (round) =>
+  round.request.extras.filter(
+    (path) => !sourcesInDestination(round).some((top) => isWithin(path, top)),
+  );
+
+const replacesWayToSource = ({ command, request: { sources, copies } }) =>
+  command.options.delete &&
+  sources.some(({ links }) => links.some((link) => targetsOf(copies).includes(link)));
 
 const meetsUnlistable = ({ before, command }) =>
   command.sources
@@ -512,7 +525,7 @@ export const DIFFERENCES = [
         before.get(to).mode !== thing.mode;
       return [
         ...replacedNames(round).filter((top) => holds(round, top, isReadOnlyFile)),
-        ...request.extras.filter((path) => isReadOnlyFile(before.get(path))),
+        ...extrasToDelete(round).filter((path) => isReadOnlyFile(before.get(path))),
         ...targetsOf(request.copies.filter(needsNewMode)),
       ];
     },
@@ -529,7 +542,7 @@ export const DIFFERENCES = [
       );
       return [
         ...(isTree(command) ? targetsOf(copies) : bothNamesOf(copies)),
-        ...request.extras.filter(isLocked),
+        ...extrasToDelete(round).filter(isLocked),
       ];
     },
     // A directory that cannot itself be deleted may still be emptied.
@@ -584,6 +597,11 @@ export const DIFFERENCES = [
     },
   },
   {
+    reason: '--delete holds back if the copy has replaced a link through which a source was named.',
+    open: (round) => replacesWayToSource(round) && [round.request.top],
+    outcomes: (round) => replacesWayToSource(round) && ['status 75'],
+  },
+  {
     reason: '--ignore-errors deletes nothing in a directory whose source could not be listed.',
     kept: ({ request }) =>
       request.extras.filter((path) => request.unlisted.some(({ to }) => isWithin(path, to))),
@@ -614,8 +632,8 @@ export const DIFFERENCES = [
     reason: 'A source that lies inside the destination is neither deleted nor overwritten.',
     kept: sourcesInDestination,
     // Even a directory that has nothing to add is refused, if its copy would be such a source.
-    outcomes: (round) =>
-      targetsOf(round.request.copies).some((to) => sourcesInDestination(round).includes(to)) && [
+    outcomes: ({ request: { sources, copies, top } }) =>
+      sources.some(({ path }) => top && isBelow(path, top) && targetsOf(copies).includes(path)) && [
         'failed',
       ],
     // Where rsync has destroyed the source before reading it, what it left shows nothing.
