@@ -418,10 +418,12 @@ export const DIFFERENCES = [
   {
     reason: '-a passes over a link that is absolute or leads out of its tree.',
     adjust: (call, { request }) =>
-      call.exclude.unshift(...request.passedOver.map(({ name }) => `/${name}`)),
-    // A link in two overlapping sources may stay inside one of them and not the other.
-    open: ({ request }) =>
-      targetsOf(request.passedOver).filter((to) => targetsOf(request.copies).includes(to)),
+      call.exclude.unshift(
+        ...request.passedOver
+          // A link in two overlapping sources is copied if it stays inside either.
+          .filter(({ to }) => !targetsOf(request.copies).includes(to))
+          .map(({ name }) => `/${name}`),
+      ),
   },
   {
     reason: "A link that is a tree's only source is followed, as it has no tree to stay in.",

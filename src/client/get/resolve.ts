@@ -61,7 +61,8 @@ export async function resolveGet({ servers, output, mode }: Command): Promise<Re
   if (!call || typeof output === 'object') return resolved;
   const names = new Set(servers.flatMap((server) => server.names));
   const takesMatches = mode !== 'read' && all.some(({ name }) => !names.has(name));
-  if (all.length > 1 || (takesMatches && (await isMeantAsDirectory(call, output)))) {
+  const areSeveral = all.length > 1 || servers.flatMap((server) => server.names).length > 1;
+  if (areSeveral || (takesMatches && (await isMeantAsDirectory(call, output)))) {
     const { host, settings } = call;
     const sources = resolved.flatMap((one) =>
       one.items.map(({ name }) => ({

@@ -264,7 +264,8 @@ function addSource(
     if (job.isExcluded(ownName, kind === 'directory')) return false;
     const rival = tree.get(entry.name);
     if (rival) assertMayMerge(rival, entry);
-    else tree.set(entry.name, entry);
+    // Where two sources overlap, a link may lead out of one and stay inside the other.
+    if (!rival || (target && !rival.target)) tree.set(entry.name, entry);
     if (found.isUnread) {
       Object.assign(rival ?? entry, { isUnread: true });
       job.onUnread(pathAtSource(entry), unreadable(''));

@@ -44,6 +44,12 @@ export const ONE_NAME: Rule[] = [
     changes: { 'to/t/x': 'first' },
   },
   {
+    name: 'a file that is named twice can only be copied into a directory',
+    files: { 'from/x': 'new', 'to/f': 'old' },
+    command: copy(['x', 'x', 'f']),
+    outcome: ['usage', 'failed'],
+  },
+  {
     name: 'a file that is named twice can only be moved into a directory',
     files: { x: 'first' },
     command: mv(['x', 'x', 'new']),
