@@ -605,8 +605,10 @@ export const DIFFERENCES = [
   },
   {
     reason: '--ignore-errors deletes nothing in a directory whose source could not be listed.',
-    kept: ({ request }) =>
-      request.extras.filter((path) => request.unlisted.some(({ to }) => isWithin(path, to))),
+    kept: ({ before, command, request }) =>
+      [...request.extras, ...fullDirectoriesInTheWay({ before, command, request })].filter((path) =>
+        request.unlisted.some(({ to }) => isWithin(path, to)),
+      ),
   },
   {
     reason:

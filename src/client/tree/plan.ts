@@ -155,6 +155,13 @@ class Planner {
         'a directory is in its way, and the directory is not empty',
         '--delete replaces it',
       );
+    // Where sources merge, one that could not be listed may have the directory that is in the way.
+    if (contents.length > 0 && this.source.get(parentOf(entry.name))?.isUnread)
+      return this.#refuse(
+        entry,
+        'a directory is in its way, and a source that may have that directory cannot be read',
+        'make that source readable',
+      );
     const stagedAs = stagingNameFor(entry.name);
     if (this.source.has(stagedAs))
       return this.#refuse(

@@ -133,6 +133,12 @@ export const IN_THE_WAY: Rule[] = [
     changes: { 'to/dst/here/f': 'F' },
   },
   {
+    name: 'a full directory stays, even with --ignore-errors, if an unlisted source may have it',
+    files: { ...DIRECTORY_TO_FILE, 'from/closed': CLOSED, 'from/closed/x/inner': 'old' },
+    command: copy(['src/', 'closed/', 'dst'], IGNORING),
+    outcome: 'failed',
+  },
+  {
     name: 'a replacement that a break left under its temporary name is removed',
     files: { 'from/src/x': 'new', [stagingNameFor('to/dst/x')]: 'new' },
     ...tree(ARCHIVE),
