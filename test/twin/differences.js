@@ -536,7 +536,7 @@ export const DIFFERENCES = [
     reason:
       'Without -a, nothing in a read-only directory changes, though cp or rsync would manage it.',
     failing(round) {
-      const { before, command, request } = round;
+      const { before, command } = round;
       if (!isTransfer(command) || command.options.archive) return [];
       const isLocked = (path) => isReadOnlyDirectory(before.get(parentOf(path)));
       const copies = changes(round).filter(
