@@ -33,6 +33,8 @@ export class VirtualDisk {
   readonly names = new VirtualNames();
 
   #inodes = 0;
+  /** Directories are numbered apart, because stored resume records name files by these inodes. */
+  #directoryInodes = 0;
   #ticks = 0n;
 
   constructor(
@@ -119,7 +121,7 @@ export class VirtualDisk {
   makeDirectories(path: string): boolean {
     if (this.names.find(path)) return false;
     this.makeDirectories(dirname(path));
-    this.names.change({ ...this.#slot(path), node: new VirtualDirectory(++this.#inodes) });
+    this.names.change({ ...this.#slot(path), node: new VirtualDirectory(++this.#directoryInodes) });
     return true;
   }
 

@@ -1,7 +1,6 @@
 import { Attribute } from '../../attributes/table.js';
 import { isDirectory, NiftpError } from '../../common/errors.js';
 import type { Entry } from '../../store/filestore.js';
-import { namesNoFile } from '../../transport/address.js';
 import { logIn } from '../access/log-in.js';
 import { planGive, planLines } from '../give/plan.js';
 import type { Selection } from '../give/selection.js';
@@ -58,13 +57,18 @@ export const fileService: Service = {
     if (said.type === 'get bundle') return planBundleGive(request, partner, said.names);
     if (said.type === 'list tree')
       return planLines(request, partner, name ?? '', treeListing(request, name ?? ''));
-    if (hasSelectors(answer) || !namesNoFile(name))
+    if (hasSelectors(answer) || !leavesChoiceOpen(name))
       return planGive(request, partner, fileSelection(request));
     return planDirectory(request, partner, name);
   },
 
   operate: (request) => answerOperation(request, nameOf(request.answer) ?? ''),
 };
+
+/** Only a last slash asks for a listing or a selection. `..` is looked up like any other name. */
+function leavesChoiceOpen(name: string | undefined): boolean {
+  return !name || name.endsWith('/');
+}
 
 async function planDirectory(
   request: Request,
@@ -85,7 +89,7 @@ function fileSelection(request: Request): Selection {
   return {
     noun: 'file',
     async *candidates() {
-      if (namesNoFile(nameOf(request.answer))) {
+      if (leavesChoiceOpen(nameOf(request.answer))) {
         yield* selectableFiles(request);
         return noMatch();
       }
