@@ -93,6 +93,7 @@ describe('the referee', () => {
   const replace = deed('replace-or-make', 2, 3, { content: 'new' });
   const lateAppend = deed('append', 2.2, 2.4, { content: 'A' });
   const readTwice = [deed('read', 2.5, 2.6, { fetched: 'newA' }), read('new')];
+  const move = deed('read', 1, 4, { chore: 'move', other: { name: 'b' } });
   const gone = deed('read', 8, 9, { error: { code: 'NOT_FOUND' } });
 
   test.each([
@@ -107,6 +108,8 @@ describe('the referee', () => {
       [{ ...replace, calls: 2, endings: 2 }, lateAppend, ...readTwice],
       false,
     ],
+    ['two who made one move', [move, { ...move }], false],
+    ['a move that another made before its retry', [move, { ...move, calls: 2 }], true],
     ['two who took one file', [remove, { ...remove }], false],
   ])('weighs %s', (_, deeds, isExplained) => {
     expect(hasSerialOrder({ '': 'old' }, deeds, 64)).toBe(isExplained);

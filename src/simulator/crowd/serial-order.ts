@@ -36,7 +36,7 @@ export function hasSerialOrder(
   deeds: Deed[],
   spacing: number,
 ): boolean {
-  const steps = deeds.flatMap((deed) => stepsOf(deed, spacing));
+  const steps = deeds.flatMap((deed) => stepsOf(deed, deeds, spacing));
   const isNew = noveltyAmong(steps);
   let round: Position[] = [
     {
@@ -90,7 +90,7 @@ function noveltyAmong(steps: Step[]): (position: Position) => boolean {
   };
 }
 
-function stepsOf(deed: Deed, spacing: number): Step[] {
+function stepsOf(deed: Deed, all: Deed[], spacing: number): Step[] {
   const { mode, name = '', chore, error, content, commands, calls, endings } = deed;
   const onName =
     (effect: Effect): Step['effect'] =>
@@ -101,7 +101,10 @@ function stepsOf(deed: Deed, spacing: number): Step[] {
   const isOperation = chore === 'remove' || chore === 'move';
   const done = isOperation ? operation(deed) : onName(success(deed));
   const refused = refusal(deed);
-  const reported = error ? refused && onName(refused) : done;
+  const orDoneByAnother: Step['effect'] = (files) =>
+    files[name]?.content === undefined ? [files] : done(files);
+  const succeeded = mayShareMove(deed, all) ? orDoneByAnother : done;
+  const reported = error ? refused && onName(refused) : succeeded;
   const steps = reported ? [{ deed, effect: reported, isOptional: false }] : [];
   // Each call of a destructive read may cut the file. A replacement may land once for each command.
   if (mode === 'destructive-read') steps.push(...optional(calls, onName(cutting(deed, spacing))));
@@ -111,6 +114,21 @@ function stepsOf(deed: Deed, spacing: number): Step[] {
   if (isOperation) steps.push(...optional(commands - 1, done));
   if (isInDoubt(deed)) steps.push(...optional(1, done));
   return steps;
+}
+
+/**
+ * A stated limit of promise 7. After a crash in the middle of a move, the daemon judges a retry by where
+ * the file is. If another caller has made the very same move meanwhile, both are told that it is done.
+ */
+function mayShareMove(deed: Deed, all: Deed[]): boolean {
+  const isSameMove = (one: Deed): boolean =>
+    one.chore === 'move' && one.name === deed.name && one.other?.name === deed.other?.name;
+  const overlaps = (one: Deed): boolean => one.began <= deed.ended && deed.began <= one.ended;
+  return (
+    deed.chore === 'move' &&
+    deed.calls > 1 &&
+    all.some((one) => one !== deed && isSameMove(one) && overlaps(one))
+  );
 }
 
 function operation({ name = '', chore, other }: Deed): Step['effect'] {
