@@ -54,6 +54,8 @@ export class ChangingTree {
   /** Makes one change, and describes it. */
   change(isBeingMirrored: boolean): string {
     const { disk, top, random, snapshot } = this;
+    // The error of a full disk would otherwise be thrown into whichever of niftp's operations is running.
+    if (disk.isFull) return 'nothing changes, as the disk is full';
     const kind = random.pick(['move', 'move', 'move', 'add', 'remove', 'rewrite', 'convert']);
     const name = snapshot.size > 0 ? random.pick([...snapshot.keys()]) : undefined;
     if (name === undefined || kind === 'add') return `${this.#write(this.#newName())} is added`;
