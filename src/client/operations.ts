@@ -85,7 +85,7 @@ export async function look(
   return known && { name: '', kind: known, size, time, bits };
 }
 
-/** For a name with a last slash, which says that a directory is meant. */
+/** Throws if the name is that of a file or link. It is called when the user has ended the name with a slash. */
 export async function assertNoOtherKind(call: Call, name: string): Promise<void> {
   const { kind = 'directory' } = (await orUnsupported(look(call, name, true))) ?? {};
   if (kind !== 'directory')

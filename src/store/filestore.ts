@@ -182,7 +182,7 @@ export class Filestore {
         this.#checkSpelling(start);
         const { path, facts } = await this.#follow(start);
         if (facts?.kind !== 'directory') throw noDirectory();
-        // The system refuses `..` in a directory that may not be entered, and so does this look at it.
+        // The kernel refuses `closed/..` if `closed` may not be entered. This lstat throws in that case.
         await this.host.disk.facts(`${path}/.`);
         start = dirname(path);
         await pace();

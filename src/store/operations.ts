@@ -97,7 +97,9 @@ async function assertEmpty(host: Host, path: string, force = false): Promise<voi
   // If the directory cannot be read, the system's own rmdir decides.
   const list = async (): Promise<string[]> => (await unless(host.disk.list(path), 'EACCES')) ?? [];
   const isOwn = (name: string): boolean => name.startsWith('.niftp-');
-  await bestEffort(tidyDirectory(host, path, force && (await list()).every(isOwn)));
+  const atFirst = await list();
+  if (atFirst.length === 0) return;
+  await bestEffort(tidyDirectory(host, path, force && atFirst.every(isOwn)));
   const names = await list();
   if (names.length === 0) return;
   const isPartial = names.every(isOwn);

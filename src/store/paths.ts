@@ -150,7 +150,8 @@ async function realDirectory(
 ): Promise<string> {
   const realPath = (path: string): Promise<string | undefined> =>
     unless(disk.realPath(path), 'ENOENT', 'ENOTDIR');
-  // realpath(3) lets `..` out of a directory that may not be entered, where the system refuses.
+  // The kernel refuses `closed/..` if the user may not enter `closed`, but realpath(3) accepts it. This
+  // lstat makes such a path fail here too.
   if (stepsOf(directory).includes('..')) await unless(disk.facts(directory), 'ENOTDIR');
   const real = await realPath(directory);
   if (real) return real;

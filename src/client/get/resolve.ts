@@ -59,9 +59,10 @@ export async function resolveGet({ servers, output, mode }: Command): Promise<Re
   const all = resolved.flatMap(({ items }) => items);
   const call = servers[0]?.call;
   if (!call || typeof output === 'object') return resolved;
-  const names = new Set(servers.flatMap((server) => server.names));
+  const typed = servers.flatMap((server) => server.names);
+  const names = new Set(typed);
   const takesMatches = mode !== 'read' && all.some(({ name }) => !names.has(name));
-  const areSeveral = all.length > 1 || servers.flatMap((server) => server.names).length > 1;
+  const areSeveral = all.length > 1 || typed.length > 1;
   if (areSeveral || (takesMatches && (await isMeantAsDirectory(call, output)))) {
     const { host, settings } = call;
     const sources = resolved.flatMap((one) =>

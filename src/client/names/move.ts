@@ -23,9 +23,9 @@ export async function moveAll(
 ): Promise<void> {
   checkOperands({ verb: 'move', sources: urls, destination: to });
   checkNoMode('a move', options);
-  const urlOfName = new Map(urls.map((url) => [parseLocation(url).path, url]));
+  const names = urls.map((url) => parseLocation(url).path);
+  const urlOfName = new Map(names.map((name, index) => [name, urls[index]]));
   await withCall(to, options, async (call, target) => {
-    const names = urls.map((url) => parseLocation(url).path);
     const items = await resolve({ type: 'move', call, names, target });
     await run(call, items, {
       participle: 'moved',

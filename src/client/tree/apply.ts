@@ -33,6 +33,10 @@ const removalOf = ({ kind }: TreeEntry): Operation => ({
   force: true,
 });
 
+function isReadOnly(entry: TreeEntry | undefined): boolean {
+  return entry?.kind !== 'link' && !((entry?.bits ?? 0o200) & 0o200);
+}
+
 class PlanApplier {
   /** The read-only things at the destination that have been made writable, by name, as they were. */
   readonly #madeWritable = new Map<string, TreeEntry>();
@@ -85,10 +89,7 @@ class PlanApplier {
     if (!this.command.options.preserve) return;
     const entries = [...new Set(names)]
       .flatMap((name) => this.tree.destination.get(name) ?? [])
-      .filter(
-        ({ name, kind, bits = 0o200 }) =>
-          kind !== 'link' && !(bits & 0o200) && !this.#madeWritable.has(name),
-      );
+      .filter((entry) => isReadOnly(entry) && !this.#madeWritable.has(entry.name));
     const done = await this.changes.operate(entries, { verb: 'change' }, ({ kind, bits = 0 }) => ({
       do: 'stamp',
       kind,
@@ -135,7 +136,8 @@ class PlanApplier {
     for (const { entry, contents } of full())
       if (contents.some(await this.#listAgain()))
         this.#fail(entry, sourceMoved('the directory in its way stays'));
-    // What is read-only is tried first. If it cannot be deleted, the rest of its directory stays too.
+    // Read-only entries are the likeliest to resist deletion, so they are tried first. If one fails, the
+    // directory in the way keeps the rest of its contents, and is not left half deleted.
     const remaining = (): TreeEntry[] => full().flatMap(({ contents }) => contents);
     await this.#makeDeletable(remaining());
     stopAfterFailure();
@@ -178,7 +180,8 @@ class PlanApplier {
     }
     const failed = replacements.filter(({ entry }) => !moved.has(entry));
     for (const { entry } of failed) tally.bar(entry.name);
-    // Where any of the old thing has gone, the staged copy is the only whole one, so it stays.
+    // A failed replacement's temporary copy is removed, unless some of what it was to replace has been
+    // deleted already. The temporary copy is then the only complete version at the destination.
     const unwanted = failed
       .filter(({ old, contents }) => ![old, ...contents].some((one) => removed.has(one)))
       .flatMap(({ staged }) => staged);
@@ -191,8 +194,6 @@ class PlanApplier {
 
   /** The read-only files, and all that is directly in a read-only directory and has no contents itself. */
   #readOnlyAmong(entries: TreeEntry[]): TreeEntry[] {
-    const isReadOnly = (entry: TreeEntry | undefined): boolean =>
-      entry?.kind !== 'link' && !((entry?.bits ?? 0o200) & 0o200);
     const parents = new Set(entries.map(({ name }) => parentOf(name)));
     return entries.filter(
       (entry) =>

@@ -13,7 +13,7 @@ export interface InTree {
   size: number | undefined;
   /** For a server that gives no time with the file itself. */
   stamp: Stamp;
-  /** It is still to be renamed, and a read-only file cannot be. */
+  /** The copy keeps its write permission for now, because it has yet to be renamed, and niftp moves no read-only file. */
   staysWritable?: boolean;
 }
 

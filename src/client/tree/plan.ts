@@ -68,7 +68,7 @@ class Planner {
     passedOver: [],
     unchanged: 0,
   };
-  /** The names at the destination that are themselves sources of this copy. */
+  /** When both ends share a disk, a source can lie inside the destination. These are its names there. */
   readonly #sourcesWithin: Set<string>;
   /** The directories of the source that are not copied. */
   readonly #refusedDirectories = new Set<string>();

@@ -71,7 +71,8 @@ export async function gather(job: Gathering): Promise<Gathered> {
     listings: new Map(),
   };
   const hasContents = sources.some((path) => nameAtDestination(path) === '');
-  // In place of listing a whole home directory, the scan looks up only the names that the source has.
+  // The destination may be a whole home directory, which is slow to list. The scan then asks the server
+  // only about the names at the top of the source.
   const mayGoByName = hasContents && !job.deletes && to.isVast(job.destination);
   // Listings must be parsed at once to compare several sources, to look names up, or to exclude any.
   const mayLeaveUnopened = sources.length === 1 && !mayGoByName && !job.hasExclusions;

@@ -134,7 +134,7 @@ export class PutReceipt {
     const { host } = this.site;
     const now = await versionAt(host, path);
     if (now === version) {
-      // That attempt may have stopped before it made the rename durable.
+      // The earlier attempt has renamed the file, but may have stopped before it flushed the directory.
       await host.disk.flushDirectory(dirname(path));
       return true;
     }

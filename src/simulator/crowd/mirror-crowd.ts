@@ -133,7 +133,10 @@ export class MirrorCrowd {
     }
   }
 
-  /** What has never left the source must never leave the copy, and no file there may be torn. */
+  /**
+   * Checks two things about the mirror: it still has every content that the source has had throughout,
+   * and none of its files is partly written.
+   */
   #checkNothingLost({ caller, source, machine, top, contentsAtStart }: Mirror): void {
     const copies = new Set(snapshotOf(machine.disk, top).values());
     const originals = new Set(source.snapshot.values());

@@ -17,7 +17,7 @@ export class CrowdWorld implements Surroundings {
   readonly callers: Caller[];
   readonly deeds: Deed[] = [];
   calmAt = -Infinity;
-  /** Hears of each operation on any disk, with the count of them since the faults began. */
+  /** Called before each operation on any simulated disk. `count` is the number of operations since the faults began. */
   onOperation: ((count: number) => void) | undefined;
 
   readonly #story: CrowdReport['story'] = [];

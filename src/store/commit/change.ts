@@ -28,7 +28,10 @@ export interface Destination extends ChangeHooks {
 }
 
 export type Change =
-  /** `staged` is the path of the new content, flushed. It is gone from there only if the change is made. */
+  /**
+   * `staged` is the path of a temporary file that holds the new content, already flushed. `changeFile`
+   * leaves that file where it is unless the change is made.
+   */
   | (Destination & { staged: string })
   /**
    * A link is not moved onto the file that it leads to, which would be lost. A tree's copy sets
